@@ -1,0 +1,5 @@
+import sys
+
+from pmbvar.cli import main
+
+sys.exit(main())

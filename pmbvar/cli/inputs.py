@@ -1,0 +1,76 @@
+"""The options that choose a file, its series and its period."""
+
+import argparse
+import warnings
+
+import pandas as pd
+
+from pmbvar import datasets
+from pmbvar.data import calendar
+from pmbvar.data.cells import read_cells
+from pmbvar.data.fred import is_url, read_fred
+from pmbvar.data.read import codes_row, naming, read_data
+from pmbvar.errors import DataError, SpecError, require_known
+from pmbvar.runtime.files import existing_file
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", nargs="?", help="CSV or Excel file, or a FRED-QD/MD file or URL")
+    group = parser.add_argument_group("data")
+    group.add_argument("--demo", action="store_true", help="use the bundled US data")
+    group.add_argument("--sheet", help="sheet of a workbook (default: the first)")
+    group.add_argument("--encoding", help="encoding of a CSV file that is not UTF-8 or UTF-16")
+    names = {"metavar": "A,B", "action": "extend", "nargs": "+", "default": []}
+    group.add_argument("--series", help="series to model, in order (default: all)", **names)  # type: ignore[arg-type]
+    group.add_argument("--exog", help="exogenous columns; later rows give their future", **names)  # type: ignore[arg-type]
+    group.add_argument("--start", help="first period to use, such as 1985Q1")
+    group.add_argument("--end", help="last period to use")
+    group.add_argument(
+        "--drop-incomplete", action="store_true", help="leave out series with gaps, naming them"
+    )
+
+
+def load(options: argparse.Namespace) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """The chosen sample, and the exogenous columns over the whole file."""
+    table = _read(options)
+    exog = _columns(options.exog, table)
+    series = _columns(options.series, table) or [name for name in table if name not in exog]
+    first, last = (
+        None if text is None else calendar.locate(table.index, text, side)
+        for text, side in ((options.start, "start"), (options.end, "end"))
+    )
+    data = table.loc[first:last, series]
+    if exog and last is None:
+        data = data.loc[: data.last_valid_index()]  # the rows after it hold only future exog
+    if not len(data):
+        span = " to ".join(calendar.label(table.index[i]) for i in (0, -1))
+        raise DataError(f"--start and --end leave no rows: the file covers {span}.")
+    if options.drop_incomplete and (gaps := data.isna().any()).any():
+        if gaps.all():
+            raise DataError("Every series has a gap. Choose a shorter --start to --end.")
+        left_out = ", ".join(data.columns[gaps])
+        warnings.warn(f"Left out {gaps.sum()} series with gaps: {left_out}.", stacklevel=1)
+        data = data.loc[:, ~gaps]
+    return data, table[exog] if exog else None
+
+
+def _read(options: argparse.Namespace) -> pd.DataFrame:
+    if options.demo == (options.file is not None):
+        raise SpecError("Name one data file, or use --demo.")
+    if options.demo:
+        return datasets.us_macro()
+    if not is_url(options.file):
+        content = existing_file(options.file).read_bytes()
+        with naming(options.file):
+            plain = codes_row(read_cells(content, options.sheet, options.encoding)) is None
+        if plain:
+            return read_data(options.file, sheet=options.sheet, encoding=options.encoding)
+    return read_fred(options.file)
+
+
+def _columns(words: list[str], table: pd.DataFrame) -> list[str]:
+    """Names separated by commas or spaces; a word that is itself a name is not split."""
+    parts = [[word] if word in table else word.split(",") for word in words]
+    names = [name.strip() for part in parts for name in part if name.strip()]
+    require_known(names, table.columns, "series", DataError)
+    return names

@@ -1,0 +1,178 @@
+"""The regression that a VAR poses: responses, deterministic regressors and lags."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from pmbvar.data import calendar
+from pmbvar.data.checks import as_frame, require_distinct_names, require_finite, require_variation
+from pmbvar.errors import DataError, listing
+
+AR_ORDER = 4
+MINIMUM_ROWS = 2 * AR_ORDER + 2  # the AR fit then has one degree of freedom
+_LARGEST, _SMALLEST = 1e100, 1e-100  # variances and their products stay within a float
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Validated data. Rows before `start` serve only as lags.
+
+    Regressors are ordered: intercept, exogenous, every series at lag 1, at lag 2, and so on.
+    """
+
+    data: pd.DataFrame
+    exog: pd.DataFrame
+    lags: int
+    intercept: bool
+    start: int
+
+    @property
+    def series(self) -> list[str]:
+        return list(self.data.columns)
+
+    @property
+    def periods(self) -> pd.Index:
+        return self.data.index[self.start :]
+
+    @property
+    def n_series(self) -> int:
+        return int(self.data.shape[1])
+
+    @property
+    def n_deterministic(self) -> int:
+        return self.intercept + int(self.exog.shape[1])
+
+    @property
+    def n_regressors(self) -> int:
+        return self.n_deterministic + self.lags * self.n_series
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        return np.ascontiguousarray(self.data.to_numpy())
+
+    @property
+    def y(self) -> np.ndarray:
+        return self.values[self.start :]
+
+    @cached_property
+    def deterministic(self) -> np.ndarray:
+        """Intercept and exogenous regressors, in every row of `data`."""
+        return np.hstack([np.ones((len(self.data), int(self.intercept))), self.exog.to_numpy()])
+
+    @cached_property
+    def x(self) -> np.ndarray:
+        lagged = [self.values[self.start - lag : -lag] for lag in range(1, self.lags + 1)]
+        return np.hstack([self.deterministic[self.start :], *lagged])
+
+    @cached_property
+    def ar_scale(self) -> np.ndarray:
+        """Root mean squared residual of each series' AR(4) with intercept, on all the rows."""
+        residual = _ar_residuals(self.values, AR_ORDER)
+        scale = np.sqrt(np.mean(residual**2, axis=0))
+        exact = scale <= 1e-13 * np.abs(self.values).max(axis=0)
+        if exact.any():
+            first, last = (calendar.label(self.data.index[i]) for i in (AR_ORDER, -1))
+            raise DataError(
+                f"Series {listing(map(repr, self.data.columns[exact]))} follows its own past "
+                f"exactly from {first} to {last}, as a trend or a seasonal dummy does. "
+                "Pass it as exog, or leave it out."
+            )
+        return scale
+
+    @property
+    def persistence(self) -> np.ndarray:
+        """Slope of each series on its own first lag and an intercept."""
+        before = self.values[:-1] - self.values[:-1].mean(axis=0)
+        after = self.values[1:] - self.values[1:].mean(axis=0)
+        return (before * after).sum(axis=0) / np.maximum((before**2).sum(axis=0), 1e-300)
+
+    def coords(self) -> dict[str, np.ndarray]:
+        """Labels for the dimensions that every model shares."""
+        names = np.array(self.series, dtype=object)
+        coords = {
+            "time": calendar.to_coordinate(self.periods),
+            "lag": np.arange(1, self.lags + 1),
+            "equation": names,
+            "series": names,
+        }
+        if self.exog.shape[1]:
+            coords["exog"] = np.array(self.exog.columns, dtype=object)
+        return coords
+
+
+def make_design(data: object, exog: object, lags: int, intercept: bool) -> Design:
+    """Validate the user's tables."""
+    frame = as_frame(data)
+    needed = max(lags + 2, MINIMUM_ROWS)
+    if len(frame) < needed:
+        first, last = (calendar.label(frame.index[i]) for i in (0, -1))
+        remedy = "Add rows" + (" or use fewer lags." if needed > MINIMUM_ROWS else ".")
+        raise DataError(
+            f"Too few rows: {listing(frame.columns, 3)} have {len(frame)} ({first} to {last}), "
+            f"and a model with lags={lags} needs {needed}. {remedy}"
+        )
+    require_finite(frame)
+    require_variation(frame, "Leave it out.")
+    _require_representable(frame)
+    regressors = frame.iloc[:, :0]
+    if exog is not None:
+        regressors = rows_for(exog, frame.index)
+        require_distinct_names([*frame.columns, *regressors.columns])
+        require_variation(regressors.iloc[lags:], "Leave it out: intercept=True adds a constant.")
+        _require_representable(regressors)
+    return Design(frame, regressors, lags, intercept, start=lags)
+
+
+def rows_for(exog: object, periods: pd.Index) -> pd.DataFrame:
+    """The exogenous regressors in `periods`: matched by date, or by position if undated."""
+    if isinstance(exog, pd.DataFrame | pd.Series) and isinstance(exog.index, pd.DatetimeIndex):
+        # A row or two cannot show a frequency, so borrow the sample's.
+        few = len(exog) < 6 and isinstance(periods, pd.PeriodIndex)
+        exog = exog.tz_localize(None).to_period(periods.freq) if few else exog
+    frame = as_frame(exog, "exog")
+    if isinstance(periods, pd.DatetimeIndex) and calendar.frequency(frame.index) == "D":
+        frame.index = frame.index.to_timestamp()
+    undated = calendar.frequency(frame.index) == "undated"
+    if undated and len(frame) == len(periods) and frame.index[0] == 0:
+        frame.index = periods
+    if calendar.frequency(frame.index) != calendar.frequency(periods):
+        raise DataError(
+            f"exog has {len(frame)} rows ({calendar.frequency(frame.index)}), which cannot be "
+            f"matched to the {len(periods)} periods from {calendar.label(periods[0])} to "
+            f"{calendar.label(periods[-1])}. Index it by those periods."
+        )
+    absent = periods.difference(frame.index)
+    if len(absent):
+        raise DataError(
+            f"exog ({listing(frame.columns, 3)}) has no row for "
+            f"{listing(map(calendar.label, absent), 4)}. Add those periods."
+        )
+    frame = frame.reindex(periods)
+    require_finite(frame)
+    return frame
+
+
+def _require_representable(frame: pd.DataFrame) -> None:
+    size = np.abs(frame.to_numpy()).max(axis=0)
+    for j in np.flatnonzero((size > _LARGEST) | (size < _SMALLEST))[:1]:
+        period = calendar.label(frame.iloc[:, j].abs().idxmax())
+        raise DataError(
+            f"Series {frame.columns[j]!r} reaches {size[j]:.3g} in size, at {period}: its variance "
+            "cannot be held in a float. Change its units."
+        )
+
+
+def _ar_residuals(values: np.ndarray, order: int) -> np.ndarray:
+    """Gram-Schmidt on every series at once; unlike normal equations, it survives data in levels."""
+    rows = len(values)
+    columns = [values[order - lag : rows - lag] for lag in (*range(1, order + 1), 0)]
+    columns = [column - column.mean(axis=0) for column in columns]
+    negligible = 1e-14 * np.sqrt(rows) * np.abs(values).max(axis=0)
+    for i in range(order):
+        length = np.linalg.norm(columns[i], axis=0)
+        unit = columns[i] / np.where(length > negligible, length, np.inf)
+        for later in columns[i + 1 :]:
+            later -= unit * (unit * later).sum(axis=0)
+    return columns[-1]

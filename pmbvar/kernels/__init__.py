@@ -1,0 +1,1 @@
+"""Numerics on arrays. Leading axes are batches; nothing here knows a name or a date."""

@@ -1,0 +1,38 @@
+"""The dynamics of a VAR with lag coefficients of shape (..., lag, equation, series)."""
+
+import numpy as np
+
+_DENSE_UP_TO = 160
+
+
+def propagate(coefs: np.ndarray, history: np.ndarray, impulses: np.ndarray) -> np.ndarray:
+    """Run y_t = Σ_l B_l y_{t−l} + impulse_t on from `history` (..., lags, n), oldest first."""
+    lags, n = coefs.shape[-3:-1]
+    horizon = impulses.shape[-2]
+    path = np.empty((*impulses.shape[:-2], lags + horizon, n))
+    path[..., :lags, :] = history
+    with np.errstate(over="ignore", invalid="ignore"):
+        for t in range(horizon):
+            recent = path[..., t : t + lags, :][..., ::-1, :, None]
+            path[..., lags + t, :] = (coefs @ recent).sum(axis=-3)[..., 0] + impulses[..., t, :]
+    return path[..., lags:, :]
+
+
+def spectral_radius(coefs: np.ndarray) -> float:
+    """The largest modulus among the roots of one draw's companion matrix."""
+    lags, n, _ = coefs.shape
+    top, size = np.hstack(list(coefs)), lags * n
+    if size > _DENSE_UP_TO:
+        from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
+
+        operator = LinearOperator(
+            (size, size), lambda state: np.concatenate([top @ state, state[:-n]]), dtype=float
+        )
+        try:
+            start = np.cos(np.arange(size) ** 2.0)
+            options = {"k": 8, "ncv": 60, "tol": 1e-7, "maxiter": 60, "return_eigenvectors": False}
+            return float(np.abs(eigs(operator, v0=start, **options)).max())
+        except ArpackError:
+            pass
+    companion = np.vstack([top, np.eye(size - n, size)])
+    return float(np.abs(np.linalg.eigvals(companion)).max())

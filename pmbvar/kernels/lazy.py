@@ -1,0 +1,18 @@
+"""Numba on demand: importing it costs more than a small fit takes."""
+
+from collections.abc import Callable
+from functools import cache, wraps
+
+
+def jit_on_first_call[**P, R](function: Callable[P, R]) -> Callable[P, R]:
+    @cache
+    def compiled() -> Callable[P, R]:
+        import numba
+
+        return numba.njit(cache=True, nogil=True)(function)
+
+    @wraps(function)
+    def call(*args: P.args, **kwargs: P.kwargs) -> R:
+        return compiled()(*args, **kwargs)
+
+    return call

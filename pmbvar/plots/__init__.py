@@ -1,0 +1,1 @@
+"""Matplotlib figures of numbers computed elsewhere."""

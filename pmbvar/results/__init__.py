@@ -1,0 +1,1 @@
+"""What a fitted model gives: draws, summaries, forecasts and files. No prior is known here."""

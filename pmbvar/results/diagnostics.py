@@ -1,0 +1,51 @@
+"""Convergence diagnostics on the quantities that a model names as identified."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+_R_HAT_LIMIT = 1.05
+_FEWEST_EFFECTIVE = 100
+
+
+def diagnose(quantities: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    """Moments, R-hat and bulk effective size of arrays (chain, draw), worst first."""
+    from arviz_stats.base import array_stats
+
+    moving = {name: draws for name, draws in quantities.items() if np.ptp(draws) > 0}
+    columns = ["mean", "sd", "5%", "95%", "ess", "r_hat"]
+    table = pd.DataFrame(np.nan, index=list(quantities), columns=columns)
+    draws = np.array(list(quantities.values()))
+    table["mean"], table["sd"] = draws.mean(axis=(1, 2)), draws.std(axis=(1, 2))
+    table["5%"], table["95%"] = np.quantile(draws, [0.05, 0.95], axis=(1, 2))
+    chains, length = draws.shape[1:]
+    if length >= 8:
+        # A quantity that never moved is as bad as can be.
+        table["ess"], table["r_hat"] = 1.0, np.inf
+    if length >= 8 and moving:
+        draws = np.array(list(moving.values()))
+        table.loc[list(moving), "ess"] = array_stats.ess(draws)
+        if chains == 1:
+            draws = draws[..., : length // 2 * 2].reshape(len(draws), 2, -1)
+        table.loc[list(moving), "r_hat"] = array_stats.rhat(draws)
+    return table.sort_values("r_hat", ascending=False, kind="stable")
+
+
+def convergence_problem(table: pd.DataFrame) -> str | None:
+    """What is wrong with the chains, in plain words, or None."""
+    if table["r_hat"].isna().all():
+        return "There are too few draws to judge convergence."
+    failing = table["r_hat"] > _R_HAT_LIMIT
+    if failing.any():
+        return (
+            f"The chains have not converged: R-hat is above {_R_HAT_LIMIT} for {failing.sum()} of "
+            f"{len(table)} quantities checked (worst: {table['r_hat'].max():.2f}, for "
+            f"{table['r_hat'].idxmax()}). Raise draws and tune."
+        )
+    if table["ess"].min() < _FEWEST_EFFECTIVE:
+        return (
+            f"There are only {table['ess'].min():.0f} effective draws of {table['ess'].idxmin()}. "
+            "Raise draws."
+        )
+    return None

@@ -1,0 +1,175 @@
+"""A fitted model: the same verbs for every prior."""
+
+import warnings
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pmbvar.data import calendar
+from pmbvar.data.design import Design
+from pmbvar.errors import DataError, SpecError, whole_number
+from pmbvar.kernels.dynamics import propagate
+from pmbvar.results import storage
+from pmbvar.results.diagnostics import convergence_problem, diagnose
+from pmbvar.results.disturbances import Disturbances, stacked
+from pmbvar.results.forecast import Forecast, future_exog
+from pmbvar.results.stability import explosion_warning, largest_roots
+from pmbvar.results.summary import Summary
+from pmbvar.runtime.files import PathLike
+from pmbvar.runtime.memory import require_memory
+from pmbvar.runtime.threads import Seed, block_size, blocks, generator, single_blas_thread
+
+
+class Model(Protocol):
+    """What a `Fit` asks of the specification that produced it."""
+
+    def _settings(self) -> dict[str, Any]: ...
+
+    def _disturbances(self, idata: xr.DataTree) -> Disturbances: ...
+
+    def _monitored(self, posterior: xr.Dataset) -> dict[str, np.ndarray]: ...
+
+
+class Fit:
+    """Posterior draws with the data behind them. Get one from `fit`, `wrap` or `pmbvar.load`.
+
+    Attributes
+    ----------
+    spec
+        The specification that was fitted. With `empirical_bayes`, it holds the values chosen.
+    idata : xarray.DataTree
+        For ArviZ. `posterior` has the reduced form in the data's units: `coefs` (chain, draw,
+        lag, equation, series), `intercept`, and `exog_coefs` if there are exogenous regressors.
+    """
+
+    def __init__(self, spec: Model, design: Design, idata: xr.DataTree) -> None:
+        self.spec: Any = spec
+        self.idata = idata
+        self._design = design
+
+    def __repr__(self) -> str:
+        return f"<Fit of {type(self.spec).__name__}: {self._describe()}>"
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """A copy of the series that were fitted, including the rows used only as lags."""
+        return self._design.data.copy()
+
+    @property
+    def _posterior(self) -> xr.Dataset:
+        return self.idata["posterior"].dataset
+
+    @cached_property
+    def _roots(self) -> np.ndarray:
+        return largest_roots(stacked(self._posterior["coefs"]))
+
+    def _describe(self) -> str:
+        design, sizes = self._design, self._posterior.sizes
+        first, last = (calendar.label(design.periods[i]) for i in (0, -1))
+        return (
+            f"{design.n_series} series, lags={design.lags}, {first} to {last} "
+            f"({len(design.periods)} periods), {sizes['chain']} x {sizes['draw']} draws"
+        )
+
+    def _labelled(self, values: np.ndarray, name: str, **coords: np.ndarray) -> xr.DataArray:
+        """Label values whose first axis runs over all draws."""
+        chain, draw = (self._posterior[dim].to_numpy() for dim in ("chain", "draw"))
+        coords = {"chain": chain, "draw": draw, **coords}
+        values = values.reshape(len(chain), len(draw), *values.shape[1:])
+        return xr.DataArray(values, coords, list(coords), name)
+
+    def _row(self, period: object) -> int:
+        """The position of a period in the estimation sample; the last if None."""
+        periods = self._design.periods
+        if period is None:
+            return len(periods) - 1
+        wanted = calendar.locate(periods, period)
+        if wanted not in periods or wanted != calendar.locate(periods, period, "end"):
+            first, last = (calendar.label(periods[i]) for i in (0, -1))
+            raise DataError(f"{period} is not one period of the sample, {first} to {last}.")
+        return int(periods.get_loc(wanted))
+
+    def covariance(self, period: object = None) -> xr.DataArray:
+        """Draws of the one-step errors' covariance in `period`, by default the last.
+
+        The dimensions are (chain, draw, equation, series).
+        """
+        row, names = self._row(period), self._design.coords()["series"]
+        samples = len(stacked(self._posterior["intercept"]))
+        require_memory("The covariance", samples, len(names) ** 2, 0, "Fit {most:,} draws at most.")
+        values = self.spec._disturbances(self.idata).covariance(row)
+        return self._labelled(values, "covariance", equation=names, series=names)
+
+    def explosive_share(self, draws: int | None = None) -> float:
+        """The share of draws whose companion matrix has a root outside the unit circle.
+
+        `draws` evenly spaced draws are examined. The default takes about a second: every draw
+        of a small model, and as few as 50 of a large one.
+        """
+        if draws is None:
+            return float(np.mean(self._roots > 1))
+        roots = largest_roots(stacked(self._posterior["coefs"]), whole_number("draws", draws))
+        return float(np.mean(roots > 1))
+
+    def forecast(self, horizon: int, *, exog: object = None, random_seed: Seed = None) -> Forecast:
+        """Simulate one path of `horizon` periods from each posterior draw.
+
+        `exog` gives the future values of the exogenous regressors, if the model has any: a
+        DataFrame that covers the periods, or a mapping from each name to its values.
+        """
+        horizon, rng = whole_number("horizon", horizon), generator(random_seed)
+        design, posterior = self._design, self._posterior
+        coefs = stacked(posterior["coefs"])
+        remedy = "Use a horizon of at most {most:,}, or fewer draws."
+        require_memory("This forecast", horizon, 4 * len(coefs) * design.n_series, 0, remedy)
+        periods = calendar.following(design.data.index, horizon)
+        future = future_exog(exog, design, periods)
+        with single_blas_thread():
+            paths = self.spec._disturbances(self.idata).simulate(horizon, rng)
+            paths += stacked(posterior["intercept"])[:, None]
+            if future.size:
+                paths += future @ stacked(posterior["exog_coefs"]).mT
+            for block in blocks(len(coefs), block_size(coefs[0].size)):
+                paths[block] = propagate(coefs[block], design.values[-design.lags :], paths[block])
+        if not np.abs(paths).max() < 1e150:
+            raise SpecError(
+                f"Explosive draws overflow within horizon={horizon}. Use a shorter horizon."
+            )
+        if message := explosion_warning(self._roots, horizon):
+            warnings.warn(message, stacklevel=2)
+        time, names = calendar.to_coordinate(periods), design.coords()["series"]
+        draws = self._labelled(paths, "forecast", time=time, series=names)
+        return Forecast(draws, periods, design.data)
+
+    def summary(self) -> Summary:
+        """The model, its hyperparameters, each series' own dynamics, convergence and stability."""
+        posterior = self._posterior
+        diagnostics = diagnose(self.spec._monitored(posterior))
+        scalars = [name for name in posterior.data_vars if name in diagnostics.index]
+        constants = self.idata["constant_data"].dataset
+        series = pd.DataFrame(
+            {
+                name: array.to_numpy()
+                for name, array in constants.items()
+                if array.dims == ("series",)
+            },
+            index=self._design.series,
+        )
+        own = np.einsum("slii->sli", stacked(posterior["coefs"])).mean(axis=0)
+        series["first_own_lag"], series["sum_own_lags"] = own[0], own.sum(axis=0)
+        series["error_sd"] = np.sqrt(np.einsum("sii->si", stacked(self.covariance()))).mean(axis=0)
+        notes = [
+            convergence_problem(diagnostics)
+            or f"No sign of a convergence problem in the {len(diagnostics)} quantities checked.",
+            f"Explosive draws: {self.explosive_share():.1%} of the {len(self._roots)} examined "
+            f"(median largest root {np.median(self._roots):.3f}).",
+        ]
+        header = [repr(self.spec), self._describe()]
+        return Summary(header, diagnostics.loc[scalars], series, diagnostics, notes)
+
+    def save(self, path: PathLike) -> None:
+        """Write the fit as NetCDF, for `pmbvar.load`. An existing file is replaced atomically."""
+        storage.write(path, self.spec._settings(), self._design, self.idata)

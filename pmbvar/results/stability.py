@@ -1,0 +1,33 @@
+"""How much of the posterior is explosive, and whether that spoils a forecast."""
+
+import numpy as np
+
+from pmbvar.kernels.dynamics import spectral_radius
+from pmbvar.runtime.progress import Progress
+from pmbvar.runtime.threads import map_threads, worker_count
+
+
+def largest_roots(coefs: np.ndarray, count: int | None = None) -> np.ndarray:
+    """Spectral radii of evenly spaced draws: by default fewer as the model grows, 50 at least."""
+    samples, lags, n, _ = coefs.shape
+    count = min(samples, count or max(50, 16_000 // (lags * n)))
+    with Progress("Checking stability", count) as progress:
+
+        def root(draw: int) -> float:
+            progress.advance()
+            return spectral_radius(coefs[draw])
+
+        chosen = np.linspace(0, samples - 1, count).round().astype(int)
+        return np.array(map_threads(root, chosen, worker_count(None)))
+
+
+def explosion_warning(roots: np.ndarray, horizon: int) -> str | None:
+    """Roots just above one are usual in levels; they matter once they double a path."""
+    share = np.mean(roots > 2 ** (1 / horizon))
+    if share < 0.05:
+        return None
+    return (
+        f"{np.mean(roots > 1):.0%} of the posterior draws are explosive, and {share:.0%} more than "
+        f"double a shock within {horizon} periods, so the means and outer bands are unreliable. "
+        "Difference or log trending series, tighten the prior, or shorten the horizon."
+    )

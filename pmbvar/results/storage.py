@@ -1,0 +1,88 @@
+"""The saved form of a fit: one NetCDF file, with no pickled object in it."""
+
+import json
+from typing import Any, NamedTuple
+
+import pandas as pd
+import xarray as xr
+
+from pmbvar._version import __version__
+from pmbvar.data import calendar
+from pmbvar.data.design import Design
+from pmbvar.errors import DataError
+from pmbvar.runtime.files import PathLike, atomic_write, existing_file
+from pmbvar.runtime.memory import require_memory
+
+FORMAT_VERSION = 1
+_GROUP = "pmbvar"
+
+
+class Saved(NamedTuple):
+    settings: dict[str, Any]
+    data: pd.DataFrame
+    exog: pd.DataFrame | None
+    idata: xr.DataTree
+
+
+def write(path: PathLike, settings: dict[str, Any], design: Design, idata: xr.DataTree) -> None:
+    index = design.data.index
+    sample = xr.Dataset(
+        {"data": (("time", "series"), design.values)},
+        {"time": calendar.to_coordinate(index), "series": design.coords()["series"]},
+        {"frequency": calendar.frequency(index), "spec": json.dumps(settings)},
+    )
+    if design.exog.shape[1]:
+        coords = {"exog": design.coords()["exog"]}
+        sample["exog_data"] = xr.DataArray(design.exog.to_numpy(), coords, ("time", "exog"))
+    tree = idata.copy()
+    tree[_GROUP] = xr.DataTree(sample)
+    tree.attrs |= {"pmbvar_format": FORMAT_VERSION, "pmbvar_version": __version__}
+    checksums = {
+        node.path: {
+            name: {"fletcher32": True}
+            for name, variable in node.data_vars.items()
+            if variable.dtype.kind == "f" and variable.ndim and variable.size
+        }
+        for node in tree.subtree
+    }
+    with atomic_write(path) as partial:
+        try:
+            tree.to_netcdf(partial, engine="h5netcdf", encoding=checksums)
+        except (TypeError, ValueError, RuntimeError) as error:
+            raise DataError(f"Cannot write {path} as NetCDF: {error}") from error
+
+
+def read(path: PathLike) -> Saved:
+    file = existing_file(path)
+    require_memory(f"Loading {path}", 1, file.stat().st_size // 8 + 1, 0, "Use a larger machine.")
+    try:
+        with xr.open_datatree(file, engine="h5netcdf") as tree:
+            _require_readable(path, tree.attrs)
+            tree.load()
+        sample = tree[_GROUP].to_dataset()
+        index = calendar.from_coordinate(sample["time"].to_numpy(), sample.attrs["frequency"])
+        tables = {name: array.to_pandas().set_axis(index) for name, array in sample.items()}
+        settings, data = json.loads(sample.attrs["spec"]), tables["data"]
+        idata = tree.drop_nodes(_GROUP)
+        idata["posterior/coefs"]
+    except DataError:
+        raise
+    except (OSError, KeyError, ValueError, RuntimeError, TypeError) as error:
+        raise DataError(
+            f"{path} is truncated, damaged or not a saved pmbvar fit. Copy or save it again."
+        ) from error
+    idata.attrs = {key: value for key, value in idata.attrs.items() if "pmbvar_" not in str(key)}
+    for node in idata.subtree:
+        for variable in node.variables.values():
+            variable.encoding = {}
+    return Saved(settings, data, tables.get("exog_data"), idata)
+
+
+def _require_readable(path: PathLike, attrs: dict[Any, Any]) -> None:
+    if "pmbvar_format" not in attrs:
+        raise DataError(f"{path} was not written by Fit.save, so it is not a saved pmbvar fit.")
+    if int(attrs["pmbvar_format"]) > FORMAT_VERSION:
+        raise DataError(
+            f"{path} has format version {attrs['pmbvar_format']}, from a newer pmbvar; this one "
+            f"({__version__}) reads up to version {FORMAT_VERSION}. Upgrade pmbvar."
+        )

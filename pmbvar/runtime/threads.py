@@ -1,0 +1,78 @@
+"""Run independent pieces of work on threads, with results that do not depend on their number."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from functools import cache
+
+import numpy as np
+import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the controller looks for it)
+from threadpoolctl import ThreadpoolController
+
+from pmbvar.errors import SpecError, whole_number
+
+type Seed = int | np.random.Generator | None
+
+_BLOCK_NUMBERS = 2**19
+_worker = threading.local()
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def single_blas_thread() -> AbstractContextManager[object]:
+    """Hold BLAS to one thread. Its rounding depends on the count, and workers need the cores."""
+    return _controller().limit(limits=1, user_api="blas")
+
+
+def worker_count(cores: int | None) -> int:
+    """The number of threads to use: `cores`, or up to four of those available."""
+    if cores is not None:
+        return whole_number("cores", cores)
+    usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+    return min(4, len(usable) if usable else os.cpu_count() or 1)
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    """A generator from the user's `random_seed`."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise SpecError(
+            f"random_seed must be a non-negative integer, a Generator or None, not {seed!r}."
+        ) from None
+
+
+def block_size(numbers_each: int) -> int:
+    """How many items of this size to process at once: a few megabytes' worth."""
+    return int(np.clip(_BLOCK_NUMBERS // numbers_each, 1, 256))
+
+
+def blocks(total: int, size: int) -> list[slice]:
+    """Cut `range(total)` into consecutive slices."""
+    return [slice(start, min(start + size, total)) for start in range(0, total, size)]
+
+
+def map_threads[T, R](work: Callable[[T], R], items: Iterable[T], workers: int) -> list[R]:
+    """Apply `work` to each item, in order. An error or Ctrl-C cancels those not yet begun."""
+    items = list(items)
+    with single_blas_thread():
+        if workers == 1 or len(items) < 2:
+            return [work(item) for item in items]
+        over = threading.Event()
+        pool = ThreadPoolExecutor(workers, initializer=setattr, initargs=(_worker, "over", over))
+        try:
+            return list(pool.map(work, items))
+        finally:
+            over.set()
+            pool.shutdown(cancel_futures=True)
+
+
+def stop_if_cancelled() -> None:
+    """For long work under `map_threads` to call often, so that Ctrl-C does not wait for it."""
+    if hasattr(_worker, "over") and _worker.over.is_set():
+        raise CancelledError

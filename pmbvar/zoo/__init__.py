@@ -1,0 +1,39 @@
+"""The models. Each module or package here exports one specification in its `__all__`."""
+
+import importlib
+import pkgutil
+import re
+
+from pmbvar.data.design import make_design
+from pmbvar.data.read import naming
+from pmbvar.errors import DataError, SpecError
+from pmbvar.results import storage
+from pmbvar.results.fit import Fit
+from pmbvar.runtime.files import PathLike
+from pmbvar.zoo.base.settings import decode
+from pmbvar.zoo.base.spec import Spec
+
+
+def models() -> dict[str, type[Spec]]:
+    """Every specification, by its command-line name."""
+    found = {}
+    for entry in pkgutil.iter_modules(__path__):
+        module = importlib.import_module(f"{__name__}.{entry.name}")
+        for name in getattr(module, "__all__", ()):
+            value = getattr(module, name)
+            if isinstance(value, type) and issubclass(value, Spec):
+                found[re.sub(r"(?<=[a-z])(?=[A-Z])", "-", name).lower()] = value
+    return found
+
+
+def load(path: PathLike) -> Fit:
+    """Open a fit written by `Fit.save`."""
+    saved = storage.read(path)
+    models()
+    with naming(path):
+        try:
+            spec = decode(saved.settings)
+        except SpecError as error:
+            raise DataError(str(error)) from None
+        design = make_design(saved.data, saved.exog, spec.lags, spec.intercept)
+    return Fit(spec, design, saved.idata)

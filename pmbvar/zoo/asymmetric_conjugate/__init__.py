@@ -1,0 +1,3 @@
+from pmbvar.zoo.asymmetric_conjugate.spec import AsymmetricConjugate
+
+__all__ = ["AsymmetricConjugate"]

@@ -1,0 +1,128 @@
+"""The asymmetric conjugate posterior given its hyperparameters."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pmbvar.kernels import structural
+from pmbvar.kernels.asymmetric import Equations, SharedPosterior, loses_precision
+from pmbvar.kernels.moving_average import SeparatePosterior, last_shock, remove_ma
+from pmbvar.kernels.normals import Normals, plain_normals
+from pmbvar.kernels.structural import Structural
+from pmbvar.zoo.base.conditional import Conditional, Regression, Scaled, Values
+from pmbvar.zoo.base.prior import Hyperparameter, Prior
+
+
+class AsymmetricPrior(NamedTuple):
+    kappas: dict[str, Hyperparameter]  # without cross_lag if symmetric
+    dof: float
+    moving_average: np.ndarray | Prior | None
+
+
+class AsymmetricPosterior(Conditional):
+    """Values may hold `moving_average` (h, n) beside the scalar hyperparameters."""
+
+    def __init__(self, scaled: Scaled, prior: AsymmetricPrior) -> None:
+        self._prior, self._psi = prior, prior.moving_average
+        varying = any(isinstance(value, Prior) for value in (*prior.kappas.values(), self._psi))
+        reusable = self._psi is None and not isinstance(prior.kappas["intercept_variance"], Prior)
+        super().__init__(scaled, prior.kappas, batched=reusable or not varying)
+        shape = structural.variance_shapes(scaled.y.shape[1], prior.dof)
+        self._equations = Equations(scaled.x, scaled.y, scaled.own, scaled.own_mean, shape)
+        self._lag = scaled.lag
+        self._cross = "cross_lag" if "cross_lag" in prior.kappas else "own_lag"
+        self._kept = self._regression(self._fixed) if reusable else None
+        self._only = None
+        if not varying and not self._needs_separate(given := self._complete({})):
+            self._only = self._shared(given)
+
+    def _prior_sd(self, cross_lag: float, intercept_variance: float) -> np.ndarray:
+        lag = self._lag
+        return np.sqrt(np.where(lag > 0, cross_lag / np.maximum(lag, 1) ** 2, intercept_variance))
+
+    def _regression(self, given: dict[str, float]) -> Regression:
+        scaled, sd = self.scaled, self._prior_sd(1, given["intercept_variance"])
+        fixed = scaled.design.n_deterministic
+        return Regression(scaled.x, scaled.y, sd, fixed, given.get(self._cross))
+
+    def _needs_separate(self, given: Values) -> bool:
+        return self._psi is not None or loses_precision(given["own_lag"], given[self._cross])
+
+    def _shared(self, given: Values) -> SharedPosterior:
+        if self._only is not None:
+            return self._only
+        regression = self._kept or self._regression({k: v[0] for k, v in given.items()})
+        cross, own_sd = given[self._cross], 1 / self._lag[self._equations.own]
+        ridge = regression.at(cross)
+        return SharedPosterior(
+            self._equations, ridge, own_sd, given["own_lag"], cross, given["impact_variance"]
+        )
+
+    def separate(self, values: Values) -> SeparatePosterior:
+        """The posterior at one value of the κs, for any MA coefficients."""
+        given = {name: value[0] for name, value in self._complete(values).items()}
+        cross_sd = self._prior_sd(given[self._cross], given["intercept_variance"])
+        own_sd = np.sqrt(given["own_lag"]) / self._lag[self._equations.own]
+        return SeparatePosterior(self._equations, cross_sd, own_sd, given["impact_variance"] ** 0.5)
+
+    def _moving_average(self, values: Values) -> np.ndarray:
+        if isinstance(self._psi, Prior):
+            return values["moving_average"][0]
+        return np.zeros(self.scaled.y.shape[1]) if self._psi is None else self._psi
+
+    def filtered(self, psi: float) -> "AsymmetricPosterior":
+        """The posterior if every equation has this ψ, so that they again share their regressors."""
+        x, y = self.scaled.x.copy(), self.scaled.y.copy()
+        remove_ma(x, psi)
+        remove_ma(y, psi)
+        plain = self._prior._replace(moving_average=None)
+        return AsymmetricPosterior(self.scaled._replace(x=x, y=y), plain)
+
+    def by_equation(self, values: Values) -> np.ndarray:
+        """Each equation's log marginal likelihood, (h, n), in scaled units."""
+        given = self._complete(values)
+        if not self._needs_separate(given):
+            return self._shared(given).log_evidence
+        if len(given["own_lag"]) > 1:
+            return np.concatenate([self.by_equation(one) for one in _each(values)])
+        return self.separate(values).log_evidence(self._moving_average(values))[None]
+
+    def log_evidence(self, values: Values) -> np.ndarray:
+        return self.by_equation(values).sum(axis=1) + self.scaled.log_jacobian
+
+    def draw_structural(
+        self, values: Values, size: int, rng: np.random.Generator, normals: Normals
+    ) -> Structural:
+        """Draws of the structural parameters, in scaled units."""
+        given = self._complete(values)
+        if not self._needs_separate(given):
+            return self._shared(given).draw(size, rng, normals)
+        if len(given["own_lag"]) > 1:
+            forms = [self.draw_structural(one, 1, rng, normals) for one in _each(values)]
+            return Structural(*map(np.concatenate, zip(*forms, strict=True)))
+        return self.separate(values).draw(self._moving_average(values), size, rng)
+
+    def draw(
+        self, values: Values, size: int, rng: np.random.Generator, normals: Normals
+    ) -> dict[str, np.ndarray]:
+        form = self.draw_structural(values, size, rng, normals)
+        draws = self.scaled.unscale(*structural.to_reduced(form))
+        if self._psi is not None:
+            psi = self._moving_average(values)
+            draws["moving_average"] = np.tile(psi, (size, 1))
+            draws["last_shock"] = last_shock(self._equations, form, psi)
+        return draws
+
+    def draw_free(self, values: Values, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        impact, coefs, sd = (
+            part[0] for part in self.draw_structural(values, 1, rng, plain_normals)
+        )
+        free = {"scaled_variance": sd**2, "scaled_coefs": coefs}
+        if len(sd) > 1:
+            free["scaled_impact"] = impact[np.tril_indices(len(sd), -1)]
+        return free
+
+
+def _each(values: Values) -> list[Values]:
+    size = max(map(len, values.values()))
+    return [{name: value[i : i + 1] for name, value in values.items()} for i in range(size)]

@@ -1,0 +1,1 @@
+"""What the models share: settings, hyperpriors, and the machinery of conjugate priors."""

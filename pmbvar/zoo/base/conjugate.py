@@ -1,0 +1,228 @@
+"""What every conjugate specification can do, given its closed-form conditional posterior."""
+
+import warnings
+from abc import abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Protocol, Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from pmbvar.data.design import Design
+from pmbvar.errors import SpecError, whole_number
+from pmbvar.kernels.normals import normals_for
+from pmbvar.results.fit import Fit
+from pmbvar.results.posterior import assemble, labelled
+from pmbvar.runtime.memory import require_memory
+from pmbvar.runtime.progress import Progress
+from pmbvar.runtime.threads import blocks, map_threads, single_blas_thread
+from pmbvar.zoo.base.collapsed import Collapsed
+from pmbvar.zoo.base.conditional import Conditional, Scaled, scale
+from pmbvar.zoo.base.own_mean import OwnMean, check_own_mean, own_means
+from pmbvar.zoo.base.settings import flag
+from pmbvar.zoo.base.spec import Sampling, Spec
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+type Arrays = dict[str, np.ndarray]
+
+_DIMS = {
+    "covariance": ("equation", "series"),
+    "moving_average": ("equation",),
+    "last_shock": ("equation",),
+}
+
+
+class Inference(Protocol):
+    """What can be done with unknown hyperparameters. See `Collapsed`."""
+
+    def maximum(self) -> dict[str, Any]: ...
+
+    def log_integral(self) -> float: ...
+
+    def sample(self, sampling: Sampling) -> tuple[Arrays, Arrays]: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class ConjugateSpec(Spec):
+    own_mean: OwnMean = "auto"
+    empirical_bayes: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check("own_mean", check_own_mean)
+        self._check("empirical_bayes", flag)
+
+    @abstractmethod
+    def _conditional(self, scaled: Scaled) -> Conditional: ...
+
+    @abstractmethod
+    def _model(self, scaled: Scaled, collapsed: bool) -> "pm.Model": ...
+
+    def _scaled(self, design: Design) -> Scaled:
+        return scale(design, own_means(self.own_mean, design))
+
+    def _inference(self, conditional: Conditional, progress: Progress) -> Inference:
+        return Collapsed(conditional.unknown, conditional.log_evidence, conditional.block, progress)
+
+    def _with_values(self, values: dict[str, Any]) -> Self:
+        return replace(self, **values)
+
+    def _required(self, design: Design) -> list[str]:
+        return [*super()._required(design), "covariance"]
+
+    def _by_series(self, design: Design) -> Arrays:
+        return {"own_mean": own_means(self.own_mean, design)}
+
+    @contextmanager
+    def _solving(
+        self, design: Design, progressbar: bool
+    ) -> Iterator[tuple[Conditional, Inference]]:
+        require_memory("The factorisation", 1, _workspace(design), 0, "Use fewer series or lags.")
+        try:
+            with single_blas_thread(), Progress("Hyperparameters", None, progressbar) as progress:
+                conditional = self._conditional(self._scaled(design))
+                yield conditional, self._inference(conditional, progress)
+        except np.linalg.LinAlgError:
+            raise _breakdown(design) from None
+
+    def build(
+        self, data: pd.DataFrame, exog: pd.DataFrame | None = None, *, collapsed: bool = False
+    ) -> "pm.Model":
+        """The joint density as a PyMC model, with the observations in `y`.
+
+        With `collapsed=True` only the unknown hyperparameters remain, and the marginal likelihood
+        is the differentiable Potential `log_marginal_likelihood`.
+        """
+        return self._model(self._scaled(self._design(data, exog)), flag("collapsed", collapsed))
+
+    def steps(self, model: "pm.Model") -> list:
+        """The conjugate-block step for a model from `build`, extended or not.
+
+        `pm.sample(step=...)` gives any other variable to NUTS. A `SpecError` is raised if the
+        model has been changed so that the block is no longer conjugate.
+        """
+        from pmbvar.zoo.base.block import conjugate_step
+
+        return [conjugate_step(self, model)]
+
+    def log_marginal_likelihood(
+        self, data: pd.DataFrame, exog: pd.DataFrame | None = None
+    ) -> float:
+        """The log density of the data after the first `lags` rows, with all its constants.
+
+        Unknown hyperparameters are integrated over their priors.
+        """
+        return self._log_marginal_likelihood(self._design(data, exog))
+
+    def _log_marginal_likelihood(self, design: Design) -> float:
+        with self._solving(design, progressbar=True) as (_, inference):
+            return inference.log_integral()
+
+    def optimize(self, data: pd.DataFrame, exog: pd.DataFrame | None = None) -> Self:
+        """A copy with the unknown hyperparameters fixed at the marginal likelihood's maximum.
+
+        Their priors only bound the search.
+        """
+        return self._optimize(self._design(data, exog), progressbar=True)
+
+    def _optimize(self, design: Design, progressbar: bool) -> Self:
+        with self._solving(design, progressbar) as (_, inference):
+            return self._with_values(inference.maximum())
+
+    def compare_lags(
+        self, data: pd.DataFrame, exog: pd.DataFrame | None = None, *, max_lags: int = 8
+    ) -> pd.DataFrame:
+        """The log marginal likelihood and posterior probability of 1 to `max_lags` lags.
+
+        Every candidate is scored on the same rows, those after the first `max_lags`. With
+        `empirical_bayes`, each is scored at its own optimum.
+        """
+        longest = replace(self, lags=whole_number("max_lags", max_lags))._design(data, exog)
+        scores = []
+        for lags in range(1, max_lags + 1):
+            spec, design = replace(self, lags=lags), replace(longest, lags=lags)
+            if self.empirical_bayes:
+                spec = spec._optimize(design, progressbar=True)
+            scores.append(spec._log_marginal_likelihood(design))
+        return pd.DataFrame(
+            {"log_marginal_likelihood": scores, "probability": softmax(scores)},
+            pd.RangeIndex(1, max_lags + 1, name="lags"),
+        )
+
+    def select_lags(
+        self, data: pd.DataFrame, exog: pd.DataFrame | None = None, *, max_lags: int = 8
+    ) -> Self:
+        """A copy with the lag length that `compare_lags` favours."""
+        table = self.compare_lags(data, exog, max_lags=max_lags)
+        return replace(self, lags=int(table["probability"].idxmax()))
+
+    def _fit(self, design: Design, sampling: Sampling) -> Fit:
+        n = design.n_series
+        overhead = (1 + sampling.workers) * _workspace(design)
+        overhead += 16 * (sampling.tune + sampling.draws)
+        sampling.require_memory(n * (design.n_regressors + n + 3), overhead)
+        spec = self._optimize(design, sampling.progressbar) if self.empirical_bayes else self
+        with spec._solving(design, sampling.progressbar) as (conditional, inference):
+            values, statistics = inference.sample(sampling)
+        try:
+            draws = _draw_blocks(conditional, values, sampling)
+        except np.linalg.LinAlgError:
+            raise _breakdown(design) from None
+        groups = {"posterior": labelled(values | draws, _DIMS, design)}
+        if statistics:
+            groups["sample_stats"] = labelled(statistics, {}, design)
+            if sampling.draws >= 100 and (rate := statistics["accepted"].mean()) < 0.2:
+                warnings.warn(
+                    f"Only {rate:.0%} of the hyperparameter proposals were accepted. "
+                    "Check summary(), and raise draws and thin.",
+                    stacklevel=3,
+                )
+        return Fit(spec, design, assemble(groups, spec._by_series(design), design))
+
+
+def _workspace(design: Design) -> int:
+    """A bound on the floats that one factorisation, or one block of draws, holds at once."""
+    rows, width = len(design.periods), design.n_regressors + design.n_series
+    return 6 * width * (width + rows) + 2**23
+
+
+def _breakdown(design: Design) -> SpecError:
+    ratio = np.abs(design.values).max(axis=0) / design.ar_scale
+    return SpecError(
+        "The posterior is numerically singular. Bring extreme hyperparameters nearer their "
+        f"defaults, or difference the smoothest series, {design.series[ratio.argmax()]!r} "
+        f"(its level is {ratio.max():.2g} times its shocks)."
+    )
+
+
+def _draw_blocks(conditional: Conditional, values: Arrays, sampling: Sampling) -> Arrays:
+    """Draw given each hyperparameter value. Each block has its own generator."""
+    total = sampling.chains * sampling.shape[1]
+    flat = {name: array.reshape(total, *array.shape[2:]) for name, array in values.items()}
+    design = conditional.scaled.design
+    normals = normals_for(total * design.n_series * design.n_regressors)
+    pieces = blocks(total, conditional.block)
+    jobs = list(zip(pieces, sampling.rng.spawn(len(pieces)), strict=True))
+    out: Arrays = {}
+    with Progress("Drawing", total, sampling.progressbar) as progress:
+
+        def fill(job: tuple[slice, np.random.Generator]) -> None:
+            piece, rng = job
+            size = piece.stop - piece.start
+            given = {name: array[piece] for name, array in flat.items()}
+            for name, array in conditional.draw(given, size, rng, normals).items():
+                if not np.isfinite(array).all():
+                    raise np.linalg.LinAlgError(f"{name} is not finite")
+                if name not in out:
+                    out[name] = np.empty((total, *array.shape[1:]))
+                out[name][piece] = array
+            progress.advance(size)
+
+        fill(jobs[0])  # allocates the output before the threads share it
+        map_threads(fill, jobs[1:], sampling.workers)
+    return {name: array.reshape(*sampling.shape, *array.shape[1:]) for name, array in out.items()}

@@ -1,0 +1,112 @@
+"""The parts of a PyMC model that every VAR shares."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+
+from pmbvar.data.design import Design
+from pmbvar.errors import SpecError
+from pmbvar.results.posterior import REDUCED_FORM, split_regressors
+from pmbvar.zoo.base.conditional import Scaled
+from pmbvar.zoo.base.prior import Hyperparameter, Prior
+
+type Tensor = Any
+
+
+def new_model(design: Design) -> pm.Model:
+    """An empty model that carries its data as constants, so that copies of it keep them."""
+    lagged = [f"{name}[{lag}]" for lag in range(1, design.lags + 1) for name in design.series]
+    regressors = ["(intercept)"] * design.intercept + list(design.exog.columns) + lagged
+    coords = {**design.coords(), "regressor": regressors, "row": range(len(design.data))}
+    model = pm.Model(coords=coords, model=None)
+    model.register_data_var(pt.constant(design.values, name="history"), ("row", "series"))
+    if design.exog.shape[1]:
+        exog = pt.constant(design.exog.to_numpy(), name="exog_history")
+        model.register_data_var(exog, ("row", "exog"))
+    return model
+
+
+def data_of(model: pm.Model) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """The data and exogenous regressors that `new_model` stored."""
+    if not isinstance(model, pm.Model) or "history" not in model:
+        raise SpecError("steps needs a model made by this spec's build.")
+
+    def table(name: str, dim: str) -> pd.DataFrame:
+        return pd.DataFrame(model[name].data, columns=list(model.coords[dim]))
+
+    exog = table("exog_history", "exog") if "exog_history" in model else None
+    return table("history", "series"), exog
+
+
+def hyperparameters(settings: Mapping[str, Hyperparameter], **options: Any) -> dict[str, Tensor]:
+    """A random variable for each `Prior`, and a constant for each number."""
+    return {
+        name: getattr(pm, value.distribution)(name, **value.parameters, **options)
+        if isinstance(value, Prior)
+        else pt.constant(value, dtype="float64")
+        for name, value in settings.items()
+    }
+
+
+def name_reduced_form(design: Design, rows: Tensor) -> None:
+    """Name coefficients (equation, regressor), in the user's units, as a `Fit` does."""
+    for name, part in split_regressors(rows, design).items():
+        pm.Deterministic(name, part, dims=REDUCED_FORM[name])
+
+
+def gaussian_var(scaled: Scaled, rows: Tensor, chol: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """Name the reduced form of scaled parameters, and add the inputs that users may replace.
+
+    Returns the mean (T, n), the scale of each period's errors (T, 1) and the Cholesky factor.
+    """
+    design = scaled.design
+    rows, chol = scaled.y_chol @ rows / scaled.x_scale, scaled.y_chol @ chol
+    name_reduced_form(design, rows)
+    pm.Deterministic("covariance", chol @ chol.T, dims=("equation", "series"))
+    shift = pm.Data("mean_shift", np.zeros(design.y.shape), dims=("time", "series"))
+    scale = pm.Data("error_scale", np.ones(len(design.y)), dims="time")
+    return design.x @ rows.T + shift, scale[:, None], chol
+
+
+def observe(design: Design, mean: Tensor, scale: Tensor, chol: Tensor) -> None:
+    """y_t ~ N(mean_t, scale_t² chol chol'), with one factor for all periods."""
+    n = design.n_series
+
+    def log_density(value: Tensor, mean: Tensor, scale: Tensor, chol: Tensor) -> Tensor:
+        chol = chol.reshape((n, n))
+        z = pt.linalg.solve_triangular(chol, ((value - mean) / scale).T, lower=True)
+        log_det = pt.log(pt.diagonal(chol)).sum() + n * pt.log(scale[:, 0])
+        return -0.5 * (z**2).sum(axis=0) - log_det - n / 2 * np.log(2 * np.pi)
+
+    pm.CustomDist(
+        "y",
+        mean,
+        scale,
+        chol,
+        logp=log_density,
+        dist=_simulate,
+        signature="(n),(m),(n,n)->(n)",
+        observed=design.y,
+        dims=("time", "series"),
+    )
+
+
+def _simulate(mean: Tensor, scale: Tensor, chol: Tensor, size: Tensor) -> Tensor:
+    noise = pm.Normal.dist(shape=mean.shape)
+    return mean + scale * (noise @ chol.reshape(chol.shape[-2:]).T)
+
+
+def penalised_regression(x: Tensor, y: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """Under a standard normal prior: the Cholesky factor of K, the mean and the residual matrix."""
+    chol = pt.linalg.cholesky(x.T @ x + pt.eye(x.shape[1]))
+    mean = pt.linalg.cho_solve((chol, True), x.T @ y)
+    residual = y - x @ mean
+    return chol, mean, residual.T @ residual + mean.T @ mean
+
+
+def log_diagonal(chol: Tensor) -> Tensor:
+    return pt.log(pt.diagonal(chol, axis1=-2, axis2=-1))

@@ -1,0 +1,104 @@
+"""Immutable settings, their validation, and their JSON form."""
+
+import dataclasses
+import math
+import numbers
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pmbvar.errors import SpecError
+
+TYPES: dict[str, type["Settings"]] = {}
+
+
+class Settings:
+    """An immutable object that its class name and keyword arguments rebuild."""
+
+    def __init_subclass__(cls) -> None:
+        TYPES[cls.__name__] = cls
+
+    def _arguments(self) -> dict[str, Any]:
+        fields = dataclasses.fields(self)  # type: ignore[arg-type]
+        return {field.name: getattr(self, field.name) for field in fields}
+
+    def _settings(self) -> dict[str, Any]:
+        arguments = {name: _encode(value) for name, value in self._arguments().items()}
+        return {"type": type(self).__name__, "arguments": arguments}
+
+    def _check(self, name: str, check: Callable[..., object], *rest: Any, **options: Any) -> None:
+        """Replace a field of a frozen dataclass by its validated form."""
+        object.__setattr__(self, name, check(name, getattr(self, name), *rest, **options))
+
+
+def _encode(value: Any) -> Any:
+    if isinstance(value, Settings):
+        return value._settings()
+    if isinstance(value, Mapping):
+        return {"mapping": {key: _encode(item) for key, item in value.items()}}
+    return value
+
+
+def decode(value: Any) -> Any:
+    """Rebuild settings from their JSON form."""
+    if not isinstance(value, dict):
+        return value
+    if "mapping" in value:
+        return {key: decode(item) for key, item in value["mapping"].items()}
+    advice = "Upgrade pmbvar, or import the module that defines it."
+    if value["type"] not in TYPES:
+        raise SpecError(f"{value['type']} is not known to this version. {advice}")
+    try:
+        return TYPES[value["type"]](**{k: decode(v) for k, v in value["arguments"].items()})
+    except TypeError as error:
+        raise SpecError(f"{value['type']} has a newer setting ({error}). {advice}") from None
+
+
+class FrozenMap[V](Mapping[str, V]):
+    """A hashable mapping, so that a specification holding one stays a value."""
+
+    def __init__(self, items: Mapping[str, V]) -> None:
+        self._items = dict(items)
+
+    def __getitem__(self, key: str) -> V:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._items.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise SpecError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def number(name: str, value: object, expected: str = "a finite number") -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise SpecError(f"{name} must be {expected}, not {value!r}.")
+    return float(value)
+
+
+def positive(name: str, value: object, expected: str = "a positive number") -> float:
+    checked = number(name, value, expected)
+    if checked <= 0:
+        raise SpecError(f"{name} must be {expected}, not {value!r}.")
+    return checked
+
+
+def by_series(name: str, value: object, expected: str) -> float | FrozenMap[float]:
+    """A number for every series, or a mapping from series to numbers."""
+    if isinstance(value, Mapping | pd.Series):
+        return FrozenMap({str(key): number(f"{name}[{key!r}]", v) for key, v in value.items()})
+    return number(name, value, expected)

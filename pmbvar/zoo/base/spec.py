@@ -1,0 +1,177 @@
+"""The base of every model's specification."""
+
+from abc import ABC, abstractmethod
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pmbvar.data.design import Design, make_design
+from pmbvar.errors import DataError, SpecError, listing, whole_number
+from pmbvar.results.disturbances import Disturbances, GaussianDisturbances
+from pmbvar.results.fit import Fit
+from pmbvar.results.posterior import assemble
+from pmbvar.runtime.memory import require_memory
+from pmbvar.runtime.threads import Seed, generator, single_blas_thread, worker_count
+from pmbvar.zoo.base.settings import Settings, flag
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+class Sampling(NamedTuple):
+    """The validated arguments of `fit`."""
+
+    draws: int
+    tune: int
+    chains: int
+    thin: int
+    workers: int
+    rng: np.random.Generator
+    progressbar: bool
+
+    @property
+    def kept(self) -> slice:
+        """The iterations of a chain that are returned."""
+        return slice(self.tune + self.thin - 1, self.tune + self.draws, self.thin)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.chains, self.draws // self.thin
+
+    def require_memory(self, numbers_per_draw: int, overhead: int) -> None:
+        chains, length = self.shape
+        require_memory(
+            f"Keeping {chains} x {length:,} draws of {numbers_per_draw:,} numbers",
+            length,
+            chains * numbers_per_draw,
+            overhead,
+            "At most {most:,} draws a chain fit: lower draws or chains, raise thin, "
+            "or use fewer series or lags.",
+        )
+
+
+@dataclass(frozen=True)
+class Spec(Settings, ABC):
+    """A model and its prior. It holds no data, so one serves any number of fits."""
+
+    lags: int = 4
+    _: KW_ONLY
+    intercept: bool = True
+
+    _default_tune: ClassVar[int] = 100
+    _default_chains: ClassVar[int] = 2
+
+    def __post_init__(self) -> None:
+        self._check("lags", whole_number)
+        self._check("intercept", flag)
+
+    def _design(self, data: object, exog: object) -> Design:
+        return make_design(data, exog, self.lags, self.intercept)
+
+    @abstractmethod
+    def build(self, data: pd.DataFrame, exog: pd.DataFrame | None = None) -> "pm.Model":
+        """The joint density as a PyMC model."""
+
+    @abstractmethod
+    def steps(self, model: "pm.Model") -> list:
+        """This model's step methods, for `pm.sample(step=...)`."""
+
+    @abstractmethod
+    def _fit(self, design: Design, sampling: Sampling) -> Fit: ...
+
+    def fit(
+        self,
+        data: pd.DataFrame,
+        exog: pd.DataFrame | None = None,
+        *,
+        draws: int = 1000,
+        tune: int | None = None,
+        chains: int | None = None,
+        thin: int = 1,
+        cores: int | None = None,
+        random_seed: Seed = None,
+        progressbar: bool = True,
+    ) -> Fit:
+        """Sample the posterior by the model's fastest exact route.
+
+        Parameters
+        ----------
+        data
+            A column for each series, with no gaps.
+        exog
+            Regressors that enter every equation in the same period.
+        draws
+            Iterations of each chain after tuning, of which every `thin`-th is kept.
+        tune, chains
+            Iterations to discard, and the number of chains. The defaults depend on the model.
+        cores
+            Workers to use, by default up to four. The draws do not depend on it.
+        """
+        draws, thin = whole_number("draws", draws), whole_number("thin", thin)
+        if thin > draws:
+            raise SpecError(f"thin={thin} would keep none of draws={draws}.")
+        sampling = Sampling(
+            draws,
+            whole_number("tune", self._default_tune if tune is None else tune, 0),
+            whole_number("chains", self._default_chains if chains is None else chains),
+            thin,
+            worker_count(cores),
+            generator(random_seed),
+            bool(progressbar),
+        )
+        with single_blas_thread():
+            return self._fit(self._design(data, exog), sampling)
+
+    def wrap(self, idata: xr.DataTree, data: pd.DataFrame, exog: pd.DataFrame | None = None) -> Fit:
+        """Make a `Fit` from the result of `pm.sample` on a model from `build(data, exog)`."""
+        design = self._design(data, exog)
+        if not isinstance(idata, xr.DataTree) or "posterior" not in idata.children:
+            raise SpecError("wrap needs the DataTree that pm.sample returns, with its posterior.")
+        posterior = idata["posterior"].dataset
+        absent = [name for name in self._required(design) if name not in posterior]
+        if absent:
+            raise SpecError(
+                f"The posterior lacks {listing(absent)}. Sample the full model, not the collapsed "
+                "one, and keep those among var_names."
+            )
+        _require_same_sample(idata, design)
+        groups = {name: node.to_dataset() for name, node in idata.children.items()}
+        return Fit(self, design, assemble(groups, self._by_series(design), design))
+
+    def _required(self, design: Design) -> list[str]:
+        """The posterior variables that a `Fit` reads."""
+        return ["coefs", "intercept", *(["exog_coefs"] if design.exog.shape[1] else [])]
+
+    def _by_series(self, design: Design) -> dict[str, np.ndarray]:
+        """Settings that were resolved for each series, which `summary` shows."""
+        return {}
+
+    def _disturbances(self, idata: xr.DataTree) -> Disturbances:
+        return GaussianDisturbances(idata)
+
+    def _monitored(self, posterior: xr.Dataset) -> dict[str, np.ndarray]:
+        """Identified quantities (chain, draw) whose convergence `summary` checks."""
+        quantities = {str(name): v.to_numpy() for name, v in posterior.items() if v.ndim == 2}
+        coefs, covariance = posterior["coefs"].to_numpy(), posterior["covariance"].to_numpy()
+        for i, name in enumerate(posterior["series"].to_numpy()):
+            quantities[f"coefs[1, {name}, {name}]"] = coefs[:, :, 0, i, i]
+            quantities[f"covariance[{name}, {name}]"] = covariance[:, :, i, i]
+        return quantities
+
+
+def _require_same_sample(idata: xr.DataTree, design: Design) -> None:
+    posterior, coords = idata["posterior"].dataset, design.coords()
+    for dim in ("series", "lag", "exog"):
+        sampled = posterior[dim].to_numpy().tolist() if dim in posterior.coords else []
+        if sampled != (expected := np.asarray(coords.get(dim, [])).tolist()):
+            raise DataError(
+                f"The posterior's {dim} ({listing(sampled)}) differ from those given "
+                f"({listing(expected)}). Pass the data and the spec that built the model."
+            )
+    if "observed_data" in idata.children and "y" in idata["observed_data"]:
+        observed = idata["observed_data"].dataset["y"].to_numpy()
+        if not np.array_equal(observed, design.y):
+            raise DataError("These are not the data that the posterior was sampled from.")

@@ -1,0 +1,3 @@
+from pmbvar.zoo.minnesota.spec import Minnesota
+
+__all__ = ["Minnesota"]

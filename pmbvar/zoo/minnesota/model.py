@@ -1,0 +1,75 @@
+"""The Minnesota prior as a PyMC model."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.transforms import CholeskyCovTransform
+
+from pmbvar.kernels.natural import log_constant
+from pmbvar.zoo.base import modelling
+from pmbvar.zoo.base.conditional import Scaled
+from pmbvar.zoo.base.modelling import Tensor, log_diagonal, penalised_regression
+from pmbvar.zoo.base.prior import Hyperparameter
+from pmbvar.zoo.minnesota.posterior import dummy_observations
+
+
+def build(scaled: Scaled, settings: Mapping[str, Hyperparameter], collapsed: bool) -> pm.Model:
+    n, lag = scaled.y.shape[1], scaled.lag
+    with modelling.new_model(scaled.design) as model:
+        given = modelling.hyperparameters(settings)
+        lag_sd = given["tightness"] * np.maximum(lag, 1) ** (-given["lag_decay"] / 2)
+        sd = pt.where(lag > 0, lag_sd, pt.sqrt(given["intercept_variance"]))
+        dummies = {k: v for k, v in dummy_observations(scaled).items() if k in given}
+        xs = [x / given[name] for name, (x, _) in dummies.items()]
+        ys = [y / given[name] for name, (_, y) in dummies.items()]
+        extra = sum(len(y) for _, y in dummies.values())
+
+        if collapsed:
+            x, y = pt.as_tensor(scaled.x), pt.as_tensor(scaled.y - scaled.x @ scaled.prior_mean.T)
+            evidence = _log_evidence([x, *xs], [y, *ys], sd, len(scaled.y) + extra, n)
+            if dummies:
+                evidence -= _log_evidence(xs, ys, sd, extra, n)
+            pm.Potential("log_marginal_likelihood", evidence + scaled.log_jacobian)
+            return model
+
+        # Dummy observations are part of the prior: they update it as data would.
+        mean, root, scale = scaled.prior_mean, pt.diag(sd), np.eye(n)
+        if dummies:
+            chol, shift, residual = penalised_regression(
+                pt.concatenate(xs) * sd, pt.concatenate(ys)
+            )
+            mean = mean + shift.T * sd
+            root = sd[:, None] * _inverse_chol(chol @ chol.T)
+            scale = scale + residual
+        precision = pm.Wishart(
+            "scaled_precision",
+            nu=n + 2 + extra,
+            scale_chol=_inverse_chol(scale),
+            default_transform=CholeskyCovTransform(n),
+            dims=("equation", "series"),
+        )
+        error_chol = _inverse_chol(precision)
+        rows = pm.MatrixNormal(
+            "scaled_coefs",
+            mu=mean,
+            rowchol=error_chol,
+            colchol=root,
+            dims=("equation", "regressor"),
+        )
+        modelling.observe(scaled.design, *modelling.gaussian_var(scaled, rows, error_chol))
+    return model
+
+
+def _inverse_chol(matrix: Tensor) -> Tensor:
+    """The lower Cholesky factor of the inverse, from the factor of the matrix reversed."""
+    upper = pt.linalg.cholesky(pt.as_tensor(matrix)[::-1, ::-1])[::-1, ::-1]
+    return pt.linalg.solve_triangular(upper.T, pt.eye(upper.shape[0]), lower=True)
+
+
+def _log_evidence(xs: list[Tensor], ys: list[Tensor], sd: Tensor, rows: int, n: int) -> Tensor:
+    chol, _, residual = penalised_regression(pt.concatenate(xs) * sd, pt.concatenate(ys))
+    scale_chol = pt.linalg.cholesky(residual + np.eye(n))
+    dets = n * log_diagonal(chol).sum() + (n + 2 + rows) * log_diagonal(scale_chol).sum()
+    return log_constant(rows, n, n + 2) - dets

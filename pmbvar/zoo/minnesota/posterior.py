@@ -1,0 +1,92 @@
+"""The Minnesota posterior given its hyperparameters."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from pmbvar.kernels import natural
+from pmbvar.kernels.normals import Normals, plain_normals
+from pmbvar.kernels.triangular import invert_lower
+from pmbvar.zoo.base.conditional import Conditional, Regression, Scaled, Values
+from pmbvar.zoo.base.prior import Hyperparameter, Prior
+
+DUMMIES = ("sum_of_coefficients", "single_unit_root")
+
+
+def dummy_observations(scaled: Scaled) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """Each dummy prior's (x, y) at weight one, from the mean of the presample rows.
+
+    y is net of the prior mean's prediction.
+    """
+    design = scaled.design
+    presample = slice(design.start - design.lags, design.start)
+    level = design.values[presample].mean(axis=0) / design.ar_scale
+    fixed = design.deterministic[presample].mean(axis=0) / scaled.x_scale[: design.n_deterministic]
+    pairs = (np.diag(level), np.zeros((len(level), len(fixed)))), (level[None], fixed[None])
+    return {
+        name: (np.hstack([constant, np.tile(y, design.lags)]), y * (1 - scaled.own_mean))
+        for name, (y, constant) in zip(DUMMIES, pairs, strict=True)
+    }
+
+
+class MinnesotaPosterior(Conditional):
+    def __init__(self, scaled: Scaled, hyperparameters: Mapping[str, Hyperparameter]) -> None:
+        unknown = {name for name, value in hyperparameters.items() if isinstance(value, Prior)}
+        reusable = unknown <= {"tightness"}
+        super().__init__(scaled, hyperparameters, batched=reusable)
+        self._dummies = {
+            k: v for k, v in dummy_observations(scaled).items() if k in hyperparameters
+        }
+        self._dummy_rows = sum(len(y) for _, y in self._dummies.values())
+        self._prior_mean = scaled.prior_mean
+        self._x, self._y = scaled.x, scaled.y - scaled.x[:, scaled.own[:, 0]] * scaled.own_mean
+        self._dof = scaled.y.shape[1] + 2
+        self._kept = {}
+        if reusable:
+            parts = (True, False) if self._dummies else (True,)
+            self._kept = {data: self._regression(self._fixed, data) for data in parts}
+        else:
+            # Every evaluation factors afresh, so shrink the data to a triangle first.
+            triangle = np.linalg.qr(np.hstack([self._x, self._y]), mode="r")
+            self._x, self._y = np.hsplit(triangle, [self._x.shape[1]])
+
+    def _regression(self, given: Mapping[str, float], with_data: bool) -> Regression:
+        parts = [(x / given[name], y / given[name]) for name, (x, y) in self._dummies.items()]
+        x, y = map(np.vstack, zip(*parts, *[(self._x, self._y)] * with_data, strict=True))
+        lag = self.scaled.lag
+        decayed = np.maximum(lag, 1) ** -given["lag_decay"]
+        unit_sd = np.sqrt(np.where(lag > 0, decayed, given["intercept_variance"]))
+        multiple = given["tightness"] ** 2 if "tightness" in given else None
+        return Regression(x, y, unit_sd, self.scaled.design.n_deterministic, multiple)
+
+    def _ridge(self, values: Values, with_data: bool) -> natural.Ridge:
+        given = self._complete(values)
+        regression = self._kept.get(with_data) or self._regression(
+            {name: value[0] for name, value in given.items()}, with_data
+        )
+        return regression.at(given["tightness"] ** 2)
+
+    def log_evidence(self, values: Values) -> np.ndarray:
+        rows = len(self.scaled.y) + self._dummy_rows
+        total = natural.log_evidence(self._ridge(values, True), rows, self._dof)
+        if self._dummies:
+            total -= natural.log_evidence(self._ridge(values, False), self._dummy_rows, self._dof)
+        return total + self.scaled.log_jacobian
+
+    def _draw(
+        self, values: Values, size: int, rng: np.random.Generator, normals: Normals
+    ) -> tuple[np.ndarray, np.ndarray]:
+        dof = self._dof + self._dummy_rows + len(self.scaled.y)
+        rows, chol = natural.draw(self._ridge(values, True), dof, size, rng, normals)
+        rows += self._prior_mean
+        return rows, chol
+
+    def draw(
+        self, values: Values, size: int, rng: np.random.Generator, normals: Normals
+    ) -> dict[str, np.ndarray]:
+        return self.scaled.unscale(*self._draw(values, size, rng, normals))
+
+    def draw_free(self, values: Values, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        rows, chol = self._draw(values, 1, rng, plain_normals)
+        inverse = invert_lower(chol[0])
+        return {"scaled_precision": inverse.T @ inverse, "scaled_coefs": rows[0]}
