@@ -35,8 +35,8 @@ def from_timestamps(stamps: pd.DatetimeIndex) -> pd.Index:
             f"annual, quarterly, monthly, weekly or daily. {_UNDATED}"
         )
     if frequency == "W":
-        frequency = f"W-{_WEEKDAYS[np.bincount(distinct.weekday).argmax()]}"
-    if frequency == "D" and distinct.weekday.max() < 5 and len(distinct) > 5:
+        frequency = f"W-{_WEEKDAYS[np.bincount(distinct.day_of_week).argmax()]}"
+    if frequency == "D" and distinct.day_of_week.max() < 5 and len(distinct) > 5:
         return stamps.normalize()
     return stamps.to_period(frequency)
 

@@ -14,16 +14,17 @@ _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def read_cells(content: bytes, sheet: str | None = None, encoding: str | None = None) -> Cells:
-    """The header and the rows under it, less rows and columns that are wholly empty."""
+    """The header and the rows under it, less empty columns and empty rows at either end."""
     if content.startswith(_WORKBOOK_SIGNATURES):
         rows = _workbook_rows(content, sheet)
     elif sheet is not None:
         raise DataError(f"This is not a workbook, so it has no sheet {sheet!r}.")
     else:
         rows = _csv_rows(_decode(content, encoding))
-    rows = [row for row in rows if any(row)]
-    if len(rows) < 2:
+    filled = [at for at, row in enumerate(rows) if any(row)]
+    if len(filled) < 2:
         raise DataError("There are no data: expected a row of series names and rows of numbers.")
+    rows = rows[filled[0] : filled[-1] + 1]
     columns = [column for column in zip(*rows, strict=True) if any(column)]
     return [list(row) for row in zip(*columns, strict=True)]
 
@@ -57,6 +58,8 @@ def _csv_rows(text: str) -> Cells:
         for line in lines:
             row = [cell.strip() for cell in line]
             if not any(row):
+                if rows and (row or len(rows[0]) == 1):
+                    rows.append([""] * len(rows[0]))
                 continue
             width = len(rows[0]) if rows else len(row)
             named = max(i for i, cell in enumerate(rows[0] if rows else row) if cell) + 1

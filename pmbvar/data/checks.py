@@ -55,7 +55,7 @@ def as_frame(data: object, what: str = "data") -> pd.DataFrame:
     names = [str(name) for name in data.columns]
     require_distinct_names(names)
     index = _time_axis(data.index)
-    if all(dtype.kind in "fiub" for dtype in data.dtypes):
+    if all(dtype.kind in "fiub" for dtype in set(data.dtypes)):
         values = data.to_numpy(dtype=float, na_value=np.nan)
     else:
         values = np.column_stack(

@@ -13,7 +13,7 @@ from pmbvar.errors import DataError, require_known
 from pmbvar.runtime.files import PathLike, existing_file
 
 # code: (first step, number of differences)
-_CODES = {
+_CODES: dict[float, tuple[str, int]] = {
     1: ("level", 0),
     2: ("level", 1),
     3: ("level", 2),
@@ -79,7 +79,7 @@ def _parse(content: bytes) -> tuple[pd.DataFrame, dict[str, object]]:
 def apply_code(series: pd.Series, code: object) -> pd.Series:
     """Transform one series by its FRED code."""
     try:
-        step, differences = _CODES[int(str(code).removesuffix(".0"))]
+        step, differences = _CODES[float(str(code))]
     except (KeyError, ValueError):
         raise DataError(
             f"Series {series.name!r} has the transformation code {code!r}; codes run from 1 to 7."

@@ -61,7 +61,7 @@ def codes_row(cells: Cells) -> int | None:
 
 
 def to_frame(cells: Cells) -> pd.DataFrame:
-    header, *rows = cells
+    header, *rows = _dates_first([row for row in cells if any(row)])
     if looks_like_date(header[0]) or all(_is_number(name) and "." in name for name in header):
         raise DataError(f"The first row starts with {header[0]!r}. It must name the series.")
     index = _index(header[0], [row[0] for row in rows])
@@ -69,6 +69,10 @@ def to_frame(cells: Cells) -> pd.DataFrame:
     names = header[skip:]
     if index is None:
         index = pd.RangeIndex(len(rows))
+        if blank := [at for at, row in enumerate(cells) if not any(row)]:
+            raise DataError(
+                f"There is a blank row after {blank[0] - 1} undated rows. Remove it or fill it."
+            )
     if not names:
         raise DataError("There are dates but no series.")
     if "" in names:
@@ -79,6 +83,21 @@ def to_frame(cells: Cells) -> pd.DataFrame:
         for row, period in zip(rows, index, strict=True)
     ]
     return pd.DataFrame(np.array(values), index=index, columns=names).sort_index()
+
+
+def _dates_first(cells: Cells) -> Cells:
+    """Move a column that is headed as dates, and holds them, to the front."""
+    header, first = cells[:2]
+    undated = not looks_like_date(first[0]) and not _is_number(first[0])
+    if undated and any(looks_like_date(row[0]) and not row[0].isdecimal() for row in cells[2:]):
+        raise DataError(
+            f"The row that starts with {next(filter(None, first))!r} has no date. Keep one row of "
+            "names above the data, and remove titles and units."
+        )
+    named = [j for j, name in enumerate(header) if _DATE_HEADERS.fullmatch(name)]
+    leads = looks_like_date(first[0]) and not first[0].isdecimal()
+    at = 0 if leads else next((j for j in named if looks_like_date(first[j])), 0)
+    return [[row[at], *row[:at], *row[at + 1 :]] for row in cells]
 
 
 def _is_number(text: str) -> bool:
@@ -94,8 +113,9 @@ def _index(name: str, texts: list[str]) -> pd.Index | None:
     if all(text.isdecimal() and len(text) < 10 for text in texts):
         numbers = pd.Index([int(text) for text in texts])
         counting = len(numbers) > 1 and (np.abs(np.diff(numbers)) == 1).all()
-        if counting and numbers.min() <= 1:
+        if labelled and counting and numbers.min() <= 1:
             calendar.require_regular(numbers)
             return numbers
-        return parse_dates(texts) if labelled or counting else None
+        years = counting and all(map(looks_like_date, texts))
+        return parse_dates(texts) if labelled or years else None
     return parse_dates(texts) if labelled or not any(map(_is_number, texts)) else None

@@ -6,6 +6,7 @@ factor. The own-lag prior changes p entries of each equation's precision, which 
 correction to its determinant, its residual sum and its draws.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,9 @@ from pmbvar.kernels import structural
 from pmbvar.kernels.normals import Normals
 from pmbvar.kernels.ridge import Ridge
 from pmbvar.kernels.structural import Structural
-from pmbvar.kernels.triangular import invert_lower, log_diagonal
+from pmbvar.kernels.triangular import invert_lower, log_diagonal, times_lower
+
+_GROUP = 26
 
 
 class Equations(NamedTuple):
@@ -88,28 +91,44 @@ class SharedPosterior:
             log_det, self._rss, equations.shape, len(equations.y)
         )
 
+    @cached_property
+    def _correction(self) -> np.ndarray:
+        """F', where I + root' F root is a square root of the corrected covariance."""
+        identity = np.eye(self._update.shape[-1])
+        return -self._change * (invert_lower(self._update + identity).mT @ self._update_inverse)
+
+    @cached_property
+    def _colouring(self) -> np.ndarray:
+        """For a triangular basis, one trapezoidal map from all of z to the coefficients."""
+        basis = self._ridge.basis.T
+        return np.vstack([basis, self._loadings[0] @ basis])
+
     def draw(self, size: int, rng: np.random.Generator, normals: Normals) -> Structural:
         """`size` draws from the one posterior, or one draw from each of `size` posteriors."""
-        h, n, p, width = self._root.shape
+        h, n, _, width = self._root.shape
         k, each = width - n, size // h
         sd = structural.draw_sd(self._rss, self._equations.shape, len(self._equations.y), size, rng)
-        z = normals(rng, (h, n, each, width))
-        z *= sd.reshape(h, each, n).mT[..., None]
-        z[..., k:] *= np.tri(n, k=-1)[:, None, :]
+        impact, coefs = np.zeros((h, n, each, n)), np.empty((h, n, each, k))
+        # Groups of equations stay in cache, and skip the series that come after them.
+        for first in range(0, n, _GROUP):
+            stop = min(first + _GROUP, n)
+            group, count = slice(first, stop), stop - first
+            root = self._root[:, group, :, : k + stop]
+            z = normals(rng, (h, count, each, k + stop))
+            z *= sd.reshape(h, each, n).mT[:, group, :, None]
+            z[..., k + first :] *= np.tri(count, k=-1)[:, None, :]
+            z += (self._shift[:, group].mT + (z @ root.mT) @ self._correction[:, group]) @ root
+            z[:, range(count), :, range(k + first, k + stop)] = self._pivots.T[group, :, None]
 
-        # I + root' F root is a square root of the corrected covariance.
-        f = -self._change * (self._update_inverse.mT @ invert_lower(self._update + np.eye(p)))
-        z += (self._shift.mT + (z @ self._root.mT) @ f.mT) @ self._root
-
-        weights = z[..., k:]
-        weights[:, range(n), :, range(n)] = self._pivots.T[:, :, None]
-        weights = weights.reshape(h, n * each, n)
-        rows = z[..., :k].reshape(h, n * each, k)
-        rows[..., : self._loadings.shape[2]] += weights @ self._loadings
-
-        def by_draw(array: np.ndarray) -> np.ndarray:
-            return array.reshape(h, n, each, -1).swapaxes(1, 2).reshape(size, n, -1)
-
-        impact = by_draw(weights @ self._inverse)
+            z = z.reshape(h, count * each, -1)
+            weights = z[..., k:]
+            if self._ridge.triangular and h == 1:
+                times_lower(z[0], self._colouring[: k + stop], coefs[0, group].reshape(-1, k))
+            else:
+                z[..., : self._loadings.shape[2]] += weights @ self._loadings[:, :stop]
+                coefs[:, group] = self._ridge.colour(z[..., :k]).reshape(h, count, each, k)
+            rows = weights @ self._inverse[:, :stop, :stop]
+            impact[:, group, :, :stop] = rows.reshape(h, count, each, stop)
+        impact, coefs = (part.swapaxes(1, 2).reshape(size, n, -1) for part in (impact, coefs))
         impact[:, range(n), range(n)] = 1.0
-        return Structural(impact, by_draw(self._ridge.colour(rows)), sd)
+        return Structural(impact, coefs, sd)

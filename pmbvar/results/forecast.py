@@ -8,7 +8,6 @@ import pandas as pd
 import xarray as xr
 
 from pmbvar.data import calendar
-from pmbvar.data.checks import as_frame
 from pmbvar.data.design import Design, rows_for
 from pmbvar.errors import DataError, SpecError, listing, require_known, whole_number
 from pmbvar.results.disturbances import stacked
@@ -115,13 +114,15 @@ def future_exog(exog: Any, design: Design, periods: pd.Index) -> np.ndarray:
     if isinstance(exog, pd.Series):
         exog = exog.to_frame(names[0] if exog.name is None else exog.name)
     elif not isinstance(exog, pd.DataFrame):
+        named = isinstance(exog, dict)
+        dated = named and any(isinstance(values, pd.Series) for values in exog.values())
         try:
-            table = pd.DataFrame(exog, index=range(len(periods)))
+            columns = None if named else names
+            exog = pd.DataFrame(exog, None if dated else periods, columns)
         except (ValueError, TypeError):
-            raise DataError(f"exog needs {len(periods)} values a series, for {span}.") from None
-        if not isinstance(exog, dict) and table.shape[1] == len(names):
-            table.columns = names
-        exog = as_frame(table, "exog")
+            raise DataError(
+                f"exog needs {len(periods)} values for each of {listing(names)}, for {span}."
+            ) from None
     table = exog.rename(columns=str)
     absent = [name for name in names if name not in table]
     if absent:

@@ -40,7 +40,10 @@ class ConjugateStep(BlockedStep):
 
     name = "conjugate"
     _state_class = ConjugateState
-    stats_dtypes_shapes: ClassVar[dict] = {"log_evidence": (float, []), "collapsed_accept": (float, [])}
+    stats_dtypes_shapes: ClassVar[dict] = {
+        "log_evidence": (float, []),
+        "collapsed_accept": (float, []),
+    }
 
     def __init__(
         self, vars: list[Any], block: Block, *, model: pm.Model, blocked: bool = True

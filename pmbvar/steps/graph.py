@@ -54,12 +54,19 @@ def require_free(model: pm.Model, names: Collection[str], owner: str) -> None:
 
 
 def require_no_other_children(
-    model: pm.Model, names: Collection[str], allowed: Collection[str], owner: str
+    model: pm.Model,
+    names: Collection[str],
+    allowed: Collection[str],
+    owner: str,
+    inputs: Collection[str] = (),
 ) -> None:
-    """Refuse a model in which a term other than those `allowed` involves the named variables."""
+    """Refuse a model in which a term other than those `allowed` involves the named variables.
+
+    The step's `inputs` must not involve them either.
+    """
     block = {model[name] for name in names}
     variables = set(model.basic_RVs)
-    for term in (*model.basic_RVs, *model.potentials):
+    for term in (*model.basic_RVs, *model.potentials, *(model[n] for n in inputs if n in model)):
         if term.name in allowed or term in block:
             continue
         start: Sequence[Any] = term.owner.inputs if term in variables else [term]

@@ -8,7 +8,13 @@ from pymc.model.transform.conditioning import remove_value_transforms
 
 from pmbvar.errors import SpecError
 from pmbvar.steps.conjugate import ConjugateStep
-from pmbvar.steps.graph import INTERPRET, Point, PointFunction, require_free
+from pmbvar.steps.graph import (
+    INTERPRET,
+    Point,
+    PointFunction,
+    require_free,
+    require_no_other_children,
+)
 from pmbvar.zoo.base.conditional import Conditional, Scaled, Values
 from pmbvar.zoo.base.modelling import data_of
 
@@ -56,6 +62,9 @@ def conjugate_step(spec: "ConjugateSpec", model: pm.Model) -> ConjugateStep:
     reference = spec._model(scaled, collapsed=False)
     block = ConjugateBlock(spec, scaled, reference)
     require_free(model, block.names, "The conjugate step")
+    require_no_other_children(
+        model, block.names, [block.observed], "the conjugate step", block.inputs
+    )
     _require_same_density(model, reference, block)
     scalars = [v for v in model.free_RVs if v.name in block.hyperparameters and v.ndim == 0]
     variables = [*scalars, *(model[name] for name in block.names)]

@@ -59,7 +59,10 @@ def hyperparameter(name: str, value: object, allow_zero: bool = False) -> Hyperp
         return value
     if allow_zero and isinstance(value, int | float) and value == 0:
         return number(name, value)
-    return positive(name, value, "a positive number or a pmbvar.Prior")
+    checked = positive(name, value, "a positive number or a pmbvar.Prior")
+    if not 1e-50 <= checked <= 1e50:
+        raise SpecError(f"{name} must lie between 1e-50 and 1e50, not {value!r}.")
+    return checked
 
 
 @cache

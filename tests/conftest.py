@@ -1,0 +1,70 @@
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+import pmbvar
+
+matplotlib.use("agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parents[1]
+QUIET = {"progressbar": False, "random_seed": 0}
+
+
+def real_data(name):
+    """The path of a FRED extract that is not part of the repository."""
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"{name} is not in ../shared/data")
+    return path
+
+
+def simulate(n=3, rows=60, seed=0):
+    """A stable VAR(1) with correlated errors, unequal scales and non-zero means."""
+    rng = np.random.default_rng(seed)
+    coefs = 0.5 * np.eye(n) + rng.normal(0, 0.15 / np.sqrt(n), (n, n))
+    chol = np.eye(n) + np.tril(rng.normal(0, 0.5, (n, n)), -1)
+    values = np.zeros((rows + 20, n))
+    for t in range(1, len(values)):
+        values[t] = 0.5 + coefs @ values[t - 1] + chol @ rng.standard_normal(n)
+    index = pd.period_range("1990Q1", periods=rows, freq="Q")
+    return pd.DataFrame(values[20:] * np.geomspace(0.5, 3, n), index, [f"y{i}" for i in range(n)])
+
+
+def exog_for(data, ahead=0):
+    index = pd.period_range(data.index[0], periods=len(data) + ahead)
+    return pd.DataFrame({"oil": 2 + np.random.default_rng(9).standard_normal(len(index))}, index)
+
+
+def flat(fit, name):
+    values = fit.idata["posterior"][name].to_numpy()
+    return values.reshape(-1, *values.shape[2:])
+
+
+def assert_mean_close(draws, expected, sigmas=4.5):
+    """Independent draws (m, ...) have the expected mean, within Monte Carlo error."""
+    error = draws.std(axis=0) / np.sqrt(len(draws))
+    assert np.all(np.abs(draws.mean(axis=0) - expected) <= sigmas * error + 1e-12)
+
+
+@pytest.fixture
+def data():
+    return simulate()
+
+
+@pytest.fixture(scope="session")
+def us20():
+    return pmbvar.read_data(real_data("us20.csv"))
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")

@@ -1,0 +1,155 @@
+"""What every model must do. A new model in `pmbvar.zoo` joins these tests by existing."""
+
+import dataclasses
+import pickle
+
+import arviz as az
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import pmbvar
+from pmbvar.cli import main
+from pmbvar.zoo import models
+from tests.conftest import QUIET, exog_for, flat, real_data, simulate
+
+SMALL = {"draws": 100, "tune": 100, "chains": 2, "cores": 1, **QUIET}
+DATA = simulate()
+EXOG = exog_for(DATA, ahead=4)
+pytestmark = pytest.mark.filterwarnings("ignore:.*(explosive|converge|effective draws)")
+
+
+@pytest.fixture(scope="module", params=models().values(), ids=models())
+def spec(request):
+    return request.param(lags=2)
+
+
+@pytest.fixture(scope="module")
+def fit(spec):
+    return spec.fit(DATA, EXOG, **SMALL)
+
+
+def test_the_spec_is_a_value(spec):
+    assert getattr(pmbvar, type(spec).__name__) is type(spec)
+    assert {spec} == {pickle.loads(pickle.dumps(spec)), dataclasses.replace(spec)}
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        spec.lags = 3
+
+
+def test_posterior_layout(fit):
+    posterior = fit.idata["posterior"]
+    assert posterior["coefs"].dims == ("chain", "draw", "lag", "equation", "series")
+    assert posterior["coefs"].shape == (2, 100, 2, 3, 3)
+    assert posterior["intercept"].shape == (2, 100, 3)
+    assert posterior["exog_coefs"].sel(exog="oil", equation="y1").shape == (2, 100)
+    for period in (None, "1995Q1"):
+        assert (np.linalg.eigvalsh(fit.covariance(period)) > 0).all()
+
+
+def test_build_names_the_reduced_form_as_fit_does(spec, fit):
+    model = spec.build(DATA, EXOG)
+    for name in ("coefs", "intercept", "exog_coefs"):
+        assert ("chain", "draw", *model.named_vars_to_dims[name]) == fit.idata["posterior"][
+            name
+        ].dims
+    assert [variable.name for variable in model.observed_RVs] == ["y"]
+
+
+def test_arviz_accepts_the_result(fit):
+    assert np.isfinite(az.summary(fit.idata, round_to="none").filter(["mean", "r_hat"])).all(
+        axis=None
+    )
+    assert az.plot_trace_dist(fit.idata, var_names=["intercept"]).viz["plot"]["intercept"].size
+    assert az.plot_forest(fit.idata, var_names=["coefs"]).viz["plot"].size
+
+
+def test_summary_and_forecast(fit):
+    text = str(fit.summary())
+    assert all(word in text for word in ("y2", "1990Q3", "Explosive", "r_hat"))
+    forecast = fit.forecast(4, exog=EXOG, random_seed=0)
+    assert forecast.draws.dims == ("chain", "draw", "time", "series")
+    assert forecast.summary().loc["y1"].index.equals(EXOG.index[-4:])
+    assert [axes.get_title("left") for axes in forecast.plot().axes] == ["y0", "y1", "y2"]
+
+
+def test_the_truth_is_recovered(spec):
+    rng = np.random.default_rng(0)
+    coefs, sigma = np.array([[0.5, 0.3], [0.0, -0.4]]), np.array([[1, 0.5], [0.5, 1]])
+    z, values = rng.standard_normal(800), rng.multivariate_normal([0, 0], sigma, 800)
+    for t in range(1, 800):
+        values[t] += coefs @ values[t - 1] + [1, -2] + np.array([0.8, 0]) * z[t]
+    fit = spec.fit(pd.DataFrame(values), pd.DataFrame({"z": z}), **SMALL)
+    np.testing.assert_allclose(flat(fit, "coefs").mean(axis=0), [coefs, 0 * coefs], atol=0.12)
+    np.testing.assert_allclose(flat(fit, "intercept").mean(axis=0), [1, -2], atol=0.3)
+    np.testing.assert_allclose(flat(fit, "exog_coefs").mean(axis=0), [[0.8], [0]], atol=0.12)
+    np.testing.assert_allclose(fit.covariance(400).mean(("chain", "draw")), sigma, atol=0.3)
+
+
+def test_a_loaded_fit_is_the_same_fit(fit, tmp_path):
+    fit.save(tmp_path / "fit.nc")
+    loaded = pmbvar.load(tmp_path / "fit.nc")
+    assert loaded.spec == fit.spec
+    assert str(loaded.summary()) == str(fit.summary())
+    xr.testing.assert_equal(loaded.idata, fit.idata)
+    xr.testing.assert_equal(*(f.forecast(3, exog=EXOG, random_seed=4).draws for f in (fit, loaded)))
+
+
+def test_draws_depend_on_the_seed_and_not_on_cores(spec):
+    sampling = SMALL | {"draws": 300}
+    one, two, other = (
+        flat(spec.fit(DATA, **sampling | change), "coefs")
+        for change in ({}, {"cores": 2}, {"random_seed": 1})
+    )
+    np.testing.assert_array_equal(one, two)
+    assert len(np.unique(np.concatenate([one, other]), axis=0)) == 1200
+
+
+def test_units_only_rescale_the_results(spec, fit):
+    units = np.array([2.0**42, 1, 2.0**-13])  # exact in floating point
+    rescaled = spec.fit(DATA * units, EXOG * 2.0**20, **SMALL)
+    before = fit.forecast(4, exog=EXOG, random_seed=0).draws
+    after = rescaled.forecast(4, exog=EXOG * 2.0**20, random_seed=0).draws
+    np.testing.assert_allclose(after / units, before, atol=1e-4)
+
+
+def test_thinning_and_no_intercept(spec):
+    fit = dataclasses.replace(spec, intercept=False).fit(DATA, **SMALL | {"thin": 3})
+    assert fit.idata["posterior"].sizes["draw"] == 33
+    assert not flat(fit, "intercept").any()
+
+
+def levels_beside_a_rate():
+    data = simulate(rows=150)
+    return data.assign(y0=400 + (0.5 + 0.3 * data["y0"]).cumsum(), y1=900 + data["y1"].cumsum() / 9)
+
+
+AWKWARD = {
+    "levels beside a rate": levels_beside_a_rate,
+    "trillions beside fractions": lambda: DATA * [1e12, 1e-4, 1] + [2e13, 0, 0],
+    "more regressors than rows": lambda: simulate(20, 25),
+    "near-collinear": lambda: DATA.assign(y2=DATA["y0"] + 1e-9 * DATA["y2"]),
+    "a single series": lambda: DATA["y0"],
+    "2020": lambda: pmbvar.read_fred(real_data("fred_qd_2023-10.csv")).iloc[2:, :8],
+}
+
+
+@pytest.mark.parametrize("make", AWKWARD.values(), ids=AWKWARD)
+def test_awkward_data_give_sensible_forecasts(spec, make):
+    data = pd.DataFrame(make())
+    table = spec.fit(data, **SMALL).forecast(1, random_seed=0).summary().droplevel("time")
+    step = data.diff().std()
+    assert (abs(table["50%"] - data.iloc[-1]) < 4 * step).all()
+    assert ((table["84%"] - table["16%"]) / step).between(0.2, 6).all()
+
+
+def test_an_oversize_request_is_refused_at_once(spec):
+    with pytest.raises(pmbvar.SpecError, match=r"GB.*thin"):
+        spec.fit(simulate(100, 30), draws=10**9)
+
+
+@pytest.mark.parametrize("name", models())
+def test_command_line(name, capsys):
+    options = f"forecast --demo --series inflation,tbill_rate --model {name} --draws 50 --tune 50"
+    assert main(options.split()) == 0
+    assert "2011Q3" in capsys.readouterr().out
