@@ -106,8 +106,8 @@ class Fit:
     def explosive_share(self, draws: int | None = None) -> float:
         """The share of draws whose companion matrix has a root outside the unit circle.
 
-        `draws` evenly spaced draws are examined. The default takes about a second: every draw
-        of a small model, and as few as 50 of a large one.
+        `draws` evenly spaced draws are examined. The default is every draw of a very small
+        model, and as few as 50 of a large one.
         """
         if draws is None:
             return float(np.mean(self._roots > 1))

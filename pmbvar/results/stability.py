@@ -10,7 +10,7 @@ from pmbvar.runtime.threads import map_threads, worker_count
 def largest_roots(coefs: np.ndarray, count: int | None = None) -> np.ndarray:
     """Spectral radii of evenly spaced draws: by default fewer as the model grows, 50 at least."""
     samples, lags, n, _ = coefs.shape
-    count = min(samples, count or max(50, 16_000 // (lags * n)))
+    count = min(samples, count or max(50, 8_000 // (lags * n)))
     with Progress("Checking stability", count) as progress:
 
         def root(draw: int) -> float:

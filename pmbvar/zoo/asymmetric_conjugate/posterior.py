@@ -84,7 +84,7 @@ class AsymmetricPosterior(Conditional):
         if not self._needs_separate(given):
             return self._shared(given).log_evidence
         if len(given["own_lag"]) > 1:
-            return np.concatenate([self.by_equation(one) for one in _each(values)])
+            return np.concatenate([self.by_equation(half) for half in _halves(values)])
         return self.separate(values).log_evidence(self._moving_average(values))[None]
 
     def log_evidence(self, values: Values) -> np.ndarray:
@@ -98,7 +98,9 @@ class AsymmetricPosterior(Conditional):
         if not self._needs_separate(given):
             return self._shared(given).draw(size, rng, normals)
         if len(given["own_lag"]) > 1:
-            forms = [self.draw_structural(one, 1, rng, normals) for one in _each(values)]
+            sizes = size // 2, size - size // 2
+            parts = zip(_halves(values), sizes, strict=True)
+            forms = [self.draw_structural(half, count, rng, normals) for half, count in parts]
             return Structural(*map(np.concatenate, zip(*forms, strict=True)))
         return self.separate(values).draw(self._moving_average(values), size, rng)
 
@@ -123,6 +125,8 @@ class AsymmetricPosterior(Conditional):
         return free
 
 
-def _each(values: Values) -> list[Values]:
-    size = max(map(len, values.values()))
-    return [{name: value[i : i + 1] for name, value in values.items()} for i in range(size)]
+def _halves(values: Values) -> list[Values]:
+    """So that one extreme value does not send its whole batch down the slow route."""
+    middle = max(map(len, values.values())) // 2
+    parts = slice(middle), slice(middle, None)
+    return [{name: value[part] for name, value in values.items()} for part in parts]
