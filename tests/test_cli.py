@@ -58,6 +58,18 @@ def test_fred_files_are_recognised_and_gaps_are_named(run):
     assert "2023Q4" in out
 
 
+def test_rows_emptied_by_differencing_do_not_cost_a_series(run):
+    command = f"forecast {real_data('fred_qd_2023-10.csv')} --series GDPC1,CPIAUCSL,A014RE1Q156NBEA"
+    status, out, err = run(command, "--drop-incomplete --draws 20")
+    assert (status, "3 series" in out, "Started at 1959Q3" in err) == (0, True, True)
+
+
+def test_lag_selection_says_when_it_runs_out_of_lags(run):
+    _, out, err = run("forecast --demo --model minnesota --lags auto --max-lags 2 --draws 20")
+    assert "lags=2" in out
+    assert "raise max_lags" in err
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [
@@ -75,6 +87,7 @@ def test_fred_files_are_recognised_and_gaps_are_named(run):
         ("forecast data.csv --output data.csv", "overwrite the data"),
         ("forecast data.csv --plot chart.txt", ".png"),
         ("forecast data.csv --save data.csv/fit.nc", "cannot write"),
+        ("forecast data.csv --save other.csv", ".nc"),
         ("forecast data.csv --draws 99999999999", "GB"),
         ("predict", "invalid choice"),
     ],

@@ -144,7 +144,7 @@ def test_awkward_data_give_sensible_forecasts(spec, make):
 
 
 def test_an_oversize_request_is_refused_at_once(spec):
-    with pytest.raises(pmbvar.SpecError, match=r"GB.*thin"):
+    with pytest.raises(pmbvar.SpecError, match=r"GB.*At most [1-9].*thin"):
         spec.fit(simulate(100, 30), draws=10**9)
 
 

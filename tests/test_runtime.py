@@ -57,6 +57,8 @@ def test_a_containers_limit_counts(tmp_path):
 
 def test_long_work_shows_a_progress_bar(data, monkeypatch, capsys):
     monkeypatch.setattr(progress, "PATIENCE", 0)
+    monkeypatch.setenv("FORCE_COLOR", "1")  # makes Rich take the stream for a terminal
+    monkeypatch.setenv("TERM", "xterm")
     for shown in (True, False):
         pmbvar.Minnesota().fit(data, draws=10, progressbar=shown)
         assert ("Drawing" in capsys.readouterr().err) == shown

@@ -18,7 +18,7 @@ from pmbvar.runtime.threads import generator
 from pmbvar.zoo.base.conjugate import ConjugateSpec
 from pmbvar.zoo.base.spec import Spec
 
-_SUFFIXES = {"output": (".csv",), "plot": (".png", ".pdf", ".svg"), "save": ()}
+_SUFFIXES = {"output": (".csv",), "plot": (".png", ".pdf", ".svg"), "save": (".nc",)}
 _SAMPLING = {
     "draws": "draws in each chain (default: 1000)",
     "tune": "iterations to discard first",
@@ -34,7 +34,8 @@ def register(add: Callable[..., argparse.ArgumentParser]) -> None:
     inputs.add_options(parser)
     group = parser.add_argument_group("model")
     group.add_argument("--model", default=DEFAULT_MODEL, help="see 'pmbvar models'")
-    group.add_argument("--lags", help="a number (default: 4), or 'auto' to choose from 1 to 8")
+    group.add_argument("--lags", help="a number, or 'auto' to choose by marginal likelihood")
+    group.add_argument("--max-lags", type=int, default=8, metavar="N", help="for auto (default: 8)")
     group.add_argument(
         "--set", action="append", default=[], metavar="FIELD=VALUE", help="a setting of the model"
     )
@@ -57,7 +58,7 @@ def run(options: argparse.Namespace) -> None:
     if exog is not None:  # fail before the fit, not after it
         design = spec._design(data, exog)
         future_exog(exog, design, calendar.following(design.data.index, horizon))
-    spec = _with_lags(spec, options.lags, data, exog)
+    spec = _with_lags(spec, options, data, exog)
     sampling = {name: value for name in _SAMPLING if (value := getattr(options, name)) is not None}
     fit = spec.fit(data, exog, random_seed=rng, progressbar=sys.stderr.isatty(), **sampling)
     if options.save:
@@ -75,8 +76,10 @@ def run(options: argparse.Namespace) -> None:
         print(f"Wrote {path}")
 
 
-def _with_lags(spec: Spec, lags: str | None, data: pd.DataFrame, exog: pd.DataFrame | None) -> Spec:
-    if lags is None:
+def _with_lags(
+    spec: Spec, options: argparse.Namespace, data: pd.DataFrame, exog: pd.DataFrame | None
+) -> Spec:
+    if (lags := options.lags) is None:
         return spec
     if lags != "auto":
         if not lags.isdecimal():
@@ -84,7 +87,7 @@ def _with_lags(spec: Spec, lags: str | None, data: pd.DataFrame, exog: pd.DataFr
         return dataclasses.replace(spec, lags=int(lags))
     if not isinstance(spec, ConjugateSpec):
         raise SpecError(f"--lags auto needs a marginal likelihood; {type(spec).__name__} has none.")
-    return spec.select_lags(data, exog)
+    return spec.select_lags(data, exog, max_lags=options.max_lags)
 
 
 def _check_destinations(options: argparse.Namespace) -> None:
@@ -92,7 +95,7 @@ def _check_destinations(options: argparse.Namespace) -> None:
     for name, suffixes in _SUFFIXES.items():
         if (path := getattr(options, name)) is None:
             continue
-        if suffixes and path.suffix.lower() not in suffixes:
+        if path.suffix.lower() not in suffixes:
             raise SpecError(f"--{name} must name a {' or '.join(suffixes)} file, not {path}.")
         target = path.expanduser().resolve()
         if target in taken:

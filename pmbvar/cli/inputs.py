@@ -42,6 +42,13 @@ def load(options: argparse.Namespace) -> tuple[pd.DataFrame, pd.DataFrame | None
     data = table.loc[first:last, series]
     if exog and last is None:
         data = data.loc[: data.last_valid_index()]  # the rows after it hold only future exog
+    if options.drop_incomplete and first is None:
+        # Differencing empties the first row or two of most series, which should not count as gaps.
+        spoilt = int(data.iloc[:3].notna().sum(axis=1).to_numpy().argmax()) if len(data) else 0
+        if spoilt:
+            data = data.iloc[spoilt:]
+            start = calendar.label(data.index[0])
+            warnings.warn(f"Started at {start}: earlier rows are incomplete.", stacklevel=1)
     if not len(data):
         span = " to ".join(calendar.label(table.index[i]) for i in (0, -1))
         raise DataError(f"--start and --end leave no rows: the file covers {span}.")

@@ -118,6 +118,11 @@ def future_exog(exog: Any, design: Design, periods: pd.Index) -> np.ndarray:
         dated = named and any(isinstance(values, pd.Series) for values in exog.values())
         try:
             columns = None if named else names
+            if named and not dated:  # pandas would repeat a list of one
+                exog = {key: np.array(values, dtype=object) for key, values in exog.items()}
+                if any(values.ndim and len(values) != len(periods) for values in exog.values()):
+                    raise ValueError
+                exog = {key: values.tolist() for key, values in exog.items()}
             exog = pd.DataFrame(exog, None if dated else periods, columns)
         except (ValueError, TypeError):
             raise DataError(

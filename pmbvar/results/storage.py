@@ -55,7 +55,11 @@ def write(path: PathLike, settings: dict[str, Any], design: Design, idata: xr.Da
 def read(path: PathLike) -> Saved:
     file = existing_file(path)
     require_memory(f"Loading {path}", 1, file.stat().st_size // 8 + 1, 0, "Use a larger machine.")
+    import h5py
+
     try:
+        with h5py.File(file) as raw:  # h5netcdf cannot clean up after a failure here
+            dict(raw.attrs)
         with xr.open_datatree(file, engine="h5netcdf") as tree:
             _require_readable(path, tree.attrs)
             tree.load()

@@ -41,8 +41,10 @@ class Progress:
         import rich.console
         import rich.progress
 
+        console = rich.console.Console(stderr=True)
+        watched = console.is_terminal or console.is_jupyter
         bar = rich.progress.Progress(
-            console=rich.console.Console(stderr=True), redirect_stdout=False, refresh_per_second=4
+            console=console, redirect_stdout=False, refresh_per_second=4, disable=not watched
         )
         bar.add_task(self._label, total=self._total)
         bar.start()

@@ -93,6 +93,7 @@ def test_future_exog_in_any_form(fit):
 @pytest.mark.parametrize(
     ("exog", "message"),
     [
+        ({"oil": [1.0]}, "needs 4 values"),
         (None, "needs oil for 2005Q1 to 2005Q4"),
         (EXOG.iloc[:-1], "no row for 2005Q4"),
         ({"gas": [1, 2, 3, 4]}, "no column oil"),

@@ -54,6 +54,15 @@ def test_a_damaged_draw_is_detected(saved):
         pmbvar.load(saved)
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_damaged_header_is_detected(saved):
+    content = bytearray(saved.read_bytes())
+    content[100] ^= 255
+    saved.write_bytes(content)
+    with pytest.raises(DataError, match="damaged"):
+        pmbvar.load(saved)
+
+
 def test_newer_and_foreign_files(saved):
     with h5netcdf.File(saved, "a") as file:
         file["pmbvar"].attrs["spec"] = '{"type": "Future", "arguments": {}}'

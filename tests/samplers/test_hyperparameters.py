@@ -170,3 +170,11 @@ def test_select_lags_finds_a_third_lag(model):
     for t in range(3, len(values)):
         values[t] += 0.7 * values[t - 3]
     assert model().select_lags(data * 0 + values, max_lags=5).lags == 3
+
+
+def test_a_posterior_pressed_against_its_prior_s_limit_is_reported():
+    spec = AsymmetricConjugate(1, own_mean=0, own_lag=Prior("Uniform", lower=0, upper=1e-4))
+    data = simulate(rows=150).cumsum()
+    for call in (spec.optimize, lambda data: spec.fit(data, draws=100, **QUIET)):
+        with pytest.warns(UserWarning, match="own_lag is pressed against"):
+            call(data)

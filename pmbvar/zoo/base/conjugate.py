@@ -22,6 +22,7 @@ from pmbvar.runtime.threads import blocks, map_threads, single_blas_thread
 from pmbvar.zoo.base.collapsed import Collapsed
 from pmbvar.zoo.base.conditional import Conditional, Scaled, scale
 from pmbvar.zoo.base.own_mean import OwnMean, check_own_mean, own_means
+from pmbvar.zoo.base.prior import Prior
 from pmbvar.zoo.base.settings import flag
 from pmbvar.zoo.base.spec import Sampling, Spec
 
@@ -132,7 +133,22 @@ class ConjugateSpec(Spec):
 
     def _optimize(self, design: Design, progressbar: bool) -> Self:
         with self._solving(design, progressbar) as (_, inference):
-            return self._with_values(inference.maximum())
+            values = inference.maximum()
+        self._warn_at_limits(values)
+        return self._with_values(values)
+
+    def _warn_at_limits(self, values: dict[str, Any]) -> None:
+        for name, value in values.items():
+            prior = getattr(self, name)
+            if isinstance(prior, Prior) and prior.distribution == "Uniform" and name not in _DIMS:
+                lower, upper = (prior.parameters[end] for end in ("lower", "upper"))
+                if np.quantile(value, 0.1) > upper - 0.05 * (upper - lower):
+                    warnings.warn(
+                        f"{name} is pressed against its prior's limit of {upper:g}. Series that "
+                        "are nearly functions of the others' lags do this, and the model then "
+                        f"overfits. Leave such series out, fix {name}, or widen its prior.",
+                        stacklevel=4,
+                    )
 
     def compare_lags(
         self, data: pd.DataFrame, exog: pd.DataFrame | None = None, *, max_lags: int = 8
@@ -159,16 +175,20 @@ class ConjugateSpec(Spec):
     ) -> Self:
         """A copy with the lag length that `compare_lags` favours."""
         table = self.compare_lags(data, exog, max_lags=max_lags)
-        return replace(self, lags=int(table["probability"].idxmax()))
+        best = int(table["probability"].idxmax())
+        if best == max_lags > 1:
+            warnings.warn(f"The best is the longest tried: raise max_lags={best}.", stacklevel=2)
+        return replace(self, lags=best)
 
     def _fit(self, design: Design, sampling: Sampling) -> Fit:
         n = design.n_series
         overhead = (1 + sampling.workers) * _workspace(design)
-        overhead += 16 * (sampling.tune + sampling.draws)
-        sampling.require_memory(n * (design.n_regressors + n + 3), overhead)
+        each = n * (design.n_regressors + n + 3) + 16 * sampling.thin
+        sampling.require_memory(each, overhead + 16 * sampling.tune)
         spec = self._optimize(design, sampling.progressbar) if self.empirical_bayes else self
         with spec._solving(design, sampling.progressbar) as (conditional, inference):
             values, statistics = inference.sample(sampling)
+        spec._warn_at_limits(values)
         try:
             draws = _draw_blocks(conditional, values, sampling)
         except np.linalg.LinAlgError:
