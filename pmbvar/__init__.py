@@ -11,15 +11,32 @@ from pmbvar.zoo import load
 from pmbvar.zoo.asymmetric_conjugate import AsymmetricConjugate
 from pmbvar.zoo.base.prior import Prior
 from pmbvar.zoo.minnesota import Minnesota
+from pmbvar.zoo.sparse_factor_sv import SparseFactorSV
+from pmbvar.zoo.sparse_factor_sv.errors import FactorSV, Volatility
+from pmbvar.zoo.sparse_factor_sv.shrinkage import (
+    DirichletLaplace,
+    FixedCoefficients,
+    FixedVariance,
+    Horseshoe,
+    NormalGamma,
+)
 
 __all__ = [
     "AsymmetricConjugate",
     "DataError",
+    "DirichletLaplace",
+    "FactorSV",
     "Fit",
+    "FixedCoefficients",
+    "FixedVariance",
     "Forecast",
+    "Horseshoe",
     "Minnesota",
+    "NormalGamma",
     "Prior",
+    "SparseFactorSV",
     "SpecError",
+    "Volatility",
     "__version__",
     "datasets",
     "load",

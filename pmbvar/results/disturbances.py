@@ -14,7 +14,29 @@ def stacked(variable: xr.DataArray) -> np.ndarray:
     return variable.to_numpy().reshape(-1, *variable.shape[2:])
 
 
+def optional(idata: xr.DataTree, name: str) -> np.ndarray | None:
+    """A variable that is sampled, or fixed, or absent. A fixed one has one sample."""
+    if name in idata["posterior"]:
+        return stacked(idata["posterior"].dataset[name])
+    constants = idata["constant_data"].dataset
+    return constants[name].to_numpy()[None] if name in constants else None
+
+
+def warn_of_adjustments(idata: xr.DataTree) -> None:
+    for name, neutral in (("error_scale", 1), ("mean_shift", 0)):
+        value = optional(idata, name)
+        if value is not None and not np.allclose(value[:, -1], neutral, rtol=0, atol=1e-9):
+            warnings.warn(
+                f"{name} is still at work in the last period, but forecasts take it to be "
+                f"{neutral} from then on.",
+                stacklevel=4,
+            )
+
+
 class Disturbances(Protocol):
+    def variance(self, row: int) -> np.ndarray:
+        """The diagonal (samples, n) of `covariance`."""
+
     def covariance(self, row: int) -> np.ndarray:
         """Covariance (samples, n, n) of the one-step errors in a row of the estimation sample."""
 
@@ -29,31 +51,21 @@ class GaussianDisturbances:
         self._idata = idata
         self._covariance = stacked(idata["posterior"].dataset["covariance"])
 
-    def _optional(self, name: str) -> np.ndarray | None:
-        """A variable that is sampled, or fixed, or absent. A fixed one has one sample."""
-        if name in self._idata["posterior"]:
-            return stacked(self._idata["posterior"].dataset[name])
-        constants = self._idata["constant_data"].dataset
-        return constants[name].to_numpy()[None] if name in constants else None
-
     def covariance(self, row: int) -> np.ndarray:
-        scale = self._optional("error_scale")
-        if scale is None:
-            return self._covariance.copy()
-        return self._covariance * scale[:, row, None, None] ** 2
+        return self._covariance * self._scale(row)[:, None, None] ** 2
+
+    def variance(self, row: int) -> np.ndarray:
+        return np.einsum("sii->si", self._covariance) * self._scale(row)[:, None] ** 2
+
+    def _scale(self, row: int) -> np.ndarray:
+        scale = optional(self._idata, "error_scale")
+        return np.ones(1) if scale is None else scale[:, row]
 
     def simulate(self, horizon: int, rng: np.random.Generator) -> np.ndarray:
-        for name, neutral in (("error_scale", 1), ("mean_shift", 0)):
-            value = self._optional(name)
-            if value is not None and not np.allclose(value[:, -1], neutral, rtol=0, atol=1e-9):
-                warnings.warn(
-                    f"{name} is still at work in the last period, but forecasts take it to be "
-                    f"{neutral} from then on.",
-                    stacklevel=4,
-                )
+        warn_of_adjustments(self._idata)
         samples, n, _ = self._covariance.shape
         shocks = rng.standard_normal((samples, horizon, n))
-        psi, last = self._optional("moving_average"), self._optional("last_shock")
+        psi, last = (optional(self._idata, name) for name in ("moving_average", "last_shock"))
         if psi is not None and last is not None:
             shocks += psi[:, None] * np.concatenate([last[:, None], shocks[:, :-1]], axis=1)
         for block in blocks(samples, block_size(n * n)):

@@ -1,8 +1,9 @@
 """A fitted model: the same verbs for every prior."""
 
 import warnings
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,9 @@ from pmbvar.runtime.files import PathLike
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.threads import Seed, block_size, blocks, generator, single_blas_thread
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 class Model(Protocol):
     """What a `Fit` asks of the specification that produced it."""
@@ -30,7 +34,7 @@ class Model(Protocol):
 
     def _disturbances(self, idata: xr.DataTree) -> Disturbances: ...
 
-    def _monitored(self, posterior: xr.Dataset) -> dict[str, np.ndarray]: ...
+    def _monitored(self, idata: xr.DataTree, design: Design) -> dict[str, np.ndarray]: ...
 
 
 class Fit:
@@ -65,6 +69,14 @@ class Fit:
     @cached_property
     def _roots(self) -> np.ndarray:
         return largest_roots(stacked(self._posterior["coefs"]))
+
+    @cached_property
+    def _diagnostics(self) -> pd.DataFrame:
+        return diagnose(self.spec._monitored(self.idata, self._design))
+
+    def _notes(self) -> list[str]:
+        """What else the summary should say."""
+        return []
 
     def _describe(self) -> str:
         design, sizes = self._design, self._posterior.sizes
@@ -147,7 +159,7 @@ class Fit:
     def summary(self) -> Summary:
         """The model, its hyperparameters, each series' own dynamics, convergence and stability."""
         posterior = self._posterior
-        diagnostics = diagnose(self.spec._monitored(posterior))
+        diagnostics = self._diagnostics.copy()
         scalars = [name for name in posterior.data_vars if name in diagnostics.index]
         constants = self.idata["constant_data"].dataset
         series = pd.DataFrame(
@@ -160,15 +172,41 @@ class Fit:
         )
         own = np.einsum("slii->sli", stacked(posterior["coefs"])).mean(axis=0)
         series["first_own_lag"], series["sum_own_lags"] = own[0], own.sum(axis=0)
-        series["error_sd"] = np.sqrt(np.einsum("sii->si", stacked(self.covariance()))).mean(axis=0)
+        series["error_sd"] = np.sqrt(self.spec._disturbances(self.idata).variance(-1)).mean(axis=0)
         notes = [
             convergence_problem(diagnostics)
             or f"No sign of a convergence problem in the {len(diagnostics)} quantities checked.",
             f"Explosive draws: {self.explosive_share():.1%} of the {len(self._roots)} examined "
             f"(median largest root {np.median(self._roots):.3f}).",
+            *self._notes(),
         ]
         header = [repr(self.spec), self._describe()]
         return Summary(header, diagnostics.loc[scalars], series, diagnostics, notes)
+
+    def plot_coefs(self, lags: int | Sequence[int] | None = None) -> "Figure":
+        """Heat maps of the coefficients' medians and interquartile ranges, on standardised series.
+
+        Rows are equations. `lags` chooses the lags to show; the first four by default.
+        """
+        from pmbvar.plots.heat import heat_maps
+
+        design, sd = self._design, self._design.values.std(axis=0)
+        shown = self._chosen_lags(lags)
+        coefs = stacked(self._posterior["coefs"])
+        rows = [(lag - 1, i) for lag in shown for i in range(design.n_series)]
+        quartiles = [np.quantile(coefs[:, lag, i], [0.25, 0.5, 0.75], axis=0) for lag, i in rows]
+        grid = np.reshape(quartiles, (len(shown), len(sd), 3, len(sd)))
+        low, median, high = np.moveaxis(grid, 2, 0) * sd / sd[:, None]
+        grids = {"median": median, "interquartile range": high - low}
+        return heat_maps(grids, design.series, design.series, [f"lag {lag}" for lag in shown])
+
+    def _chosen_lags(self, lags: int | Sequence[int] | None) -> list[int]:
+        most = self._design.lags
+        wanted = range(1, min(most, 4) + 1) if lags is None else np.atleast_1d(lags)
+        shown = [whole_number("lags", lag) for lag in wanted]
+        if not shown or max(shown) > most:
+            raise SpecError(f"lags must lie between 1 and {most}, not {lags!r}.")
+        return shown
 
     def save(self, path: PathLike) -> None:
         """Write the fit as NetCDF, for `pmbvar.load`. An existing file is replaced atomically."""

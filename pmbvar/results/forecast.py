@@ -40,7 +40,7 @@ class Forecast:
 
     def summary(self, quantiles: Sequence[float] = (0.05, 0.16, 0.5, 0.84, 0.95)) -> pd.DataFrame:
         """The mean, standard deviation and quantiles, with a row for each series and period."""
-        levels = _probabilities("quantiles", quantiles)
+        levels = probabilities("quantiles", quantiles)
         paths = stacked(self.draws)
         columns = {"mean": paths.mean(axis=0), "sd": paths.std(axis=0)}
         for level, values in zip(levels, np.quantile(paths, levels, axis=0), strict=True):
@@ -76,7 +76,7 @@ class Forecast:
         paths = stacked(self.draws.sel(series=names))
         limits = {
             float(mass): np.quantile(paths, [(1 - mass) / 2, (1 + mass) / 2], axis=0)
-            for mass in _probabilities("bands", bands)
+            for mass in probabilities("bands", bands)
         }
         median = pd.DataFrame(np.median(paths, axis=0), self.periods, names)
         return fan_charts(past, median, limits, note)
@@ -94,7 +94,7 @@ def choose_panels(series: str | Sequence[str] | None, known: list[str]) -> tuple
     return names, ""
 
 
-def _probabilities(name: str, values: Sequence[float]) -> np.ndarray:
+def probabilities(name: str, values: Sequence[float]) -> np.ndarray:
     array = np.atleast_1d(values)
     if array.dtype.kind not in "fi" or array.ndim != 1 or not ((array >= 0) & (array <= 1)).all():
         raise SpecError(f"{name} must be probabilities between 0 and 1, not {values!r}.")

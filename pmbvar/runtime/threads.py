@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Iterable
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cache
 
@@ -16,6 +16,7 @@ from pmbvar.errors import SpecError, whole_number
 type Seed = int | np.random.Generator | None
 
 _BLOCK_NUMBERS = 2**19
+_GROUP_ROWS = 26
 _worker = threading.local()
 
 
@@ -70,6 +71,20 @@ def map_threads[T, R](work: Callable[[T], R], items: Iterable[T], workers: int) 
         finally:
             over.set()
             pool.shutdown(cancel_futures=True)
+
+
+class Groups:
+    """Spreads work over fixed groups of rows, each with its own generator, on `pool` if set."""
+
+    def __init__(self, rng: np.random.Generator, rows: int) -> None:
+        self._pieces = blocks(rows, _GROUP_ROWS)
+        self._generators = rng.spawn(len(self._pieces))
+        self.pool: Executor | None = None
+
+    def __call__(self, work: Callable[[np.random.Generator, int, int], None]) -> None:
+        starts, stops = zip(*((piece.start, piece.stop) for piece in self._pieces), strict=True)
+        run = self.pool.map if self.pool and len(starts) > 1 else map
+        list(run(work, self._generators, starts, stops))
 
 
 def stop_if_cancelled() -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+from pymc.model.transform.conditioning import remove_value_transforms
 from pytensor.graph.traversal import ancestors
 
 from pmbvar.errors import SpecError, listing
@@ -48,7 +49,7 @@ def require_free(model: pm.Model, names: Collection[str], owner: str) -> None:
     absent = [name for name in names if name not in model or model[name] not in model.free_RVs]
     if absent:
         raise SpecError(
-            f"{owner} samples {listing(absent)}, which this model does not have as free variables. "
+            f"{owner} would sample {listing(absent)}, which this model lacks as free variables. "
             "Use a full model from the same spec's build, or sample it with NUTS alone."
         )
 
@@ -77,3 +78,46 @@ def require_no_other_children(
                 f"conditional that {owner} draws from is wrong for this model. Sample it with "
                 "NUTS alone, by leaving out step=."
             )
+
+
+def require_same_terms(
+    model: pm.Model,
+    reference: pm.Model,
+    names: Sequence[str],
+    data: Mapping[str, Any],
+    owner: str,
+    given: Sequence[str] = (),
+) -> None:
+    """Refuse a model unless the variables `names` and `y` have the density that `reference` has.
+
+    `data` maps the reference's data to their graphs in the model. `given` names the reference's
+    other free variables, whose priors may differ.
+    """
+    require_free(model, names, owner)
+    inputs = [graph.name for graph in data.values() if graph.name]
+    require_no_other_children(model, names, ["y"], owner.lower(), [*inputs, *given])
+    refusal = SpecError(
+        "The prior or the likelihood of this model is not the one that this spec builds, so "
+        f"{owner.lower()} would be wrong. Use the spec that built it, or sample with NUTS alone."
+    )
+    terms = [*names, "y"]
+    if any(name not in model for name in (*terms, *given)):
+        raise refusal
+    density = model.logp([model[name] for name in terms], jacobian=False)
+    named = {name: model[name] for name in (*names, *given)}
+    actual = PointFunction(model, {"density": density, **named, **data})
+    reference = remove_value_transforms(reference)
+    expected = reference.compile_logp([reference[name] for name in terms], mode=INTERPRET)
+    rng, start = np.random.default_rng(0), model.initial_point(random_seed=0)
+    for _ in range(3):
+        noise = {
+            k: rng.uniform(-0.3, 0.3, v.shape) for k, v in start.items() if v.dtype.kind == "f"
+        }
+        values = actual(start | {key: start[key] + step for key, step in noise.items()})
+        try:
+            pm.set_data({name: values[name] for name in data}, model=reference)
+            wanted = expected({value.name: values[value.name] for value in reference.value_vars})
+        except (TypeError, ValueError, AssertionError, IndexError):
+            raise refusal from None
+        if not np.isclose(values["density"], wanted, rtol=1e-12, atol=1e-6):
+            raise refusal

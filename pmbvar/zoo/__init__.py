@@ -36,4 +36,4 @@ def load(path: PathLike) -> Fit:
         except SpecError as error:
             raise DataError(str(error)) from None
         design = make_design(saved.data, saved.exog, spec.lags, spec.intercept)
-    return Fit(spec, design, saved.idata)
+    return spec._fit_type(spec, design, saved.idata)

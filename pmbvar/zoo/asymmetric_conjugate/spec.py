@@ -147,13 +147,12 @@ class AsymmetricConjugate(ConjugateSpec):
         extra = [] if self.moving_average is None else ["moving_average", "last_shock"]
         return super()._required(design) + extra
 
-    def _monitored(self, posterior: xr.Dataset) -> dict[str, np.ndarray]:
-        quantities = super()._monitored(posterior)
+    def _monitored(self, idata: xr.DataTree, design: Design) -> dict[str, np.ndarray]:
+        quantities = super()._monitored(idata, design)
         if isinstance(self.moving_average, Prior):
-            for i, name in enumerate(posterior["equation"].to_numpy()):
-                quantities[f"moving_average[{name}]"] = posterior["moving_average"].to_numpy()[
-                    ..., i
-                ]
+            psi = idata["posterior"].dataset["moving_average"].to_numpy()
+            for i, name in enumerate(design.series):
+                quantities[f"moving_average[{name}]"] = psi[..., i]
         return quantities
 
     @staticmethod

@@ -15,7 +15,7 @@ from pmbvar.data.design import Design
 from pmbvar.errors import SpecError, whole_number
 from pmbvar.kernels.normals import normals_for
 from pmbvar.results.fit import Fit
-from pmbvar.results.posterior import assemble, labelled
+from pmbvar.results.posterior import labelled
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.progress import Progress
 from pmbvar.runtime.threads import blocks, map_threads, single_blas_thread
@@ -202,7 +202,7 @@ class ConjugateSpec(Spec):
                     "Check summary(), and raise draws and thin.",
                     stacklevel=3,
                 )
-        return Fit(spec, design, assemble(groups, spec._by_series(design), design))
+        return spec._result(design, groups)
 
 
 def _workspace(design: Design) -> int:

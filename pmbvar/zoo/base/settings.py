@@ -102,3 +102,9 @@ def by_series(name: str, value: object, expected: str) -> float | FrozenMap[floa
     if isinstance(value, Mapping | pd.Series):
         return FrozenMap({str(key): number(f"{name}[{key!r}]", v) for key, v in value.items()})
     return number(name, value, expected)
+
+
+def instance[T](name: str, value: object, kind: type[T], expected: str) -> T:
+    if not isinstance(value, kind):
+        raise SpecError(f"{name} must be {expected}, not {value!r}.")
+    return value

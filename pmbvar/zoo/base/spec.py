@@ -63,6 +63,7 @@ class Spec(Settings, ABC):
 
     _default_tune: ClassVar[int] = 100
     _default_chains: ClassVar[int] = 2
+    _fit_type: ClassVar[type[Fit]] = Fit
 
     def __post_init__(self) -> None:
         self._check("lags", whole_number)
@@ -139,7 +140,10 @@ class Spec(Settings, ABC):
             )
         _require_same_sample(idata, design)
         groups = {name: node.to_dataset() for name, node in idata.children.items()}
-        return Fit(self, design, assemble(groups, self._by_series(design), design))
+        return self._result(design, groups)
+
+    def _result(self, design: Design, groups: dict[str, xr.Dataset]) -> Fit:
+        return self._fit_type(self, design, assemble(groups, self._by_series(design), design))
 
     def _required(self, design: Design) -> list[str]:
         """The posterior variables that a `Fit` reads."""
@@ -152,8 +156,9 @@ class Spec(Settings, ABC):
     def _disturbances(self, idata: xr.DataTree) -> Disturbances:
         return GaussianDisturbances(idata)
 
-    def _monitored(self, posterior: xr.Dataset) -> dict[str, np.ndarray]:
+    def _monitored(self, idata: xr.DataTree, design: Design) -> dict[str, np.ndarray]:
         """Identified quantities (chain, draw) whose convergence `summary` checks."""
+        posterior = idata["posterior"].dataset
         quantities = {str(name): v.to_numpy() for name, v in posterior.items() if v.ndim == 2}
         coefs, covariance = posterior["coefs"].to_numpy(), posterior["covariance"].to_numpy()
         for i, name in enumerate(posterior["series"].to_numpy()):

@@ -1,0 +1,90 @@
+"""The state of a factor stochastic volatility process, and its updates given the errors."""
+
+import numpy as np
+
+from pmbvar.kernels.compiled import Rng
+from pmbvar.kernels.factor_sv.anchors import update_anchors
+from pmbvar.kernels.factor_sv.factors import draw_factors, factor_precision, interweave, shear
+from pmbvar.kernels.factor_sv.mixture import COMPONENTS
+from pmbvar.kernels.factor_sv.prior import ProcessPrior, VolatilityPrior
+from pmbvar.kernels.factor_sv.quiet import update_quiet
+from pmbvar.kernels.factor_sv.shift import choose_pivots, shift_columns
+from pmbvar.kernels.factor_sv.volatility import Volatilities, update_volatilities
+from pmbvar.kernels.sparse.regression import Regressions, Spread
+
+
+def _volatilities(rows: int, periods: int, prior: VolatilityPrior) -> Volatilities:
+    level, persistence, shock = (np.full(rows, value) for value in (0.0, 0.9, 0.3))
+    return Volatilities(np.zeros((rows, periods)), level, persistence, shock, prior)
+
+
+class Process:
+    """Arrays over time are (rows, T)."""
+
+    def __init__(self, prior: ProcessPrior, periods: int) -> None:
+        n, q = prior.loadings.equations, prior.loadings.regressors
+        self.prior = prior
+        self.loadings = Regressions(prior.loadings)
+        self.factors = np.zeros((q, periods))
+        self.series_volatility = _volatilities(n, periods, prior.series)
+        self.factor_volatility = _volatilities(q, periods, prior.factors)
+
+    def weights(self) -> np.ndarray:
+        return np.exp(-self.series_volatility.paths)
+
+    def common(self) -> np.ndarray:
+        return self.loadings.coefs @ self.factors
+
+    def update_factors(
+        self,
+        rng: Rng,
+        errors: np.ndarray,
+        weights: np.ndarray,
+        mean: tuple[Regressions, np.ndarray] | None = None,
+    ) -> None:
+        """Draw the factors, after the moves that integrate them out.
+
+        `errors` and `weights` are kept current. `mean` is the regressions behind the errors, with
+        their regressors, if they may move too.
+        """
+        if not len(self.factors):
+            return
+        loadings, paths = self.loadings.coefs, self.factor_volatility.paths
+        chol = factor_precision(loadings, weights, paths)
+        if mean is not None:
+            update_anchors(rng, mean[0].scales, mean[1], errors, chol, loadings, weights)
+        pull, floor = (weights * errors).T @ loadings, self.prior.floor
+        update_quiet(rng, self.series_volatility, errors, weights, loadings, chol, pull, floor)
+        pull = (weights * errors).T @ loadings
+        draw_factors(rng, factor_precision(loadings, weights, paths), pull)
+        self.factors[:] = pull.T
+        if mean is not None:
+            state = loadings, self.factors, paths, *choose_pivots(rng, loadings, weights, paths)
+            shift_columns(rng, mean[0].scales, mean[1], errors, weights, *state)
+
+    def update_loadings(
+        self, rng: Rng, spread: Spread, errors: np.ndarray, weights: np.ndarray
+    ) -> np.ndarray:
+        """Returns the errors that the factors leave."""
+        noise = self.loadings.update(rng, spread, self.factors, errors, weights)
+        scales = self.loadings.scales
+        interweave(rng, scales, self.factors, self.factor_volatility)
+        if len(self.factors) > 1 and not self.prior.loadings.variances.local:
+            shear(rng, scales.z, self.factors, np.exp(-self.factor_volatility.paths))
+            self.loadings.refresh()
+        return noise
+
+    def update_volatilities(self, rng: Rng, spread: Spread, noise: np.ndarray) -> float:
+        """Returns the share of the log variances that moved."""
+        n, q = self.loadings.coefs.shape
+        accepted = np.empty(n + q)
+        squares = np.log(noise**2 + self.prior.floor)
+
+        def work(rng: Rng, first: int, stop: int) -> None:
+            state = self.series_volatility
+            update_volatilities(rng, state, first, stop, squares, COMPONENTS, accepted)
+
+        spread(work)
+        squares = np.log(self.factors**2 + 1e-300)
+        update_volatilities(rng, self.factor_volatility, 0, q, squares, COMPONENTS, accepted[n:])
+        return float(accepted.mean())

@@ -1,0 +1,1 @@
+"""Heteroskedastic regressions on common regressors, under a global-local shrinkage prior."""

@@ -1,0 +1,131 @@
+"""The local scale of one coefficient, updated with the coefficient integrated out.
+
+A coefficient is z·√v, with z standard normal and log v = log_base + p1·log G1 + p2·log G2 for
+standard Gamma variables G1 and G2. Only logarithms are kept, since G1 underflows when its shape is
+small. Given the rest, the likelihood of coefficient b is exp(c·b − d·b²/2).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pmbvar.kernels.compiled import Rng, jit
+
+type Law = tuple[float, float, float]  # p1, the shape of G2 (0 if there is none), p2
+
+VANISHING = -160.0  # a smaller log variance gives a coefficient of zero, not a subnormal one
+_DETECTABLE = 0.05  # prior variance over sampling variance
+
+
+class Scales(NamedTuple):
+    """Arrays (equations, regressors). A `shape` of 0 marks a fixed variance."""
+
+    log_base: np.ndarray
+    shape: np.ndarray
+    first: np.ndarray
+    second: np.ndarray
+    z: np.ndarray
+    coefs: np.ndarray
+    law: Law
+
+
+@jit
+def log_variance(log_base: float, first: float, second: float, law: Law) -> float:
+    return log_base + law[0] * first + law[2] * second
+
+
+@jit
+def prior_sd(log_v: float) -> float:
+    return math.exp(0.5 * log_v) if log_v > VANISHING else 0.0
+
+
+@jit
+def active_above(information: float) -> float:
+    """The log variance above which a standardised regressor's coefficient counts as active."""
+    return math.log(_DETECTABLE / information)
+
+
+@jit
+def log_gamma(rng: Rng, shape: float) -> float:
+    """The logarithm of a standard Gamma draw; 0 for a shape of 0."""
+    if shape == 0:
+        return 0.0
+    if shape >= 1:
+        return math.log(rng.standard_gamma(shape))
+    return math.log(rng.standard_gamma(shape + 1)) - rng.standard_exponential() / shape
+
+
+@jit
+def log_gain(c: float, d: float, log_v: float) -> float:
+    """The log marginal likelihood, relative to a variance of zero."""
+    if log_v < -100:
+        return 0.0
+    v = math.exp(log_v)
+    return 0.5 * (c * c * v / (1 + v * d) - math.log1p(v * d))
+
+
+@jit
+def draw_z(rng: Rng, c: float, d: float, sd: float) -> float:
+    precision = 1 + sd * sd * d
+    return (c * sd + rng.standard_normal() * math.sqrt(precision)) / precision
+
+
+@jit
+def uniform_over_prior(
+    first: float, log_v: float, shape: float, power: float, low: float, high: float
+) -> float:
+    """Log density of log G1 when log v is uniform on (low, high), less that of its prior."""
+    if not low < log_v < high:
+        return -math.inf
+    log_prior = shape * first - math.exp(first) - math.lgamma(shape)
+    return math.log(abs(power) / (high - low)) - log_prior
+
+
+@jit
+def softplus(x: float) -> float:
+    return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
+
+
+@jit
+def update_scale(
+    rng: Rng,
+    c: float,
+    d: float,
+    log_base: float,
+    shape: float,
+    first: float,
+    second: float,
+    law: Law,
+    active: float,
+    log_idle: float,
+) -> tuple[float, float]:
+    """Metropolis updates of (log G1, log G2). States below `active` get the weight `log_idle`.
+
+    Without evidence for the coefficient, the prior proposes. With it, an even mixture of the prior
+    and a uniform over the detectable scales does, and then a random walk.
+    """
+    log_v = log_variance(log_base, first, second, law)
+    gain = log_gain(c, d, log_v) + log_idle * (log_v < active)
+    evident = c * c > 4 * d > 0
+    low, high = (math.log(0.3 / d), 2 * math.log(abs(c) / d) + 4) if evident else (0.0, 0.0)
+    for attempt in range(4 if evident else 1):
+        if attempt == 3:
+            new_first, new_second = first + rng.standard_normal() / law[0], second
+            odds = shape * (new_first - first) - math.exp(new_first) + math.exp(first)
+        else:
+            new_second, odds = log_gamma(rng, law[1]), 0.0
+            if evident and rng.random() < 0.5:
+                wanted = low + (high - low) * rng.random()
+                new_first = (wanted - log_base - law[2] * new_second) / law[0]
+            else:
+                new_first = log_gamma(rng, shape)
+        new_log_v = log_variance(log_base, new_first, new_second, law)
+        if evident and attempt < 3:
+            odds = softplus(uniform_over_prior(first, log_v, shape, law[0], low, high))
+            odds -= softplus(uniform_over_prior(new_first, new_log_v, shape, law[0], low, high))
+        new_gain = log_gain(c, d, new_log_v) + log_idle * (new_log_v < active)
+        odds += new_gain - gain
+        if odds >= 0 or odds > -rng.standard_exponential():
+            first, second, log_v, gain = new_first, new_second, new_log_v, new_gain
+    return first, second

@@ -1,0 +1,178 @@
+"""The state of a set of shrunk regressions, and one sweep over it."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from pmbvar.kernels.compiled import Rng, allocating
+from pmbvar.kernels.log_scale import Three, draw_change
+from pmbvar.kernels.sparse.block import update_block
+from pmbvar.kernels.sparse.dense import draw_standardised
+from pmbvar.kernels.sparse.local import VANISHING, Scales, active_above
+from pmbvar.kernels.sparse.prior import Gamma, RegressionPrior
+from pmbvar.kernels.sparse.sites import Neighbours, subtract, swap_neighbours, update_sites
+
+# Calls work(generator, first, stop) on fixed groups of the equations, perhaps on several threads.
+type Spread = Callable[[Callable[[Rng, int, int], None]], None]
+
+_NO_NEIGHBOURS = Neighbours(np.empty((0, 0), dtype=np.int64), np.empty((0, 0)))
+
+
+class Regressions:
+    """Coefficients (equations, regressors) with their scales. Arrays of data are (rows, T)."""
+
+    def __init__(self, prior: RegressionPrior) -> None:
+        self.prior = prior
+        one, two = (*prior.variances.local, Gamma(0, 0), Gamma(0, 0))[:2]
+        law = float(one.power), float(two.shape), float(two.power)
+        log_base, first, second, z, coefs = (prior.padded(0.0, 0.0) for _ in range(5))
+        self.scales = Scales(log_base, prior.padded(one.shape, 0.0), first, second, z, coefs, law)
+        self.shared = np.zeros(prior.shared_shape)  # logarithms of the shared Gammas
+        self.refresh()
+
+    @property
+    def coefs(self) -> np.ndarray:
+        return self.scales.coefs
+
+    @property
+    def log_shared(self) -> np.ndarray:
+        """The logarithm of the shared factor of the variances, (1 or equations, 1)."""
+        return self.shared @ np.array([g.power for g in self.prior.variances.shared])[:, None]
+
+    def log_variance(self, rows: int | slice = slice(None)) -> np.ndarray:
+        log_base, _, first, second, _, _, law = self.scales
+        return log_base[rows] + law[0] * first[rows] + law[2] * second[rows]
+
+    def prior_sd(self, rows: int | slice = slice(None)) -> np.ndarray:
+        log_v = self.log_variance(rows)
+        return np.exp(0.5 * np.maximum(log_v, VANISHING)) * (log_v > VANISHING)
+
+    def refresh(self) -> None:
+        """Recompute what follows from z and the Gammas."""
+        prior = self.prior
+        self.scales.log_base[:, : prior.free] = np.log(prior.free_variance)
+        self.scales.log_base[:, prior.free :] = np.log(prior.variances.base) + self.log_shared
+        np.multiply(self.scales.z, self.prior_sd(), out=self.coefs)
+
+    def start(self, rng: Rng, coefs: np.ndarray) -> None:
+        """Begin at these coefficients, with scales that suit them."""
+        variances, scales = self.prior.variances, self.scales
+        if variances.shared:
+            typical = np.sum(coefs**2) / max(coefs.size, 1) * rng.lognormal() + 1e-6
+            self.shared[:, 0] = np.log(typical / np.mean(variances.base))
+            self.shared[:, 0] /= variances.shared[0].power
+            self.refresh()
+        if scales.law[0]:
+            first = (np.log(coefs**2 + 1e-10) - scales.log_base) / scales.law[0]
+            scales.first[:] = np.where(scales.shape > 0, np.minimum(first, 3.0), 0.0)
+        scales.z[:] = np.clip(coefs * np.exp(-0.5 * self.log_variance()), -3, 3)
+        self.refresh()
+
+    def update(
+        self,
+        rng: Rng,
+        spread: Spread,
+        x: np.ndarray,
+        y: np.ndarray,
+        weights: np.ndarray,
+        neighbours: Neighbours = _NO_NEIGHBOURS,
+    ) -> np.ndarray:
+        """One sweep for y = coefs x + errors of precision `weights`. Returns the new errors."""
+        errors = np.array(y, order="C")
+
+        def work(rng: Rng, first: int, stop: int) -> None:
+            large = _update_rows(rng, self.scales, first, stop, x, weights, errors, neighbours)
+            for i in (first + np.flatnonzero(large)).tolist():
+                self._draw_active(rng, i, x, weights[i], errors[i])
+
+        if len(x):
+            spread(work)
+            if self.prior.variances.shared:
+                self._update_shared(rng, x, weights, errors)
+        return errors
+
+    def _draw_active(
+        self, rng: Rng, i: int, x: np.ndarray, weights: np.ndarray, error: np.ndarray
+    ) -> None:
+        chosen = np.flatnonzero(self.log_variance(i) >= active_above(weights.sum()))
+        if len(chosen):
+            sd, root, rows = self.prior_sd(i)[chosen], np.sqrt(weights), x[chosen]
+            error += self.coefs[i, chosen] @ rows
+            z = draw_standardised(rng, rows * sd[:, None] * root, error * root)
+            self.scales.z[i, chosen], self.coefs[i, chosen] = z, sd * z
+            error -= (sd * z) @ rows
+
+    def _update_shared(
+        self, rng: Rng, x: np.ndarray, weights: np.ndarray, errors: np.ndarray
+    ) -> None:
+        """Each shared Gamma three ways: given the coefficients, the variances, and then z."""
+        free = self.prior.free
+        _, shape, first, _, z = (array[:, free:] for array in self.scales[:5])
+        fitted = self.coefs[:, free:] @ x[free:]
+
+        def total(values: np.ndarray) -> np.ndarray:
+            return values.reshape(len(self.shared), -1).sum(axis=1)
+
+        def move(
+            g: int, linear: np.ndarray | float, terms: Sequence[tuple[np.ndarray, float]]
+        ) -> np.ndarray:
+            own = self.shared[:, g]
+            parts, rates = zip((np.exp(own), 1.0), *terms, (0 * own, 0.0), strict=True)
+            slope = np.full(len(own), self.prior.variances.shared[g].shape) + linear
+            three = float(rates[0]), float(rates[1]), float(rates[2])
+            change = _draw_changes(rng, slope, np.array(parts[:3]), three)
+            own += change
+            return change[:, None]
+
+        for g, (_, power) in enumerate(self.prior.variances.shared):
+            count = z.size // len(self.shared)
+            z *= np.exp(-power / 2 * move(g, -power * count / 2, [(total(z**2) / 2, -power)]))
+            if self.scales.law[0]:
+                rate = -power / self.scales.law[0]
+                first += rate * move(g, rate * total(shape), [(total(np.exp(first)), rate)])
+            square, cross = total(weights * fitted**2), total(weights * fitted * errors)
+            change = move(g, 0.0, [(square / 2, power), (-square - cross, power / 2)])
+            growth = fitted * np.expm1(power / 2 * change)
+            fitted += growth
+            errors -= growth
+        self.refresh()
+
+
+@allocating
+def _draw_changes(rng: Rng, linear: np.ndarray, weights: np.ndarray, rates: Three) -> np.ndarray:
+    changes = np.empty(len(linear))
+    for i in range(len(linear)):
+        terms = weights[0, i], weights[1, i], weights[2, i]
+        changes[i] = draw_change(rng, linear[i], 0.0, terms, rates)
+    return changes
+
+
+@allocating
+def _update_rows(
+    rng: Rng,
+    scales: Scales,
+    first: int,
+    stop: int,
+    x: np.ndarray,
+    weights: np.ndarray,
+    errors: np.ndarray,
+    neighbours: Neighbours,
+) -> np.ndarray:
+    """`errors` holds y on entry. Marks the equations with too many active terms for a block."""
+    periods = x.shape[1]
+    large, row = np.zeros(stop - first, dtype=np.bool_), np.empty(1, dtype=np.int64)
+    precision, score = np.empty((1, 1, periods)), np.empty((1, periods))
+    for i in range(first, stop):
+        error, weight, information = errors[i], weights[i], 0.0
+        for t in range(periods):
+            information += weight[t]
+        active = active_above(information)
+        for j in range(len(x)):
+            subtract(error, x, j, scales.coefs[i, j])
+        update_sites(rng, scales, i, x, weight, error)
+        swap_neighbours(rng, scales, i, x, weight, error, neighbours, active)
+        row[0] = i
+        for t in range(periods):
+            precision[0, 0, t], score[0, t] = weight[t], weight[t] * error[t]
+        large[i - first] = not update_block(rng, scales, row, x, precision, score, errors, active)
+    return large

@@ -1,0 +1,47 @@
+"""Heat maps."""
+
+import math
+from collections.abc import Mapping
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.colors import Normalize, PowerNorm, SymLogNorm
+from matplotlib.figure import Figure
+
+_MOST_LABELS = 34
+
+
+def heat_maps(
+    grids: Mapping[str, np.ndarray], rows: list[str], columns: list[str], titles: list[str]
+) -> Figure:
+    """A row of panels for each named array (titles, rows, columns), on one colour scale."""
+    side = float(np.clip(0.16 * max(len(rows), len(columns)) + 1, 2.4, 6))
+    figure, panels = plt.subplots(
+        len(grids),
+        len(titles),
+        figsize=(side * len(titles) + 2.4, side * len(grids) + 1),
+        sharex=True,
+        sharey=True,
+        squeeze=False,
+        layout="constrained",
+    )
+    for line, (label, values) in zip(panels, grids.items(), strict=True):
+        top = float(np.abs(values).max()) or 1.0
+        signed = values.min() < 0
+        # Compressed scales, so that a few large values do not hide the rest.
+        norm: Normalize = (
+            SymLogNorm(top / 8, vmin=-top, vmax=top) if signed else PowerNorm(0.5, 0, top)
+        )
+        for axes, title, grid in zip(line, titles, values, strict=True):
+            colours = "RdBu_r" if signed else "Blues"
+            image = axes.imshow(grid, colours, norm, aspect="auto", interpolation="nearest")
+            axes.set_title(f"{label}, {title}" if title else label, fontsize=10, loc="left")
+            for axis, names, turn in ((axes.xaxis, columns, 90), (axes.yaxis, rows, 0)):
+                step = math.ceil(len(names) / _MOST_LABELS)
+                at = range(0, len(names), step)
+                axis.set_ticks(at, names[::step], rotation=turn, fontsize=7, parse_math=False)
+        ticks = top * np.array(
+            [-1, -0.3, -0.1, 0, 0.1, 0.3, 1] if signed else [0, 0.1, 0.3, 0.6, 1]
+        )
+        figure.colorbar(image, ax=list(line), ticks=ticks, format="%.2g", shrink=0.8)
+    return figure

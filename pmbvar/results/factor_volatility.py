@@ -1,0 +1,208 @@
+"""Results of a model whose errors have factor stochastic volatility."""
+
+import warnings
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+from scipy.optimize import linear_sum_assignment
+
+from pmbvar.data import calendar
+from pmbvar.errors import SpecError, listing
+from pmbvar.results.diagnostics import convergence_problem
+from pmbvar.results.disturbances import stacked, warn_of_adjustments
+from pmbvar.results.fit import Fit
+from pmbvar.results.forecast import choose_panels, probabilities
+from pmbvar.results.posterior import Dims
+from pmbvar.runtime.memory import require_memory
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+DIMS: dict[str, Dims] = {
+    "log_variance": ("time", "series"),
+    "volatility_level": ("series",),
+    "volatility_persistence": ("series",),
+    "volatility_shock": ("series",),
+    "loadings": ("series", "factor"),
+    "factors": ("time", "factor"),
+    "factor_log_variance": ("time", "factor"),
+    "factor_persistence": ("factor",),
+    "factor_shock": ("factor",),
+    "log_prior_variance": ("lag", "equation", "series"),
+    "loadings_log_prior_variance": ("series", "factor"),
+}
+_COLLAPSED = 1e-7  # share of a series' variance; the sampler's floor is a tenth of it
+
+
+class FactorDisturbances:
+    """e_t = Λ f_t + η_t, where each factor and each η has an AR(1) log variance."""
+
+    def __init__(self, idata: xr.DataTree) -> None:
+        self._idata, posterior = idata, idata["posterior"].dataset
+        self._own = stacked(posterior["log_variance"])
+        samples, periods, n = self._own.shape
+        self._loadings, self._common = np.empty((samples, n, 0)), np.empty((samples, periods, 0))
+        if "loadings" in posterior:
+            self._loadings = stacked(posterior["loadings"])
+            self._common = stacked(posterior["factor_log_variance"])
+
+    def _parts(self, row: int) -> tuple[np.ndarray, np.ndarray]:
+        """Loadings on factors of variance one, and the series' own variances."""
+        common, own = (np.exp(paths[:, row], dtype=float) for paths in (self._common, self._own))
+        return self._loadings * np.sqrt(common)[:, None], own
+
+    def variance(self, row: int) -> np.ndarray:
+        loadings, own = self._parts(row)
+        return (loadings**2).sum(axis=2) + own
+
+    def covariance(self, row: int) -> np.ndarray:
+        loadings, own = self._parts(row)
+        covariance = loadings @ loadings.mT
+        np.einsum("sii->si", covariance)[:] += own
+        return covariance
+
+    def _ahead(
+        self, label: str, paths: np.ndarray, horizon: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Log variances (samples, horizon, count) after the sample."""
+        posterior = self._idata["posterior"].dataset
+        level, persistence, shock = (
+            stacked(posterior[name]) if (name := f"{label}_{part}") in posterior else 0.0
+            for part in ("level", "persistence", "shock")
+        )
+        future, last = rng.standard_normal((len(paths), horizon, paths.shape[2])), paths[:, -1]
+        for t in range(horizon):
+            last = future[:, t] = level + persistence * (last - level) + shock * future[:, t]
+        return future
+
+    def simulate(self, horizon: int, rng: np.random.Generator) -> np.ndarray:
+        warn_of_adjustments(self._idata)
+        own, common = (
+            np.exp(self._ahead(label, paths, horizon, rng) / 2)
+            for label, paths in (("volatility", self._own), ("factor", self._common))
+        )
+        own *= rng.standard_normal(own.shape)
+        return own + (common * rng.standard_normal(common.shape)) @ self._loadings.mT
+
+
+def align_factors(posterior: xr.Dataset, scale: np.ndarray) -> xr.Dataset:
+    """Give the factors of every draw a common order and sign, which the posterior leaves free.
+
+    Each draw is matched to the mean of those matched, so the first factor explains the most and
+    has a positive largest loading.
+    """
+    if "loadings" not in posterior:
+        return posterior
+    sd = np.exp(stacked(posterior["factor_log_variance"]).mean(axis=1, dtype=float) / 2)
+    effect = stacked(posterior["loadings"]) * sd[:, None] / scale[:, None]
+    target = effect[-1]
+    for _ in range(3):
+        target = target[:, np.argsort(-(target**2).sum(axis=0), kind="stable")]
+        target = target * np.sign(target[np.abs(target).argmax(axis=0), range(target.shape[1])])
+        likeness = target.T @ effect
+        order = np.array([linear_sum_assignment(-np.abs(one))[1] for one in likeness])
+        sign = np.where(np.take_along_axis(likeness, order[..., None], 2)[..., 0] < 0, -1, 1)
+        target = (np.take_along_axis(effect, order[:, None], 2) * sign[:, None]).mean(axis=0)
+    aligned = {}
+    for name in (name for name in DIMS if name in posterior and "factor" in DIMS[name]):
+        values = stacked(posterior[name])
+        values = np.take_along_axis(values, order if values.ndim == 2 else order[:, None], -1)
+        if name in ("loadings", "factors"):
+            values *= sign[:, None]
+        aligned[name] = posterior[name].copy(deep=False, data=values.reshape(posterior[name].shape))
+    return posterior.assign(aligned)
+
+
+class FactorFit(Fit):
+    """A `Fit` with volatilities that change over time."""
+
+    def volatility(self, series: str | Sequence[str] | None = None) -> xr.DataArray:
+        """Draws (chain, draw, time, series) of the one-step errors' standard deviation."""
+        known = self._design.series
+        names = known if series is None else choose_panels(series, known)[0]
+        each = self._posterior["log_variance"][..., 0].size
+        require_memory("The volatility", len(names), 3 * each, 0, "Name at most {most} series.")
+        chosen = self._posterior.drop_dims("lag").sel(series=names)
+        variance = np.exp(stacked(chosen["log_variance"]), dtype=float)
+        if "loadings" in chosen:
+            common = np.exp(stacked(chosen["factor_log_variance"]), dtype=float)
+            variance += common @ (stacked(chosen["loadings"]) ** 2).mT
+        coords = {dim: chosen[dim].to_numpy() for dim in ("time", "series")}
+        return self._labelled(np.sqrt(variance, out=variance), "volatility", **coords)
+
+    def plot_volatility(
+        self, series: str | Sequence[str] | None = None, *, bands: Sequence[float] = (0.5, 0.9)
+    ) -> "Figure":
+        """Each series' error standard deviation over time; the first 24 series by default."""
+        names, note = choose_panels(series, self._design.series)
+        return self._plot_paths(stacked(self.volatility(names)), names, bands, note)
+
+    def plot_factor_volatility(self, *, bands: Sequence[float] = (0.5, 0.9)) -> "Figure":
+        """Each factor's standard deviation over time."""
+        paths = np.exp(stacked(self._of_factors("factor_log_variance")) / 2)
+        return self._plot_paths(paths, [f"factor {j}" for j in range(paths.shape[2])], bands, "")
+
+    def plot_loadings(self) -> "Figure":
+        """Medians and 90% intervals of the loadings, on standardised series."""
+        from pmbvar.plots.intervals import interval_panels
+
+        loadings = stacked(self._of_factors("loadings"))
+        scale = self._design.values.std(axis=0, ddof=1)[:, None]
+        limits = np.quantile(loadings / scale, [0.05, 0.5, 0.95], axis=0)
+        titles = [f"loadings on factor {j}" for j in range(loadings.shape[2])]
+        return interval_panels(limits, self._design.series, titles)
+
+    def _of_factors(self, name: str) -> xr.DataArray:
+        if name not in self._posterior:
+            raise SpecError("This model has no factors. Fit it with factors=1 or more.")
+        return self._posterior[name]
+
+    def _plot_paths(
+        self, paths: np.ndarray, names: list[str], bands: Sequence[float], note: str
+    ) -> "Figure":
+        from pmbvar.plots.fan import band_charts
+
+        limits = {
+            float(mass): np.quantile(paths, [(1 - mass) / 2, (1 + mass) / 2], axis=0)
+            for mass in probabilities("bands", bands)
+        }
+        return band_charts(np.median(paths, axis=0), limits, names, self._design.periods, note)
+
+    def _collapse_note(self) -> str | None:
+        design = self._design
+        typical = stacked(self._posterior["log_variance"]).mean(axis=0, dtype=float)
+        collapsed = typical < np.log(_COLLAPSED * design.values.var(axis=0))
+        places = [
+            f"{name} (from {calendar.label(design.periods[collapsed[:, j].argmax()])})"
+            for j, name in enumerate(design.series)
+            if collapsed[:, j].any()
+        ]
+        if not places:
+            return None
+        return (
+            f"The own variance of {listing(places)} falls to its floor, as it does for a series "
+            "that is stuck at one value or is a function of the others. Its bands may be too "
+            "narrow: leave it out or transform it."
+        )
+
+    def _mode_note(self) -> str | None:
+        own = self._posterior["log_variance"].to_numpy().mean(axis=2, dtype=float)
+        gap = np.ptp(np.median(own, axis=1), axis=0)
+        apart = (gap > 1) & (gap > 4 * own.std(axis=1).max(axis=0))
+        if "loadings" not in self._posterior or own.shape[1] < 100 or not apart.any():
+            return None
+        return (
+            "The chains found different factors: they disagree on how much of "
+            f"{listing(np.array(self._design.series)[apart])} the factors explain. Longer chains "
+            "rarely cross between such modes, and the pooled draws weight them by chance. Change "
+            "the number of factors, or leave out series that are sums of others."
+        )
+
+    def _notes(self) -> list[str]:
+        return [note for note in (self._collapse_note(), self._mode_note()) if note]
+
+    def _warn_of_problems(self) -> None:
+        for message in filter(None, (*self._notes(), convergence_problem(self._diagnostics))):
+            warnings.warn(message, stacklevel=4)

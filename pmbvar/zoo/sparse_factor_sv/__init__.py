@@ -1,0 +1,3 @@
+from pmbvar.zoo.sparse_factor_sv.spec import SparseFactorSV
+
+__all__ = ["SparseFactorSV"]

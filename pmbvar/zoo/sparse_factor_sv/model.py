@@ -1,0 +1,110 @@
+"""The sparse VAR, and factor stochastic volatility alone, as PyMC models.
+
+Every free variable is non-centred, which suits NUTS and cannot underflow.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+
+from pmbvar.data.checks import require_finite, require_variation
+from pmbvar.errors import DataError, SpecError
+from pmbvar.kernels.factor_sv.prior import ProcessPrior, VolatilityPrior
+from pmbvar.kernels.sparse.prior import RegressionPrior
+from pmbvar.results.factor_volatility import DIMS
+from pmbvar.steps.distributions import floored_normal, log_gamma
+from pmbvar.zoo.base import modelling
+from pmbvar.zoo.base.modelling import Tensor
+from pmbvar.zoo.sparse_factor_sv.errors import FactorSV
+from pmbvar.zoo.sparse_factor_sv.standard import Standard
+
+
+def build(standard: Standard, errors: FactorSV) -> pm.Model:
+    design, prior = standard.design, standard.prior
+    with modelling.new_model(design) as model:
+        rows = pt.as_tensor(standard.prior_mean)
+        if prior.regressors:
+            unknown, log_shared = _shrunk("scaled_coefs", prior)
+            rows = rows[:, : prior.regressors].inc(unknown)
+            if prior.variances.shared:
+                pm.Deterministic("log_global_scale", log_shared[0, 0])
+        rows = standard.unscale(rows)
+        modelling.name_reduced_form(design, rows)
+        shift = pm.Data("mean_shift", np.zeros(design.y.shape), dims=("time", "series"))
+        observe(errors._prior(design.n_series), design.y, design.x @ rows.T + shift, standard.scale)
+    return model
+
+
+def observe_alone(errors: FactorSV, observed: Any, mean: Tensor) -> Tensor:
+    model = pm.Model.get_context(error_if_none=False)
+    if model is None or model.name:
+        raise SpecError("Call observe inside `with pm.Model():`, in a model without a name.")
+    try:
+        frame = pd.DataFrame(observed).astype(float)
+    except (TypeError, ValueError):
+        raise DataError("observed must be a table of numbers, (time, series).") from None
+    require_finite(frame)
+    require_variation(frame, "Leave it out.")
+    values = frame.to_numpy()
+    for dim, labels in (("time", range(len(frame))), ("series", frame.columns)):
+        if dim not in model.coords:
+            model.add_coord(dim, labels)
+    return observe(errors._prior(frame.shape[1]), values, mean, values.std(axis=0, ddof=1))
+
+
+def observe(prior: ProcessPrior, y: np.ndarray, mean: Tensor, scale: np.ndarray) -> Tensor:
+    (periods, n), q = y.shape, prior.loadings.regressors
+    common = pt.zeros((periods, n))
+    if q:
+        pm.modelcontext(None).add_coord("factor", range(q))
+        paths = _log_variances("scaled_factor", prior.factors, periods, q, "factor", 0.0)
+        factors = pm.Normal("scaled_factors_z", shape=(periods, q)) * pt.exp(paths / 2)
+        loadings = _shrunk("scaled_loadings", prior.loadings)[0] * scale[:, None]
+        named = {"factor_log_variance": paths, "factors": factors, "loadings": loadings}
+        for name, value in named.items():
+            pm.Deterministic(name, value, dims=DIMS[name])
+        common = factors @ loadings.T
+    paths = _log_variances("scaled_series", prior.series, periods, n, "volatility", np.log(scale))
+    pm.Deterministic("log_variance", paths, dims=DIMS["log_variance"])
+    mean = pt.broadcast_to(pt.as_tensor(mean).astype("float64"), y.shape)
+    floor = prior.floor * scale**2
+    return floored_normal("y", mean, common, paths, floor, observed=y, dims=("time", "series"))
+
+
+def _shrunk(name: str, prior: RegressionPrior) -> tuple[Tensor, Tensor]:
+    """Coefficients z·√v, and the logarithm of the shared factor of v."""
+    variances, log_shared = prior.variances, pt.zeros((1, 1))
+    if variances.shared:
+        shapes, powers = np.array(variances.shared, dtype=float).T
+        log_shared = log_gamma(f"{name}_shared", shapes, prior.shared_shape) @ powers[:, None]
+    log_v = np.log(np.broadcast_to(variances.base, prior.shrunk_shape)) + log_shared
+    for part, (shape, power) in zip(("first", "second"), variances.local, strict=False):
+        log_v = log_v + power * log_gamma(f"{name}_{part}", shape, prior.shrunk_shape)
+    sd = pt.as_tensor(prior.padded(0.0, prior.free_variance**0.5))
+    if prior.regressors > prior.free:
+        sd = sd[:, prior.free :].set(pt.exp(log_v / 2))
+    return pm.Normal(f"{name}_z", shape=(prior.equations, prior.regressors)) * sd, log_shared
+
+
+def _log_variances(
+    name: str, prior: VolatilityPrior, periods: int, count: int, label: str, log_scale: Any
+) -> Tensor:
+    """Stationary AR(1) paths (periods, count), with their parameters named after `label`."""
+    rho = 2 * pm.Beta(f"{name}_persistence", prior.alpha, prior.beta, shape=count) - 1
+    shock = pm.HalfNormal(f"{name}_shock", prior.xi**0.5, shape=count)
+    named, level = {"persistence": rho, "shock": shock}, 0.0
+    if prior.level_variance:
+        level = pm.Normal(f"{name}_level", prior.level_mean, prior.level_variance**0.5, shape=count)
+        named["level"] = level = level + 2 * log_scale
+    for part, value in named.items():
+        pm.Deterministic(f"{label}_{part}", value, dims=DIMS[f"{label}_{part}"])
+    path = pm.Normal(f"{name}_innovations", shape=(periods, count))
+    path = pt.concatenate([path[:1] / pt.sqrt(1 - rho**2), path[1:]])
+    step = 1
+    while step < periods:  # the recursion by doubling, which needs no scan
+        path = pt.concatenate([path[:step], path[step:] + rho**step * path[:-step]])
+        step *= 2
+    return level + shock * path

@@ -1,0 +1,102 @@
+"""Run the chains of `SparseFactorSV.fit`, and keep their draws in the user's units."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import xarray as xr
+
+from pmbvar.errors import DataError
+from pmbvar.kernels.factor_sv.chain import Chain, Problem
+from pmbvar.kernels.sparse.sites import find_neighbours
+from pmbvar.results.factor_volatility import DIMS
+from pmbvar.results.posterior import labelled, split_regressors
+from pmbvar.runtime.threads import Groups
+from pmbvar.zoo.base.chains import Draw, run_chains
+from pmbvar.zoo.base.spec import Sampling
+from pmbvar.zoo.sparse_factor_sv.errors import FactorSV
+from pmbvar.zoo.sparse_factor_sv.standard import Standard
+
+
+def make_problem(standard: Standard, errors: FactorSV) -> Problem:
+    (x, y), prior = standard.arrays(), standard.prior
+    own = np.arange(prior.free, prior.regressors)[: len(y)]
+    return Problem(x, y, own, find_neighbours(x), prior, errors._prior(len(y)))
+
+
+class Walker:
+    """One chain, with its generators."""
+
+    def __init__(
+        self, problem: Problem, standard: Standard, keep_all: bool, rng: np.random.Generator
+    ) -> None:
+        self._standard, self._keep_all, self._rng = standard, keep_all, rng
+        self.groups = Groups(rng, len(problem.y))
+        self._chain = Chain(problem)
+        self._chain.start(rng)
+        self._moved = 0.0
+
+    def advance(self) -> None:
+        with np.errstate(all="ignore"):
+            self._moved = self._chain.sweep(self._rng, self.groups)
+        process = self._chain.process
+        health = self._chain.mean.coefs.sum(axis=1) + process.series_volatility.paths.sum(axis=1)
+        if not np.isfinite(health).all():
+            name = self._standard.design.series[int(np.isfinite(health).argmin())]
+            raise DataError(
+                f"The sampler broke down in the equation for {name!r}. Transform that series or "
+                "leave it out, or bring extreme priors nearer their defaults."
+            )
+
+    def statistics(self) -> Draw:
+        return {"volatility_accept": np.array(self._moved)}
+
+    def draw(self) -> Draw:
+        standard, mean, process = self._standard, self._chain.mean, self._chain.process
+        design, series = standard.design, process.series_volatility
+        precision, shift = np.float64 if self._keep_all else np.float32, 2 * np.log(standard.scale)
+        rows = standard.prior_mean.copy()
+        rows[:, : standard.prior.regressors] += mean.coefs
+        values = split_regressors(standard.unscale(rows), design) | {
+            "log_variance": (series.paths.T + shift).astype(precision),
+            "volatility_level": series.level + shift,
+            "volatility_persistence": series.persistence,
+            "volatility_shock": series.shock,
+        }
+        if len(process.factors):
+            values |= {
+                "loadings": process.loadings.coefs * standard.scale[:, None],
+                "factor_log_variance": process.factor_volatility.paths.T.astype(precision),
+                "factor_persistence": process.factor_volatility.persistence,
+                "factor_shock": process.factor_volatility.shock,
+            }
+            if self._keep_all:
+                values["factors"] = process.factors.T
+                if process.prior.loadings.variances.local:
+                    values["loadings_log_prior_variance"] = process.loadings.log_variance()
+        if standard.prior.variances.shared:
+            values["log_global_scale"] = mean.log_shared[0, 0]
+        if self._keep_all and standard.prior.variances.local:
+            values["log_prior_variance"] = split_regressors(mean.log_variance(), design)["coefs"]
+        return values
+
+
+def sample(
+    standard: Standard, errors: FactorSV, keep_all: bool, sampling: Sampling
+) -> dict[str, xr.Dataset]:
+    design, q = standard.design, errors.factors
+    n, k, periods = design.n_series, design.n_regressors, len(design.periods)
+    paths = (n + q) * periods
+    each = n * (k + 2 * q + 4) + (n * (k + q) + paths + q * periods if keep_all else paths // 2)
+    state = 12 * n * k + (12 + q) * paths + 3 * (q * q + k) * periods
+    sampling.require_memory(each + q * periods, sampling.chains * state + 200 * k)
+    problem = make_problem(standard, errors)
+    walkers = [Walker(problem, standard, keep_all, r) for r in sampling.rng.spawn(sampling.chains)]
+    with ThreadPoolExecutor(sampling.workers) as pool:
+        if sampling.workers > sampling.chains:  # cores are free, so share out the equations
+            for walker in walkers:
+                walker.groups.pool = pool
+        draws, statistics = run_chains(walkers, sampling)
+    return {
+        "posterior": labelled(draws, DIMS, design),
+        "sample_stats": labelled(statistics, {}, design),
+    }

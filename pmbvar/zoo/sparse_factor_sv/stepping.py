@@ -1,0 +1,61 @@
+"""Check a PyMC model against the one that was built, and give it the step methods."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.graph.traversal import ancestors
+
+from pmbvar.errors import SpecError
+from pmbvar.steps.distributions import floored_normal_inputs
+from pmbvar.steps.factor_sv import CoefficientStep, FactorStep, VolatilityStep
+from pmbvar.steps.graph import INTERPRET, require_same_terms
+from pmbvar.zoo.base.modelling import data_of
+from pmbvar.zoo.sparse_factor_sv.errors import FLOOR, FactorSV
+from pmbvar.zoo.sparse_factor_sv.model import build, observe
+from pmbvar.zoo.sparse_factor_sv.sampling import make_problem
+
+if TYPE_CHECKING:
+    from pmbvar.zoo.sparse_factor_sv.spec import SparseFactorSV
+
+
+def process_steps(errors: FactorSV, model: pm.Model) -> list:
+    inputs = floored_normal_inputs(model, "y")
+    if inputs is None:
+        raise SpecError("steps needs a model whose y came from this spec's observe or build.")
+    y = pt.as_tensor(model.rvs_to_values[model["y"]]).eval(mode=INTERPRET)
+    scale = np.sqrt(inputs.floor.eval(mode=INTERPRET).reshape(-1)[-y.shape[1] :] / FLOOR)
+    prior = errors._prior(y.shape[1])
+    with pm.Model(
+        coords={"time": range(len(y)), "series": range(y.shape[1])}, model=None
+    ) as reference:
+        observe(prior, y, pm.Data("mean", np.zeros(y.shape)), scale)
+    names = [variable.name for variable in reference.free_RVs]
+    owner = "The factor and volatility steps"
+    require_same_terms(model, reference, names, {"mean": inputs.mean}, owner)
+    if {model[name] for name in names} & set(ancestors([inputs.mean], blockers=model.basic_RVs)):
+        raise SpecError(
+            "The mean of y depends on the factors or volatilities, so their steps would be wrong. "
+            "Sample this model with NUTS alone, by leaving out step=."
+        )
+    values = [model.rvs_to_values[model[name]] for name in names]
+    errors_graph = ((y - inputs.mean) / scale).T
+    kinds = [FactorStep, VolatilityStep] if errors.factors else [VolatilityStep]
+    return [kind(values, prior, len(y), errors_graph, model=model) for kind in kinds]
+
+
+def var_steps(spec: "SparseFactorSV", model: pm.Model) -> list:
+    standard, errors = spec._standard(spec._design(*data_of(model))), spec._errors()
+    reference = build(standard, errors)
+    names = [variable.name for variable in reference.free_RVs]
+    if "mean_shift" not in model:
+        raise SpecError("steps needs a model made by this spec's build.")
+    require_same_terms(model, reference, names, {"mean_shift": model["mean_shift"]}, "The steps")
+    steps = process_steps(errors, model)
+    if not standard.prior.regressors:
+        return steps
+    values = [model.rvs_to_values[model[name]] for name in names]
+    problem = make_problem(standard, errors)
+    target = problem.y - (model["mean_shift"] / standard.scale).T
+    return [CoefficientStep(values, problem, target, model=model), *steps]
