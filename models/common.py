@@ -11,10 +11,13 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 import pandas as pd
 import psutil
+from scipy import stats
+from scipy.special import logsumexp
 
 import pmbvar
 from pmbvar.data.cells import read_cells
 from pmbvar.data.read import codes_row
+from pmbvar.results.disturbances import stacked
 from pmbvar.runtime.files import existing_file
 from pmbvar.zoo.base.spec import Spec
 
@@ -60,6 +63,22 @@ def lag_matrix(values: np.ndarray, lags: int) -> np.ndarray:
     """[1, y_{t-1}, ..., y_{t-lags}] for every row that has them."""
     lagged = [values[lags - lag : -lag] for lag in range(1, lags + 1)]
     return np.column_stack([np.ones(len(values) - lags), *lagged])
+
+
+def one_step_log_scores(fit: pmbvar.Fit, actual: np.ndarray) -> tuple[float, float]:
+    """The next period's joint log score and mean marginal one, for a constant covariance."""
+    intercept, coefs, covariance = (
+        stacked(fit.idata["posterior"][name]) for name in ("intercept", "coefs", "covariance")
+    )
+    error = (
+        actual
+        - intercept
+        - np.einsum("slij,lj->si", coefs, fit.data.to_numpy()[: -1 - coefs.shape[1] : -1])
+    )
+    squares = (error * np.linalg.solve(covariance, error[..., None])[..., 0]).sum(axis=1)
+    joint = -0.5 * (squares + np.linalg.slogdet(2 * np.pi * covariance)[1])
+    each = stats.norm.logpdf(error, 0, np.sqrt(np.einsum("sii->si", covariance)))
+    return tuple(np.mean(logsumexp(s, axis=0)) - np.log(len(s)) for s in (joint, each))
 
 
 def footprint(spec: Spec, data: pd.DataFrame, **sampling: int) -> str:

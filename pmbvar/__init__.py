@@ -8,6 +8,7 @@ from pmbvar.errors import DataError, SpecError
 from pmbvar.results.fit import Fit
 from pmbvar.results.forecast import Forecast
 from pmbvar.zoo import load
+from pmbvar.zoo.adaptive_minnesota import AdaptiveMinnesota
 from pmbvar.zoo.asymmetric_conjugate import AsymmetricConjugate
 from pmbvar.zoo.base.prior import Prior
 from pmbvar.zoo.minnesota import Minnesota
@@ -20,8 +21,10 @@ from pmbvar.zoo.sparse_factor_sv.shrinkage import (
     Horseshoe,
     NormalGamma,
 )
+from pmbvar.zoo.subspace import Subspace
 
 __all__ = [
+    "AdaptiveMinnesota",
     "AsymmetricConjugate",
     "DataError",
     "DirichletLaplace",
@@ -36,6 +39,7 @@ __all__ = [
     "Prior",
     "SparseFactorSV",
     "SpecError",
+    "Subspace",
     "Volatility",
     "__version__",
     "datasets",

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import settings
+from scipy import stats
 
 import pmbvar
 
@@ -50,6 +51,25 @@ def assert_mean_close(draws, expected, sigmas=4.5):
     """Independent draws (m, ...) have the expected mean, within Monte Carlo error."""
     error = draws.std(axis=0) / np.sqrt(len(draws))
     assert np.all(np.abs(draws.mean(axis=0) - expected) <= sigmas * error + 1e-12)
+
+
+def p_value(before, after):
+    """Bonferroni-adjusted paired tests that statistics (replicate, j) keep rank mean and spread."""
+    ranks = stats.rankdata(np.concatenate([before, after]), axis=0) / (2 * len(before)) - 0.5
+    features = np.hstack([ranks, ranks**2])
+    change = features[len(before) :] - features[: len(before)]
+    change = change[:, change.std(axis=0) > 0]
+    assert change.shape[1], "nothing moved"
+    return change.shape[1] * stats.ttest_1samp(change, 0).pvalue.min()
+
+
+@pytest.fixture(scope="module")
+def interpreted():
+    """Compiling a PyMC model takes a minute."""
+    import pytensor
+
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        yield
 
 
 @pytest.fixture

@@ -17,7 +17,9 @@ from tests.conftest import QUIET, exog_for, flat, real_data, simulate
 SMALL = {"draws": 100, "tune": 100, "chains": 2, "cores": 1, **QUIET}
 DATA = simulate()
 EXOG = exog_for(DATA, ahead=4)
-pytestmark = pytest.mark.filterwarnings("ignore:.*(explosive|converge|effective draws)")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*(explosive|converge|effective draws|edge of its grid)"
+)
 
 
 @pytest.fixture(scope="module", params=models().values(), ids=models())

@@ -7,7 +7,7 @@ factorisations of X, never from X'X, so they survive levels and near-collinear s
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import lapack, solve_triangular
 
 from pmbvar.kernels.triangular import log_diagonal, times_lower
 
@@ -47,6 +47,13 @@ def factor(x: np.ndarray, y: np.ndarray, prior_sd: np.ndarray) -> Ridge:
         residual=(r[k:, k:].T @ r[k:, k:])[None],
         triangular=True,
     )
+
+
+def summarise(x: np.ndarray, y: np.ndarray, prior_sd: np.ndarray) -> tuple[float, np.ndarray]:
+    """The `log_det` and `residual` of `factor`, from the rows' side, which suits a wide x."""
+    chol = np.linalg.qr(np.vstack([(x * prior_sd).T, np.eye(len(x))]), mode="r").T
+    whitened = solve_triangular(chol, y, lower=True, check_finite=False)
+    return 2 * log_diagonal(chol).sum(), whitened.T @ whitened
 
 
 class Spectrum:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 from matplotlib.colors import Normalize, PowerNorm, SymLogNorm
 from matplotlib.figure import Figure
 
@@ -44,4 +45,19 @@ def heat_maps(
             [-1, -0.3, -0.1, 0, 0.1, 0.3, 1] if signed else [0, 0.1, 0.3, 0.6, 1]
         )
         figure.colorbar(image, ax=list(line), ticks=ticks, format="%.2g", shrink=0.8)
+    return figure
+
+
+def value_strips(table: pd.DataFrame) -> Figure:
+    """A column of cells for each column of `table`, each on its own colour scale."""
+    size = (1.7 * table.shape[1] + 2, float(np.clip(0.16 * len(table) + 1, 3, 26)))
+    figure, panels = plt.subplots(
+        1, table.shape[1], figsize=size, sharey=True, layout="constrained"
+    )
+    for axes, (name, values) in zip(panels, table.items(), strict=True):
+        image = axes.imshow(values.to_numpy()[:, None], "Blues", aspect="auto", vmin=0)
+        axes.set(xticks=[], title=name)
+        figure.colorbar(image, ax=axes, aspect=40)
+    points = 8 if len(table) < 100 else 6
+    panels[0].set_yticks(range(len(table)), list(table.index), fontsize=points, parse_math=False)
     return figure

@@ -82,7 +82,9 @@ class ConjugateStep(BlockedStep):
             accepted = np.zeros(len(self._scalars))
             for j, name in enumerate(self._scalars):
                 moved = point[name] + self.scales[j] * self.rng.standard_normal()
-                trial = point | {name: np.asarray(moved)}
+                if point[name].dtype.kind == "i":  # a count moves by one at least
+                    moved = point[name] + np.sign(moved - point[name]) * self.rng.geometric(0.5)
+                trial = point | {name: np.asarray(moved, dtype=point[name].dtype)}
                 result = self._evaluate(trial)
                 if result[1] + result[2] - rest - evidence > -self.rng.standard_exponential():
                     point, (inputs, rest, evidence), accepted[j] = trial, result, 1.0

@@ -9,50 +9,30 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
-from pymc.step_methods.compound import BlockedStep
 
 from pmbvar.kernels.factor_sv.chain import Chain, Problem
 from pmbvar.kernels.factor_sv.prior import ProcessPrior
 from pmbvar.kernels.factor_sv.process import Process
 from pmbvar.kernels.sparse.regression import Regressions, Spread
-from pmbvar.runtime.threads import single_blas_thread
 from pmbvar.steps import non_centred
-from pmbvar.steps.graph import Point, PointFunction, require_no_other_children, to_sampler_space
+from pmbvar.steps.gibbs import GibbsStep
+from pmbvar.steps.graph import Point
 
 
-class _ProcessStep(BlockedStep):
-    """Loads the state from a point, updates it given `data` (series, time), and writes it back."""
+class _ProcessStep(GibbsStep):
+    """Updates the state given `data` (series, time)."""
 
     _mean: Regressions | None = None
-
-    def _prepare(self, vars: list[Any], process: Process, data: Any, model: pm.Model) -> None:
-        self.vars, self._process, self._model = vars, process, model
-        self._names = [model.values_to_rvs[value].name for value in vars]
-        self._require_valid()
-        self._transforms = {name: to_sampler_space(model, name) for name in self._names}
-        self._read = PointFunction(model, {"data": data} | {n: model[n] for n in self._names})
-        self.rng = np.random.default_rng()
-
-    def _require_valid(self) -> None:
-        require_no_other_children(self._model, self._names, ["y"], f"the {self.name} step")
-
-    def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
-        self._require_valid()  # the model may have grown since this step was made
-        super().setup_chain(rng, tune, draws)
+    _process: Process
 
     @abstractmethod
     def _update(self, data: np.ndarray, spread: Spread) -> dict[str, float]: ...
 
-    def step(self, point: Point) -> tuple[Point, list[dict[str, float]]]:
-        with single_blas_thread():
-            values = self._read(point)
-            non_centred.load(values, self._process, self._mean)
-            data = np.ascontiguousarray(values["data"])
-            statistics = self._update(data, lambda work: work(self.rng, 0, len(data)))
-            values, point = non_centred.dump(self._process, self._mean), dict(point)
-            for name, (key, forward) in self._transforms.items():
-                point[key] = values[name].copy() if forward is None else forward(values[name])
-        return point, [statistics]
+    def _draw(self, values: Point) -> tuple[Point, dict[str, float]]:
+        non_centred.load(values, self._process, self._mean)
+        data = np.ascontiguousarray(values["data"])
+        statistics = self._update(data, lambda work: work(self.rng, 0, len(data)))
+        return non_centred.dump(self._process, self._mean), statistics
 
 
 class CoefficientStep(_ProcessStep):
@@ -65,8 +45,8 @@ class CoefficientStep(_ProcessStep):
         self, vars: list[Any], problem: Problem, y: Any, *, model: pm.Model, blocked: bool = True
     ) -> None:
         self._chain = Chain(problem)
-        self._mean = self._chain.mean
-        self._prepare(vars, self._chain.process, y, model)
+        self._mean, self._process = self._chain.mean, self._chain.process
+        self._prepare(vars, {"data": y}, model)
 
     def _update(self, data: np.ndarray, spread: Spread) -> dict[str, float]:
         self._chain.update_mean(self.rng, spread, data, self._process.weights())
@@ -84,7 +64,8 @@ class _ErrorStep(_ProcessStep):
         model: pm.Model,
         blocked: bool = True,
     ) -> None:
-        self._prepare(vars, Process(prior, periods), errors, model)
+        self._process = Process(prior, periods)
+        self._prepare(vars, {"data": errors}, model)
 
 
 class FactorStep(_ErrorStep):

@@ -10,7 +10,8 @@ from scipy import stats
 
 from models.asymmetric_conjugate import printed as chan
 from models.minnesota import printed as glp
-from pmbvar import AsymmetricConjugate, Minnesota
+from models.subspace import printed as hk
+from pmbvar import AsymmetricConjugate, Minnesota, Prior, Subspace
 from pmbvar.kernels import natural, structural
 from pmbvar.zoo.base.conjugate import ConjugateSpec
 from tests.conftest import simulate
@@ -19,6 +20,7 @@ DATA = simulate(2, 10, seed=3)
 VALUES = DATA.to_numpy()
 X = np.column_stack([np.ones(9), VALUES[:-1]])
 KEPT = 19
+pytestmark = pytest.mark.filterwarnings("ignore:.*(edge of its grid|pressed against)")
 
 
 def minnesota(rng):
@@ -26,14 +28,24 @@ def minnesota(rng):
     alpha, beta = spec.tightness.parameters.values()
     tightness = rng.gamma(alpha, 1 / beta)
     prior = glp.prior(VALUES, 1, tightness, 0.5, intercept_variance=4, sum_of_coefficients=2.0)
+    y, truth = from_conjugate(prior, rng)
+    return spec, y, truth | {"tightness": tightness}
+
+
+def from_conjugate(prior, rng):
     sigma = stats.invwishart(prior.dof, prior.scale).rvs(random_state=rng)
     b = stats.matrix_normal(prior.mean, np.linalg.inv(prior.precision), sigma).rvs(random_state=rng)
     y = X @ b + rng.multivariate_normal([0, 0], sigma, len(X))
-    return (
-        spec,
-        y,
-        {"tightness": tightness, "coefs": b[1:].T, "intercept": b[0], "covariance": sigma},
-    )
+    return y, {"coefs": b[1:].T, "intercept": b[0], "covariance": sigma}
+
+
+def subspace(rng):
+    grids = {"tightness_grid": (0.2, 1.0), "weight_grid": (0.1, 0.9)}
+    tightness, weight = (rng.choice(points) for points in grids.values())
+    settings = {"own_mean": 0.5, "intercept_variance": 4}
+    flat = Prior("Uniform", lower=0, upper=2)
+    spec = Subspace(1, tightness=flat, weight="uniform", **grids, **settings)
+    return spec, *from_conjugate(hk.prior(VALUES, 1, tightness, weight, 1, **settings), rng)
 
 
 def asymmetric(rng, moving_average=False):
@@ -79,6 +91,8 @@ def smallest_p_value(prior_draw, replications, monkeypatch):
     [
         (minnesota, 200),
         (asymmetric, 200),
+        (subspace, 200),
+        pytest.param(subspace, 1500, marks=pytest.mark.slow),
         pytest.param(minnesota, 1500, marks=pytest.mark.slow),
         pytest.param(asymmetric, 1500, marks=pytest.mark.slow),
         pytest.param(lambda rng: asymmetric(rng, True), 400, marks=pytest.mark.slow),
@@ -88,10 +102,11 @@ def test_ranks_are_uniform(prior_draw, replications, monkeypatch):
     assert smallest_p_value(prior_draw, replications, monkeypatch) > 1e-3
 
 
-def test_calibration_catches_wrong_degrees_of_freedom(monkeypatch):
+@pytest.mark.parametrize("prior_draw", [minnesota, subspace])
+def test_calibration_catches_wrong_degrees_of_freedom(prior_draw, monkeypatch):
     draw = natural.draw
     monkeypatch.setattr(natural, "draw", lambda ridge, dof, *rest: draw(ridge, dof + 5, *rest))
-    assert smallest_p_value(minnesota, 200, monkeypatch) < 1e-3
+    assert smallest_p_value(prior_draw, 200, monkeypatch) < 1e-3
 
 
 def test_calibration_catches_a_wrong_variance_shape(monkeypatch):

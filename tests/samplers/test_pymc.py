@@ -16,7 +16,7 @@ import pmbvar
 from models.asymmetric_conjugate import printed as chan
 from models.common import lag_matrix
 from models.minnesota import printed as glp
-from pmbvar import AsymmetricConjugate, Minnesota, Prior, SpecError
+from pmbvar import AsymmetricConjugate, Minnesota, Prior, SpecError, Subspace
 from pmbvar.kernels.asymmetric import SharedPosterior
 from pmbvar.steps.graph import PointFunction
 from tests.conftest import QUIET, exog_for, simulate
@@ -32,6 +32,7 @@ CASES = {
     "full scale": (AsymmetricConjugate(1, symmetric=True, covariance_scale=DATA.cov()), DATA, None),
     "moving average": (AsymmetricConjugate(1, moving_average=True, own_mean=1), DATA, None),
     "wide moving average": (AsymmetricConjugate(4, moving_average=0.5), DATA[:14], None),
+    "subspace": (Subspace(2, own_mean=0.7, factors=2), DATA, exog_for(DATA)),
     "one series": (AsymmetricConjugate(2, intercept=False), DATA[["y0"]], None),
 }
 cases = pytest.mark.parametrize(("spec", "data", "exog"), CASES.values(), ids=CASES)
@@ -75,7 +76,7 @@ def conditional_errors(spec, data, exog):
     moving = [name for name in block.names if name in ("scaled_coefs", "scaled_impact")]
 
     def draw(numbers):
-        source = ScriptedNormals(numbers, calls_to_skip=isinstance(spec, Minnesota))
+        source = ScriptedNormals(numbers, calls_to_skip=not isinstance(spec, AsymmetricConjugate))
         values = block.draw(inputs, source)
         return values, np.concatenate([values[name].ravel() for name in moving]), source.used
 
@@ -152,7 +153,7 @@ def test_asymmetric_density_is_evidence_times_the_analytic_posterior():
 def test_collapsed_potential_and_its_gradient(spec, data, exog):
     model = remove_value_transforms(spec.build(data, exog, collapsed=True))
     potential = model["log_marginal_likelihood"]
-    assert all(isinstance(getattr(spec, v.name), Prior) for v in model.free_RVs)
+    assert all(isinstance(getattr(spec, v.name), Prior | str) for v in model.free_RVs)
     graphs = {v.name: pt.grad(potential, v).sum() for v in model.free_RVs}
     point = {v.name: np.full(v.shape.eval(), 0.3) for v in model.free_RVs}
     result = PointFunction(model, graphs | {"value": potential})(point)

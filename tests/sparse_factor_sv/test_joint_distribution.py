@@ -6,7 +6,6 @@ state. Each move is tested alone, so that the valid ones cannot mend a wrong one
 
 import numpy as np
 import pytest
-from scipy import stats
 
 import pmbvar
 from models.sparse_factor_sv import plain
@@ -15,20 +14,11 @@ from pmbvar.kernels.factor_sv.chain import Chain, Problem
 from pmbvar.kernels.factor_sv.prior import VolatilityPrior
 from pmbvar.kernels.sparse import block, regression, sites
 from pmbvar.kernels.sparse.local import active_above
+from tests.conftest import p_value
 from tests.sparse_factor_sv import priors
 from tests.sparse_factor_sv.priors import SHRINKAGE, serial
 
 LEVEL = 1e-3
-
-
-def p_value(before, after):
-    """Bonferroni-adjusted paired tests that statistics (replicate, j) keep rank mean and spread."""
-    ranks = stats.rankdata(np.concatenate([before, after]), axis=0) / (2 * len(before)) - 0.5
-    features = np.hstack([ranks, ranks**2])
-    change = features[len(before) :] - features[: len(before)]
-    change = change[:, change.std(axis=0) > 0]
-    assert change.shape[1], "nothing moved"
-    return change.shape[1] * stats.ttest_1samp(change, 0).pvalue.min()
 
 
 def describe_regressions(state, x, y, weights):

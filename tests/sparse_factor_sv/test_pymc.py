@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pymc as pm
-import pytensor
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -24,13 +23,10 @@ from tests.sparse_factor_sv.test_posterior import largest_gap
 DATA = simulate(3, 14)
 EXOG = exog_for(DATA)
 SAMPLE = {"chains": 1, "compute_convergence_checks": False, **QUIET}
-pytestmark = pytest.mark.filterwarnings("ignore:.*(converge|effective draws|explosive)")
-
-
-@pytest.fixture(autouse=True, scope="module")
-def interpreted():
-    with pytensor.config.change_flags(mode="FAST_COMPILE"):
-        yield
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:.*(converge|effective draws|explosive)"),
+    pytest.mark.usefixtures("interpreted"),
+]
 
 
 class Case:
@@ -65,7 +61,7 @@ class Case:
 
 
 @pytest.fixture(scope="module", params=SHRINKAGE)
-def case(request):
+def case(request, interpreted):
     loadings = pmbvar.NormalGamma(0.5, 2, 2) if request.param == "normal-gamma" else None
     shrinkage = SHRINKAGE[request.param]
     return Case(pmbvar.SparseFactorSV(2, factors=2, shrinkage=shrinkage, loadings=loadings))

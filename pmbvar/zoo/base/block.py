@@ -11,12 +11,10 @@ from pmbvar.steps.graph import (
     require_same_terms,
 )
 from pmbvar.zoo.base.conditional import Conditional, Scaled, Values
-from pmbvar.zoo.base.modelling import data_of
+from pmbvar.zoo.base.modelling import ADJUSTMENTS, data_of
 
 if TYPE_CHECKING:
     from pmbvar.zoo.base.conjugate import ConjugateSpec
-
-_ADJUSTMENTS = ("mean_shift", "error_scale")
 
 
 class ConjugateBlock:
@@ -27,14 +25,14 @@ class ConjugateBlock:
         free = [variable.name for variable in reference.free_RVs]
         self.names = [name for name in free if name.startswith("scaled_")]
         self.hyperparameters = [name for name in free if name not in self.names]
-        self.inputs = [*self.hyperparameters, *_ADJUSTMENTS]
+        self.inputs = [*self.hyperparameters, *ADJUSTMENTS]
         self._last: tuple[list[np.ndarray], Conditional] | None = None
 
     def __getstate__(self) -> dict[str, object]:
         return self.__dict__ | {"_last": None}
 
     def _given(self, inputs: Point) -> tuple[Conditional, Values]:
-        adjustments = [inputs[name] for name in _ADJUSTMENTS]
+        adjustments = [inputs[name] for name in ADJUSTMENTS]
         if self._last is None or not all(map(np.array_equal, adjustments, self._last[0])):
             self._last = adjustments, self._spec._conditional(self._scaled.adjusted(*adjustments))
         return self._last[1], {name: inputs[name][None] for name in self.hyperparameters}
@@ -56,7 +54,7 @@ def conjugate_step(spec: "ConjugateSpec", model: pm.Model) -> ConjugateStep:
     scaled = spec._scaled(spec._design(*data_of(model)))
     reference = spec._model(scaled, collapsed=False)
     block = ConjugateBlock(spec, scaled, reference)
-    data = {name: model[name] for name in _ADJUSTMENTS if name in model}
+    data = {name: model[name] for name in ADJUSTMENTS if name in model}
     require_same_terms(model, reference, block.names, data, "The conjugate step", block.inputs)
     scalars = [v for v in model.free_RVs if v.name in block.hyperparameters and v.ndim == 0]
     variables = [*scalars, *(model[name] for name in block.names)]

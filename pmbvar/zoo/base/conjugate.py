@@ -20,7 +20,7 @@ from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.progress import Progress
 from pmbvar.runtime.threads import blocks, map_threads, single_blas_thread
 from pmbvar.zoo.base.collapsed import Collapsed
-from pmbvar.zoo.base.conditional import Conditional, Scaled, scale
+from pmbvar.zoo.base.conditional import Conditional, Scaled, Values, scale
 from pmbvar.zoo.base.own_mean import OwnMean, check_own_mean, own_means
 from pmbvar.zoo.base.prior import Prior
 from pmbvar.zoo.base.settings import flag
@@ -72,6 +72,9 @@ class ConjugateSpec(Spec):
 
     def _with_values(self, values: dict[str, Any]) -> Self:
         return replace(self, **values)
+
+    def _draw(self, conditional: Conditional, values: Values, sampling: Sampling) -> Arrays:
+        return _draw_blocks(conditional, values, sampling)
 
     def _required(self, design: Design) -> list[str]:
         return [*super()._required(design), "covariance"]
@@ -140,7 +143,8 @@ class ConjugateSpec(Spec):
     def _warn_at_limits(self, values: dict[str, Any]) -> None:
         for name, value in values.items():
             prior = getattr(self, name)
-            if isinstance(prior, Prior) and prior.distribution == "Uniform" and name not in _DIMS:
+            scalar = name not in _DIMS and not isinstance(value, dict)
+            if scalar and isinstance(prior, Prior) and prior.distribution == "Uniform":
                 lower, upper = (prior.parameters[end] for end in ("lower", "upper"))
                 if np.quantile(value, 0.1) > upper - 0.05 * (upper - lower):
                     warnings.warn(
@@ -190,7 +194,7 @@ class ConjugateSpec(Spec):
             values, statistics = inference.sample(sampling)
         spec._warn_at_limits(values)
         try:
-            draws = _draw_blocks(conditional, values, sampling)
+            draws = spec._draw(conditional, values, sampling)
         except np.linalg.LinAlgError:
             raise _breakdown(design) from None
         groups = {"posterior": labelled(values | draws, _DIMS, design)}
@@ -220,7 +224,7 @@ def _breakdown(design: Design) -> SpecError:
     )
 
 
-def _draw_blocks(conditional: Conditional, values: Arrays, sampling: Sampling) -> Arrays:
+def _draw_blocks(conditional: Conditional, values: Values, sampling: Sampling) -> Arrays:
     """Draw given each hyperparameter value. Each block has its own generator."""
     total = sampling.chains * sampling.shape[1]
     flat = {name: array.reshape(total, *array.shape[2:]) for name, array in values.items()}

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions.transforms import CholeskyCovTransform
 
 from pmbvar.data.design import Design
 from pmbvar.errors import SpecError
@@ -15,6 +16,8 @@ from pmbvar.zoo.base.conditional import Scaled
 from pmbvar.zoo.base.prior import Hyperparameter, Prior
 
 type Tensor = Any
+
+ADJUSTMENTS = ("mean_shift", "error_scale")
 
 
 def new_model(design: Design) -> pm.Model:
@@ -59,12 +62,15 @@ def name_reduced_form(design: Design, rows: Tensor) -> None:
 
 
 def gaussian_var(scaled: Scaled, rows: Tensor, chol: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """Name the reduced form of scaled parameters, and add the inputs that users may replace.
+    """`reduced_var` for scaled parameters."""
+    return reduced_var(scaled.design, scaled.y_chol @ rows / scaled.x_scale, scaled.y_chol @ chol)
+
+
+def reduced_var(design: Design, rows: Tensor, chol: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """Name the reduced form, and add the inputs that users may replace.
 
     Returns the mean (T, n), the scale of each period's errors (T, 1) and the Cholesky factor.
     """
-    design = scaled.design
-    rows, chol = scaled.y_chol @ rows / scaled.x_scale, scaled.y_chol @ chol
     name_reduced_form(design, rows)
     pm.Deterministic("covariance", chol @ chol.T, dims=("equation", "series"))
     shift = pm.Data("mean_shift", np.zeros(design.y.shape), dims=("time", "series"))
@@ -110,3 +116,29 @@ def penalised_regression(x: Tensor, y: Tensor) -> tuple[Tensor, Tensor, Tensor]:
 
 def log_diagonal(chol: Tensor) -> Tensor:
     return pt.log(pt.diagonal(chol, axis1=-2, axis2=-1))
+
+
+def inverse_chol(matrix: Tensor) -> Tensor:
+    """The lower Cholesky factor of the inverse, from the factor of the matrix reversed."""
+    upper = pt.linalg.cholesky(pt.as_tensor(matrix)[::-1, ::-1])[::-1, ::-1]
+    return pt.linalg.solve_triangular(upper.T, pt.eye(upper.shape[0]), lower=True)
+
+
+def natural_conjugate(scaled: Scaled, mean: Tensor, root: Tensor, scale: Tensor, dof: int) -> None:
+    """Σ ~ IW(dof, scale), coefficients of covariance Σ ⊗ root root', and the observations."""
+    precision = pm.Wishart(
+        "scaled_precision",
+        nu=dof,
+        scale_chol=inverse_chol(scale),
+        default_transform=CholeskyCovTransform(scaled.y.shape[1]),
+        dims=("equation", "series"),
+    )
+    error_chol = inverse_chol(precision)
+    rows = pm.MatrixNormal(
+        "scaled_coefs",
+        mu=mean,
+        rowchol=error_chol,
+        colchol=root,
+        dims=("equation", "regressor"),
+    )
+    observe(scaled.design, *gaussian_var(scaled, rows, error_chol))

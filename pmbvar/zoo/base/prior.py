@@ -114,3 +114,11 @@ def density_from_pymc(prior: Prior) -> Density:
             return np.array(function(values))
 
     return Density(float(ends[0]), float(ends[1]), log)
+
+
+def gamma_with(mode: float, sd: float) -> Prior:
+    rate = (mode + math.sqrt(mode**2 + 4 * sd**2)) / (2 * sd**2)
+    return Prior("Gamma", alpha=1 + mode * rate, beta=rate)
+
+
+TIGHTNESS_PRIOR = gamma_with(mode=0.2, sd=0.4)

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import numbers
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -108,3 +108,23 @@ def instance[T](name: str, value: object, kind: type[T], expected: str) -> T:
     if not isinstance(value, kind):
         raise SpecError(f"{name} must be {expected}, not {value!r}.")
     return value
+
+
+def moderate(name: str, value: object, expected: str = "a positive number") -> float:
+    checked = positive(name, value, expected)
+    if not 1e-12 <= checked <= 1e6:
+        raise SpecError(f"{name} must lie between 1e-12 and 1e6, not {value!r}.")
+    return checked
+
+
+def choice(name: str, value: object, options: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise SpecError(f"{name} must be {' or '.join(map(repr, options))}, not {value!r}.")
+    return value
+
+
+def names(name: str, value: object) -> tuple[str, ...]:
+    """One name, or several."""
+    if not isinstance(value, Iterable):
+        raise SpecError(f"{name} must be names of series, not {value!r}.")
+    return (value,) if isinstance(value, str) else tuple(dict.fromkeys(map(str, value)))

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.transforms import CholeskyCovTransform
 
 from pmbvar.kernels.natural import log_constant
 from pmbvar.zoo.base import modelling
@@ -41,31 +40,10 @@ def build(scaled: Scaled, settings: Mapping[str, Hyperparameter], collapsed: boo
                 pt.concatenate(xs) * sd, pt.concatenate(ys)
             )
             mean = mean + shift.T * sd
-            root = sd[:, None] * _inverse_chol(chol @ chol.T)
+            root = sd[:, None] * modelling.inverse_chol(chol @ chol.T)
             scale = scale + residual
-        precision = pm.Wishart(
-            "scaled_precision",
-            nu=n + 2 + extra,
-            scale_chol=_inverse_chol(scale),
-            default_transform=CholeskyCovTransform(n),
-            dims=("equation", "series"),
-        )
-        error_chol = _inverse_chol(precision)
-        rows = pm.MatrixNormal(
-            "scaled_coefs",
-            mu=mean,
-            rowchol=error_chol,
-            colchol=root,
-            dims=("equation", "regressor"),
-        )
-        modelling.observe(scaled.design, *modelling.gaussian_var(scaled, rows, error_chol))
+        modelling.natural_conjugate(scaled, mean, root, scale, n + 2 + extra)
     return model
-
-
-def _inverse_chol(matrix: Tensor) -> Tensor:
-    """The lower Cholesky factor of the inverse, from the factor of the matrix reversed."""
-    upper = pt.linalg.cholesky(pt.as_tensor(matrix)[::-1, ::-1])[::-1, ::-1]
-    return pt.linalg.solve_triangular(upper.T, pt.eye(upper.shape[0]), lower=True)
 
 
 def _log_evidence(xs: list[Tensor], ys: list[Tensor], sd: Tensor, rows: int, n: int) -> Tensor:

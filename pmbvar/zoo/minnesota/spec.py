@@ -1,25 +1,18 @@
 """The Minnesota prior in natural conjugate form (Giannone, Lenza and Primiceri 2015)."""
 
-import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from pmbvar.zoo.base.conditional import Conditional, Scaled
 from pmbvar.zoo.base.conjugate import ConjugateSpec
-from pmbvar.zoo.base.prior import Hyperparameter, Prior, hyperparameter
+from pmbvar.zoo.base.prior import TIGHTNESS_PRIOR, Hyperparameter, gamma_with, hyperparameter
 from pmbvar.zoo.minnesota.posterior import DUMMIES, MinnesotaPosterior
 
 if TYPE_CHECKING:
     import pymc as pm
 
 
-def _gamma(mode: float, sd: float) -> Prior:
-    rate = (mode + math.sqrt(mode**2 + 4 * sd**2)) / (2 * sd**2)
-    return Prior("Gamma", alpha=1 + mode * rate, beta=rate)
-
-
-TIGHTNESS_PRIOR = _gamma(mode=0.2, sd=0.4)
-_DUMMY_PRIOR = _gamma(mode=1, sd=1)
+_DUMMY_PRIOR = gamma_with(mode=1, sd=1)
 
 
 def _dummy_weight(name: str, value: object) -> Hyperparameter | None:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 from pmbvar.errors import SpecError, whole_number
 from pmbvar.kernels.factor_sv.prior import ProcessPrior, VolatilityPrior
 from pmbvar.kernels.sparse.prior import RegressionPrior, Variances
-from pmbvar.zoo.base.settings import Settings, instance, number
-from pmbvar.zoo.sparse_factor_sv.shrinkage import NormalGamma, moderate
+from pmbvar.zoo.base.settings import Settings, instance, moderate, number
+from pmbvar.zoo.sparse_factor_sv.shrinkage import NormalGamma
 
 if TYPE_CHECKING:
     import pymc as pm

@@ -13,7 +13,7 @@ import numpy as np
 from pmbvar.errors import SpecError
 from pmbvar.kernels.sparse.prior import Gamma, Variances
 from pmbvar.zoo.base.own_mean import OwnMean, check_own_mean
-from pmbvar.zoo.base.settings import Settings, number, positive
+from pmbvar.zoo.base.settings import Settings, moderate, number
 
 type Concentration = float | Literal["1/k", "1/K"]
 
@@ -33,13 +33,6 @@ class Shrinkage(Settings, ABC):
 
     def _own_mean(self) -> OwnMean:
         return 0.0
-
-
-def moderate(name: str, value: object, expected: str = "a positive number") -> float:
-    checked = positive(name, value, expected)
-    if not 1e-12 <= checked <= 1e6:
-        raise SpecError(f"{name} must lie between 1e-12 and 1e6, not {value!r}.")
-    return checked
 
 
 def _concentration(name: str, value: object) -> float | str:

@@ -12,10 +12,10 @@ from pmbvar.results.disturbances import Disturbances
 from pmbvar.results.factor_volatility import FactorDisturbances, FactorFit, align_factors
 from pmbvar.results.fit import Fit
 from pmbvar.zoo.base.own_mean import own_means
-from pmbvar.zoo.base.settings import flag, instance
+from pmbvar.zoo.base.settings import flag, instance, moderate
 from pmbvar.zoo.base.spec import Sampling, Spec
 from pmbvar.zoo.sparse_factor_sv.errors import FactorSV, Volatility
-from pmbvar.zoo.sparse_factor_sv.shrinkage import DirichletLaplace, NormalGamma, Shrinkage, moderate
+from pmbvar.zoo.sparse_factor_sv.shrinkage import DirichletLaplace, NormalGamma, Shrinkage
 from pmbvar.zoo.sparse_factor_sv.standard import Standard, standardise
 
 if TYPE_CHECKING:

@@ -1,0 +1,47 @@
+"""Time the estimates against the literal rotation, and the fit of the whole panel."""
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import pmbvar
+from models import common
+from models.adaptive_minnesota import printed
+from pmbvar.zoo.adaptive_minnesota.system import AUXILIARY_GRID, SCALE, SHAPE
+
+SAMPLE = 20
+
+
+def main() -> None:
+    panel = common.panel(common.arguments(__doc__, "a FRED-QD file").parse_args().data)
+    spec = pmbvar.AdaptiveMinnesota(lags=5, independent=True)
+    design = spec._design(panel.iloc[:, :40], None)
+    system, k, rng = spec._system(design), design.n_regressors, np.random.default_rng(0)
+    chosen = [(i, rng.integers(k + i)) for i in rng.integers(40, size=SAMPLE)]
+
+    def literal(grid: np.ndarray) -> list:
+        prior, results = system.prior, []
+        for i, j in chosen:
+            variances = prior.unit_variance[i, : k + i], prior.adaptive[: k + i]
+            z, y = system._z[:, : k + i], system._y[:, i]
+            results.append(printed.rotate(z, y, j, *variances, grid, SHAPE, SCALE))
+        return results
+
+    ours = [(system.rotated[i].estimate[j], system.rotated[i].variance[j]) for i, j in chosen]
+    np.testing.assert_allclose(ours, literal(AUXILIARY_GRID), rtol=1e-6)
+    jobs = {
+        "ours": lambda: spec._system(design, progressbar=False),
+        "with the same search for the auxiliary λ": lambda: literal(AUXILIARY_GRID),
+        "at one auxiliary λ": lambda: literal(AUXILIARY_GRID[[15]]),
+    }
+    with threadpool_limits(1):
+        seconds = common.median_seconds(jobs, repeats=3)
+    count, fast = sum(k + i for i in range(40)), seconds.pop("ours")
+    print(common.machine())
+    print(f"40 series, 5 lags, {count:,} coefficients, 1 thread: ours {fast:.2f} s")
+    for name, value in seconds.items():
+        print(f"  literal, {name}: {value * count / SAMPLE / fast:.0f}x as long ({SAMPLE} timed)")
+    print(common.footprint(pmbvar.AdaptiveMinnesota(lags=4), panel))
+
+
+if __name__ == "__main__":
+    main()

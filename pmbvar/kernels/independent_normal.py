@@ -1,0 +1,99 @@
+"""Regression under a normal prior that does not scale with the error variance."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.special import softmax
+
+from pmbvar.kernels.normals import Normals
+from pmbvar.kernels.sparse.dense import draw_standardised
+
+
+class Regression:
+    """The posterior for y = z β + N(0, σ²), with β ~ N(0, sd²) and σ² ~ IG(shape, scale).
+
+    With β integrated out, log σ² is tabulated on 2,000 cells, so the draws are independent.
+    """
+
+    def __init__(
+        self, z: np.ndarray, y: np.ndarray, sd: np.ndarray, shape: float, scale: float
+    ) -> None:
+        u, self._s, self._vt = np.linalg.svd(z * sd, full_matrices=False)
+        self._sd, self._seen = sd, u.T @ y
+        shape, scale = (
+            shape + (len(y) - len(self._s)) / 2,
+            scale + np.sum((y - u @ self._seen) ** 2) / 2,
+        )
+
+        def log_density(at: np.ndarray) -> np.ndarray:
+            total = np.exp(at)[:, None] + self._s**2
+            fit = (np.log(total) + self._seen**2 / total).sum(axis=1)
+            return -shape * at - scale * np.exp(-at) - fit / 2
+
+        coarse = np.linspace(-30, 45, 376)
+        values = log_density(coarse)
+        low, high = coarse[values > values.max() - 25][[0, -1]]
+        self._edges = np.linspace(low - 0.2, high + 0.2, 2001)
+        self._centres = (self._edges[1:] + self._edges[:-1]) / 2
+        self._mass = softmax(log_density(self._centres))
+
+    def mean(self) -> np.ndarray:
+        gain = self._mass @ (self._s / (np.exp(self._centres)[:, None] + self._s**2))
+        return self._sd * ((gain * self._seen) @ self._vt)
+
+    def draw(
+        self, size: int, rng: np.random.Generator, normals: Normals
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Coefficients (size, k) and variances."""
+        variance = np.exp(np.interp(rng.random(size), np.r_[0, self._mass.cumsum()], self._edges))
+        total, noise = variance[:, None] + self._s**2, normals(rng, (size, len(self._sd)))
+        change = (noise @ self._vt.T) * (np.sqrt(variance[:, None] / total) - 1)
+        noise += (change + self._s * self._seen / total) @ self._vt
+        return noise * self._sd, variance
+
+
+class Triangular(NamedTuple):
+    """y = coefs x + lower u, with `lower` unit lower triangular and u ~ N(0, diag(variance))."""
+
+    coefs: np.ndarray  # (n, k)
+    lower: np.ndarray  # (n, n)
+    variance: np.ndarray
+
+
+def row_likelihood(
+    state: Triangular, i: int, x: np.ndarray, y: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A regression with unit noise that has the whole likelihood of row i's coefs and `lower`.
+
+    Later equations inform it too: the correction of Carriero, Chan, Clark and Marcellino (2022).
+    """
+    options = {"lower": True, "unit_diagonal": True, "check_finite": False}
+    u = solve_triangular(state.lower, (y - x @ state.coefs.T).T, **options).T
+    reach = solve_triangular(state.lower, np.eye(len(state.lower))[i], **options)
+    precision, z = reach**2 @ (1 / state.variance), np.hstack([x, u[:, :i]])
+    target = (
+        z @ np.r_[state.coefs[i], state.lower[i, :i]] + u @ (reach / state.variance) / precision
+    )
+    return z * np.sqrt(precision), target * np.sqrt(precision)
+
+
+def gibbs_sweep(
+    rng: np.random.Generator,
+    state: Triangular,
+    x: np.ndarray,
+    y: np.ndarray,
+    sd: np.ndarray,
+    shape: float,
+    scale: float,
+) -> None:
+    """Update `state` in place. `sd` (n, k + n) is that of the zero-mean priors on each row."""
+    k = x.shape[1]
+    for i in range(y.shape[1]):
+        (z, target), own = row_likelihood(state, i, x, y), sd[i, : k + i]
+        row = own * draw_standardised(rng, (z * own).T, target)
+        state.coefs[i], state.lower[i, :i] = row[:k], row[k:]
+    u = solve_triangular(state.lower, (y - x @ state.coefs.T).T, lower=True, check_finite=False)
+    state.variance[:] = (scale + (u**2).sum(axis=1) / 2) / rng.gamma(
+        shape + len(y) / 2, size=len(u)
+    )

@@ -1,0 +1,3 @@
+from pmbvar.zoo.adaptive_minnesota.spec import AdaptiveMinnesota
+
+__all__ = ["AdaptiveMinnesota"]

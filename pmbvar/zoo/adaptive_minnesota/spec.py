@@ -1,0 +1,178 @@
+"""The adaptive Minnesota prior (Korobilis and Pettenuzzo 2016)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pmbvar.data.design import Design
+from pmbvar.errors import SpecError
+from pmbvar.results.fit import Fit
+from pmbvar.results.posterior import REDUCED_FORM, labelled, split_regressors
+from pmbvar.runtime.memory import require_memory
+from pmbvar.runtime.threads import single_blas_thread
+from pmbvar.zoo.adaptive_minnesota.system import AdaptivePrior, System
+from pmbvar.zoo.base.equations import draw_equations
+from pmbvar.zoo.base.own_mean import OwnMean, check_own_mean, own_means
+from pmbvar.zoo.base.prior import Prior, hyperparameter
+from pmbvar.zoo.base.settings import flag, instance, moderate
+from pmbvar.zoo.base.spec import Sampling, Spec
+from pmbvar.zoo.base.units import lag_layout, units
+
+if TYPE_CHECKING:
+    import pymc as pm
+    from matplotlib.figure import Figure
+
+
+class AdaptiveFit(Fit):
+    def plot_tightness(self, lags: int | Sequence[int] | None = None) -> "Figure":
+        """A heat map of each coefficient's λ; its posterior median if it was sampled."""
+        from pmbvar.plots.heat import heat_maps
+
+        if "tightness" in self._posterior:
+            tightness = self._posterior["tightness"].median(["chain", "draw"])
+        else:
+            tightness = self.idata["constant_data"].dataset["tightness"]
+        shown, names = self._chosen_lags(lags), self._design.series
+        grids = {"λ": tightness.sel(lag=shown).to_numpy()}
+        return heat_maps(grids, names, names, [f"lag {lag}" for lag in shown])
+
+
+@dataclass(frozen=True, kw_only=True)
+class AdaptiveMinnesota(Spec):
+    """Minnesota prior with a tightness for every coefficient (Korobilis and Pettenuzzo 2016).
+
+    The system is triangular, so results depend on the order of the series. Variances are on
+    centred series divided by their AR(4) residual sd.
+
+    Parameters
+    ----------
+    lags, intercept, own_mean
+        As in `Minnesota`.
+    cross_shrinkage
+        ψ, the variance of a cross lag relative to an own lag's. By default it is 0.1, or 1/n with
+        more than ten series.
+    independent
+        Draw each coefficient from its own marginal, as the paper does, and not from its
+        equation's joint posterior.
+    intercept_variance, covariance_variance
+        Prior variances of the intercept with `exog`, and of the covariance terms.
+    shrink_intercept, shrink_covariance
+        Give those a λ of their own too. By default the covariance terms get one if there are
+        fewer than four periods for each series.
+    least_tightness
+        The floor on every λ.
+    """
+
+    cross_shrinkage: float | None = None
+    own_mean: OwnMean = "auto"
+    independent: bool = False
+    intercept_variance: float = 10.0
+    covariance_variance: float = 10.0
+    shrink_intercept: bool = False
+    shrink_covariance: bool | None = None
+    least_tightness: float = 0.01
+
+    _fit_type: ClassVar[type[Fit]] = AdaptiveFit
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.cross_shrinkage is not None:
+            self._check("cross_shrinkage", moderate)
+        if self.shrink_covariance is not None:
+            self._check("shrink_covariance", flag)
+        self._check("own_mean", check_own_mean)
+        for name in ("independent", "shrink_intercept"):
+            self._check(name, flag)
+        for name in ("intercept_variance", "covariance_variance", "least_tightness"):
+            self._check(name, moderate)
+
+    def _prior(self, design: Design) -> AdaptivePrior:
+        n, k, fixed = design.n_series, design.n_regressors, design.n_deterministic
+        own, lag = lag_layout(design)
+        crowded = len(design.periods) < 4 * n
+        shrink = crowded if self.shrink_covariance is None else self.shrink_covariance
+        psi = self.cross_shrinkage or min(0.1, 1 / n)
+        variances = [
+            np.full((n, fixed), 1.0 if self.shrink_intercept else self.intercept_variance),
+            np.where(own, 1, psi) / lag**2,
+            np.full((n, n), 1.0 if shrink else self.covariance_variance),
+        ]
+        adaptive = np.repeat([self.shrink_intercept, True, shrink], [fixed, k - fixed, n])
+        mean = np.eye(n, k, fixed) * own_means(self.own_mean, design)[:, None]
+        return AdaptivePrior(mean, np.hstack(variances), adaptive, self.least_tightness)
+
+    def _system(self, design: Design, progressbar: bool = True) -> System:
+        require_memory("The estimates", 1, _workspace(design), 0, "Use fewer series or lags.")
+        scaled = units(design, design.ar_scale)
+        with single_blas_thread():
+            return System(scaled, self._prior(design), self.independent, progressbar)
+
+    def build(
+        self,
+        data: pd.DataFrame,
+        exog: pd.DataFrame | None = None,
+        *,
+        tightness: Prior | None = None,
+        collapsed: bool = False,
+    ) -> "pm.Model":
+        """The joint density as a PyMC model, given the chosen λs.
+
+        `tightness` gives the lags' λs that prior instead. With `collapsed=True` only they remain,
+        by default with `Minnesota`'s prior, and the paper's rotated marginal likelihood is the
+        Potential `rotated_log_likelihood`.
+        """
+        from pmbvar.zoo.adaptive_minnesota.model import build
+
+        if tightness is not None:
+            hyperparameter("tightness", instance("tightness", tightness, Prior, "a pmbvar.Prior"))
+        return build(
+            self._system(self._design(data, exog)), tightness, flag("collapsed", collapsed)
+        )
+
+    def steps(self, model: "pm.Model") -> list:
+        """The exact Gaussian block step for a model from `build`, extended or not."""
+        from pmbvar.zoo.adaptive_minnesota.model import make_step
+        from pmbvar.zoo.base.modelling import data_of
+
+        return [make_step(self._system(self._design(*data_of(model))), model)]
+
+    def _fit(self, design: Design, sampling: Sampling) -> Fit:
+        n, k = design.n_series, design.n_regressors
+        each = (n + 4 * sampling.workers) * (k + n + 2)
+        sampling.require_memory(each, sampling.workers * _workspace(design))
+        try:
+            system = self._system(design, sampling.progressbar)
+            draws = draw_equations(design, sampling, system.draw, system.finish)
+        except np.linalg.LinAlgError:
+            raise SpecError(
+                "The posterior is numerically singular. Bring extreme settings nearer the defaults."
+            ) from None
+        posterior = labelled(draws, {"covariance": ("equation", "series")}, design)
+        return self._result(design, {"posterior": posterior}, system)
+
+    def _result(
+        self, design: Design, groups: dict[str, xr.Dataset], system: System | None = None
+    ) -> Fit:
+        if "tightness" in groups["posterior"]:
+            return super()._result(design, groups)
+        rows = (system or self._system(design)).tightness[:, : design.n_regressors]
+        dims, coords = REDUCED_FORM["coefs"], design.coords()
+        chosen = split_regressors(rows, design)["coefs"].copy()
+        array = xr.DataArray(chosen, {dim: coords[dim] for dim in dims}, dims)
+        constants = groups.get("constant_data", xr.Dataset()).assign(tightness=array)
+        return super()._result(design, groups | {"constant_data": constants})
+
+    def _required(self, design: Design) -> list[str]:
+        return [*super()._required(design), "covariance"]
+
+    def _by_series(self, design: Design) -> dict[str, np.ndarray]:
+        return {"own_mean": own_means(self.own_mean, design)}
+
+
+def _workspace(design: Design) -> int:
+    rows = len(design.periods)
+    return 10 * (design.n_regressors + design.n_series) * (rows + design.n_series) + 6000 * rows

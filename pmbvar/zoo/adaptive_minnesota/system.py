@@ -1,0 +1,82 @@
+"""The triangular system, estimated one equation at a time on scaled data."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pmbvar.kernels import rotation
+from pmbvar.kernels.independent_normal import Regression
+from pmbvar.kernels.normals import Normals
+from pmbvar.results.posterior import split_regressors
+from pmbvar.runtime.progress import Progress
+from pmbvar.zoo.base.units import Units
+
+SHAPE, SCALE = 1.0, 0.05  # of each error variance's inverse Gamma prior
+AUXILIARY_GRID = np.geomspace(0.01, 30, 36)
+
+
+class AdaptivePrior(NamedTuple):
+    """Arrays are (n, k + n): each equation's regressors, then the equations' own residuals."""
+
+    mean: np.ndarray  # (n, k)
+    unit_variance: np.ndarray  # at λ = 1
+    adaptive: np.ndarray  # (k + n,): whether a column has a λ
+    least_tightness: float
+
+
+class System:
+    """The λs, and what is needed to draw. Arrays are laid out as in `AdaptivePrior`."""
+
+    def __init__(
+        self, units: Units, prior: AdaptivePrior, independent: bool, progressbar: bool
+    ) -> None:
+        self.units, self.prior, self._independent = units, prior, independent
+        (n, self._k), x = prior.mean.shape, units.x
+        self._y, self._z = units.y - x @ prior.mean.T, np.hstack([x, np.zeros((len(x), n))])
+        self.variance = prior.unit_variance.copy()
+        self.rotated: list[rotation.Rotated] = []
+        with Progress("Equations", n, progressbar) as progress:
+            for i in range(n):
+                self._estimate(i)
+                progress.advance()
+
+    @property
+    def tightness(self) -> np.ndarray:
+        return np.sqrt(self.variance / self.prior.unit_variance)
+
+    def _estimate(self, i: int) -> None:
+        width, prior = self._k + i, self.prior
+        z, unit, adaptive = (
+            self._z[:, :width],
+            prior.unit_variance[i, :width],
+            prior.adaptive[:width],
+        )
+        rotated = rotation.rotate(z, self._y[:, i], unit, adaptive, AUXILIARY_GRID, SHAPE, SCALE)
+        best = np.maximum(rotation.best_variance(rotated), prior.least_tightness**2 * unit)
+        self.variance[i, :width] = np.where(adaptive, best, unit)
+        self.rotated.append(rotated)
+        mean = self._marginals(i)[0] if self._independent else self._joint(i).mean()
+        self._z[:, width] = self._y[:, i] - z @ mean
+
+    def _marginals(self, i: int) -> tuple[np.ndarray, np.ndarray]:
+        return rotation.marginals(self.rotated[i], self.variance[i, : self._k + i])
+
+    def _joint(self, i: int) -> Regression:
+        sd = np.sqrt(self.variance[i, : self._k + i])
+        return Regression(self._z[:, : len(sd)], self._y[:, i], sd, SHAPE, SCALE)
+
+    def draw(
+        self, i: int, size: int, rng: np.random.Generator, normals: Normals
+    ) -> tuple[np.ndarray, np.ndarray]:
+        if not self._independent:
+            return self._joint(i).draw(size, rng, normals)
+        mean, sd = self._marginals(i)
+        gamma = rng.standard_gamma(SHAPE + len(self._y) / 2, size)
+        return mean + sd * normals(rng, (size, len(sd))), (
+            SCALE + self.rotated[i].squares / 2
+        ) / gamma
+
+    def finish(self, rows: np.ndarray, lower: np.ndarray, sd: np.ndarray) -> dict[str, np.ndarray]:
+        chol = self.units.scale[:, None] * lower * sd[:, None]
+        rows = self.units.unscale(rows + self.prior.mean)
+        return split_regressors(rows, self.units.design) | {"covariance": chol @ chol.mT}

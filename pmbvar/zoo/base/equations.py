@@ -1,0 +1,49 @@
+"""Independent draws of a recursive system, made one equation at a time."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pmbvar.data.design import Design
+from pmbvar.kernels.normals import Normals, normals_for
+from pmbvar.runtime.progress import Progress
+from pmbvar.runtime.threads import block_size, blocks, map_threads
+from pmbvar.zoo.base.spec import Sampling
+
+type Arrays = dict[str, np.ndarray]
+# For equation i: coefficients (size, k + i), the last i on earlier equations; and variances.
+type Equation = Callable[[int, int, np.random.Generator, Normals], tuple[np.ndarray, np.ndarray]]
+# From coefficients (size, n, k), a unit lower triangle and error sds, to posterior variables.
+type Finish = Callable[[np.ndarray, np.ndarray, np.ndarray], Arrays]
+
+
+def draw_equations(design: Design, sampling: Sampling, draw: Equation, finish: Finish) -> Arrays:
+    """Posterior variables (chain, draw, ...). They reuse the memory of the equations' draws."""
+    n, k, fixed = design.n_series, design.n_regressors, design.n_deterministic
+    total = sampling.chains * sampling.shape[1]
+    leading, lagged = np.empty((total, n, fixed)), np.empty((total, n, k - fixed))
+    lower, sd, normals = np.zeros((total, n, n)), np.empty((total, n)), normals_for(total * n * k)
+    with Progress("Drawing", n, sampling.progressbar) as progress:
+
+        def fill(job: tuple[int, np.random.Generator]) -> None:
+            i, rng = job
+            rows, variance = draw(i, total, rng, normals)
+            leading[:, i], lagged[:, i], lower[:, i, :i] = np.hsplit(rows, [fixed, k])
+            lower[:, i, i], sd[:, i] = 1.0, np.sqrt(variance)
+            progress.advance()
+
+        map_threads(fill, enumerate(sampling.rng.spawn(n)), sampling.workers)
+    out = {"coefs": lagged.reshape(total, design.lags, n, n), "covariance": lower}
+    out["intercept"] = np.empty((total, n))
+    if design.exog.shape[1]:
+        out["exog_coefs"] = np.empty((total, n, design.exog.shape[1]))
+
+    def convert(piece: slice) -> None:
+        rows = np.concatenate([leading[piece], lagged[piece]], axis=2)
+        for name, array in finish(rows, lower[piece], sd[piece]).items():
+            if not np.isfinite(array).all():
+                raise np.linalg.LinAlgError(f"{name} is not finite")
+            out[name][piece] = array
+
+    map_threads(convert, blocks(total, block_size(n * (k + n))), sampling.workers)
+    return {name: array.reshape(*sampling.shape, *array.shape[1:]) for name, array in out.items()}

@@ -1,0 +1,51 @@
+"""Standardised data, and the way back to the user's units."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pmbvar.data.design import Design
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """Without an intercept the data are scaled but not centred."""
+
+    design: Design
+    x_centre: np.ndarray  # (k,)
+    x_scale: np.ndarray
+    centre: np.ndarray  # (n,)
+    scale: np.ndarray
+
+    @property
+    def x(self) -> np.ndarray:
+        return (self.design.x - self.x_centre) / self.x_scale
+
+    @property
+    def y(self) -> np.ndarray:
+        return (self.design.y - self.centre) / self.scale
+
+    def unscale(self, rows: Any) -> Any:
+        """Coefficients (..., n, k), as an array or a tensor, in the user's units."""
+        rows = rows * (self.scale[:, None] / self.x_scale)
+        if not self.design.intercept:
+            return rows
+        return rows + (self.centre - rows @ self.x_centre)[..., None] * np.eye(1, len(self.x_scale))
+
+
+def units(design: Design, scale: np.ndarray | None = None) -> Units:
+    """Divide each series by `scale`, by default its standard deviation."""
+    exog, constant = design.exog.to_numpy()[design.start :], int(design.intercept)
+    centre = design.values.mean(axis=0) * constant
+    scale = design.values.std(axis=0, ddof=1) if scale is None else scale
+    x_centre = np.r_[np.zeros(constant), exog.mean(axis=0) * constant, np.tile(centre, design.lags)]
+    x_scale = np.r_[np.ones(constant), exog.std(axis=0, ddof=1), np.tile(scale, design.lags)]
+    return Units(design, x_centre, x_scale, centre, scale)
+
+
+def lag_layout(design: Design) -> tuple[np.ndarray, np.ndarray]:
+    """For the lag coefficients (n, n·lags): whether each is an own lag, and its lag."""
+    own = np.tile(np.eye(design.n_series, dtype=bool), design.lags)
+    lag = np.repeat(np.arange(1.0, design.lags + 1), design.n_series)
+    return own, np.broadcast_to(lag, own.shape)

@@ -1,0 +1,3 @@
+from pmbvar.zoo.subspace.spec import Subspace
+
+__all__ = ["Subspace"]

@@ -1,0 +1,123 @@
+"""The subspace posterior at given hyperparameters, with its prior as dummy observations."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pmbvar.kernels import natural, ridge, structural
+from pmbvar.kernels.normals import Normals, plain_normals
+from pmbvar.kernels.structural import Structural
+from pmbvar.kernels.triangular import invert_lower
+from pmbvar.zoo.base.conditional import Conditional, Scaled, Values
+
+NAMES = ("tightness", "weight", "factors")
+
+
+class SubspacePrior(NamedTuple):
+    """The parts that the hyperparameters do not change."""
+
+    unit_sd: np.ndarray  # (k,), at a tightness of one
+    centred: np.ndarray  # (T, k): the demeaned lags, and zeros for the other regressors
+    components: np.ndarray  # (T, most factors)
+    settings: Mapping[str, Any]  # for each of NAMES: a number, an array by series or a Prior
+
+
+class SubspacePosterior(Conditional):
+    def __init__(self, scaled: Scaled, prior: SubspacePrior) -> None:
+        super().__init__(scaled, prior.settings, batched=True)
+        self.prior, self._mean = prior, scaled.prior_mean
+        n, k = self._mean.shape
+        self._dof = n + 2
+        self._ridge = lru_cache(max(4, 2**23 // (k + n) ** 2))(self._solve)
+
+    def _solve(
+        self, tightness: float, weight: float, factors: int, i: int | None = None
+    ) -> ridge.Ridge:
+        """For all the equations, or for equation `i` of the recursive form."""
+        prior, scaled = self.prior, self.scaled
+        if not (0 <= weight < 1 and 1 <= factors <= prior.components.shape[1]):
+            raise np.linalg.LinAlgError("outside the prior's support")
+        basis, sd = prior.components[:, : int(factors)], prior.unit_sd.copy()
+        sd[scaled.lag > 0] *= tightness
+        dummy = np.sqrt(weight / (1 - weight)) * (prior.centred - basis @ (basis.T @ prior.centred))
+        x, y, mean = scaled.x, scaled.y, self._mean
+        if i is not None:
+            x, y, mean = np.hstack([x, -y[:, :i]]), y[:, [i]], np.pad(mean[[i]], ((0, 0), (0, i)))
+            dummy, sd = np.pad(dummy, ((0, 0), (0, i))), np.r_[sd, np.ones(i)]
+        both = np.vstack([x, dummy])
+        after = ridge.factor(both, np.vstack([y, 0 * y]) - both @ mean.T, sd)
+        log_det, residual = ridge.summarise(dummy, -dummy @ mean.T, sd)
+        return after._replace(log_det=after.log_det - log_det, residual=after.residual - residual)
+
+    def _points(self, values: Values) -> np.ndarray:
+        given = self._complete(values)
+        return np.column_stack([given[name] for name in NAMES])
+
+    def log_evidence(self, values: Values) -> np.ndarray:
+        rows, ridges = len(self.scaled.y), (self._ridge(*p) for p in self._points(values))
+        total = np.concatenate([natural.log_evidence(one, rows, self._dof) for one in ridges])
+        return total + self.scaled.log_jacobian
+
+    def _draw(
+        self, values: Values, size: int, rng: np.random.Generator, normals: Normals
+    ) -> tuple[np.ndarray, np.ndarray]:
+        (n, k), dof = self._mean.shape, self._dof + len(self.scaled.y)
+        points = np.broadcast_to(self._points(values), (size, len(NAMES)))
+        rows, chol = np.empty((size, n, k)), np.empty((size, n, n))
+        for point in np.unique(points, axis=0):
+            at = np.flatnonzero((points == point).all(axis=1))
+            rows[at], chol[at] = natural.draw(self._ridge(*point), dof, len(at), rng, normals)
+        return rows + self._mean, chol
+
+    def draw(
+        self, values: Values, size: int, rng: np.random.Generator, normals: Normals
+    ) -> dict[str, np.ndarray]:
+        return self.scaled.unscale(*self._draw(values, size, rng, normals))
+
+    def draw_free(self, values: Values, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        rows, chol = self._draw(values, 1, rng, plain_normals)
+        inverse = invert_lower(chol[0])
+        return {"scaled_precision": inverse.T @ inverse, "scaled_coefs": rows[0]}
+
+
+class RecursivePosterior(SubspacePosterior):
+    """Section 5.2: Chan's recursive form, with fixed hyperparameters for each equation."""
+
+    def _equation(self, i: int) -> tuple[ridge.Ridge, np.ndarray, np.ndarray]:
+        n = len(self._mean)
+        point = (np.broadcast_to(self.prior.settings[name], n)[i] for name in NAMES)
+        solution = self._ridge(*point, i)
+        return solution, solution.residual[0, 0], structural.variance_shapes(n, self._dof)[[i]]
+
+    def log_evidence(self, values: Values) -> np.ndarray:
+        total = np.array([self.scaled.log_jacobian])
+        for solution, rss, shape in map(self._equation, range(len(self._mean))):
+            total += structural.log_evidence(solution.log_det, rss, shape, len(self.scaled.y))
+        return total
+
+    def draw_equation(
+        self, i: int, size: int, rng: np.random.Generator, normals: Normals
+    ) -> tuple[np.ndarray, np.ndarray]:
+        solution, rss, shape = self._equation(i)
+        sd = structural.draw_sd(rss, shape, len(self.scaled.y), size, rng)
+        noise = normals(rng, (size, len(solution.basis))) * sd
+        rows = solution.colour(noise + solution.whitened[0, :, 0])
+        return rows + np.pad(self._mean[i], (0, i)), sd[:, 0] ** 2
+
+    def finish(self, rows: np.ndarray, impact: np.ndarray, sd: np.ndarray) -> dict[str, np.ndarray]:
+        return self.scaled.unscale(*structural.to_reduced(Structural(impact, rows, sd)))
+
+    def draw_free(self, values: Values, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        n, k = self._mean.shape
+        rows, variance = zip(
+            *(self.draw_equation(i, 1, rng, plain_normals) for i in range(n)), strict=True
+        )
+        free = {
+            "scaled_variance": np.concatenate(variance),
+            "scaled_coefs": np.array([r[0, :k] for r in rows]),
+        }
+        if n > 1:
+            free["scaled_impact"] = np.concatenate([row[0, k:] for row in rows])
+        return free
