@@ -12,6 +12,8 @@ from pmbvar.zoo.adaptive_minnesota import AdaptiveMinnesota
 from pmbvar.zoo.asymmetric_conjugate import AsymmetricConjugate
 from pmbvar.zoo.base.prior import Prior
 from pmbvar.zoo.minnesota import Minnesota
+from pmbvar.zoo.reduced_rank import ReducedRank
+from pmbvar.zoo.reduced_rank.stiefel import Givens, Stiefel
 from pmbvar.zoo.sparse_factor_sv import SparseFactorSV
 from pmbvar.zoo.sparse_factor_sv.errors import FactorSV, Volatility
 from pmbvar.zoo.sparse_factor_sv.shrinkage import (
@@ -33,12 +35,15 @@ __all__ = [
     "FixedCoefficients",
     "FixedVariance",
     "Forecast",
+    "Givens",
     "Horseshoe",
     "Minnesota",
     "NormalGamma",
     "Prior",
+    "ReducedRank",
     "SparseFactorSV",
     "SpecError",
+    "Stiefel",
     "Subspace",
     "Volatility",
     "__version__",

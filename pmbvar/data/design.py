@@ -97,6 +97,8 @@ class Design:
             "equation": names,
             "series": names,
         }
+        if not self.lags:
+            del coords["lag"]
         if self.exog.shape[1]:
             coords["exog"] = np.array(self.exog.columns, dtype=object)
         return coords

@@ -1,6 +1,5 @@
 """Results of a model whose errors have factor stochastic volatility."""
 
-import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -10,7 +9,6 @@ from scipy.optimize import linear_sum_assignment
 
 from pmbvar.data import calendar
 from pmbvar.errors import SpecError, listing
-from pmbvar.results.diagnostics import convergence_problem
 from pmbvar.results.disturbances import stacked, warn_of_adjustments
 from pmbvar.results.fit import Fit
 from pmbvar.results.forecast import choose_panels, probabilities
@@ -200,9 +198,5 @@ class FactorFit(Fit):
             "the number of factors, or leave out series that are sums of others."
         )
 
-    def _notes(self) -> list[str]:
+    def _problems(self) -> list[str]:
         return [note for note in (self._collapse_note(), self._mode_note()) if note]
-
-    def _warn_of_problems(self) -> None:
-        for message in filter(None, (*self._notes(), convergence_problem(self._diagnostics))):
-            warnings.warn(message, stacklevel=4)

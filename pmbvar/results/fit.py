@@ -66,9 +66,17 @@ class Fit:
     def _posterior(self) -> xr.Dataset:
         return self.idata["posterior"].dataset
 
+    @property
+    def _coefs(self) -> np.ndarray:
+        if not self._design.lags:
+            raise SpecError(
+                "This is a regression, with lags=0, so it has no dynamics. Use predict."
+            )
+        return stacked(self._posterior["coefs"])
+
     @cached_property
     def _roots(self) -> np.ndarray:
-        return largest_roots(stacked(self._posterior["coefs"]))
+        return largest_roots(self._coefs)
 
     @cached_property
     def _diagnostics(self) -> pd.DataFrame:
@@ -77,6 +85,14 @@ class Fit:
     def _notes(self) -> list[str]:
         """What else the summary should say."""
         return []
+
+    def _problems(self) -> list[str]:
+        """What is wrong with the fit, apart from its convergence."""
+        return []
+
+    def _warn_of_problems(self) -> None:
+        for message in filter(None, (*self._problems(), convergence_problem(self._diagnostics))):
+            warnings.warn(message, stacklevel=4)
 
     def _describe(self) -> str:
         design, sizes = self._design, self._posterior.sizes
@@ -123,7 +139,7 @@ class Fit:
         """
         if draws is None:
             return float(np.mean(self._roots > 1))
-        roots = largest_roots(stacked(self._posterior["coefs"]), whole_number("draws", draws))
+        roots = largest_roots(self._coefs, whole_number("draws", draws))
         return float(np.mean(roots > 1))
 
     def forecast(self, horizon: int, *, exog: object = None, random_seed: Seed = None) -> Forecast:
@@ -134,7 +150,7 @@ class Fit:
         """
         horizon, rng = whole_number("horizon", horizon), generator(random_seed)
         design, posterior = self._design, self._posterior
-        coefs = stacked(posterior["coefs"])
+        coefs = self._coefs
         remedy = "Use a horizon of at most {most:,}, or fewer draws."
         require_memory("This forecast", horizon, 4 * len(coefs) * design.n_series, 0, remedy)
         periods = calendar.following(design.data.index, horizon)
@@ -170,16 +186,16 @@ class Fit:
             },
             index=self._design.series,
         )
-        own = np.einsum("slii->sli", stacked(posterior["coefs"])).mean(axis=0)
-        series["first_own_lag"], series["sum_own_lags"] = own[0], own.sum(axis=0)
+        verdict = f"No sign of a convergence problem in the {len(diagnostics)} quantities checked."
+        notes = [*self._notes(), *self._problems(), convergence_problem(diagnostics) or verdict]
+        if self._design.lags:
+            own = np.einsum("slii->sli", self._coefs).mean(axis=0)
+            series["first_own_lag"], series["sum_own_lags"] = own[0], own.sum(axis=0)
+            notes.append(
+                f"Explosive draws: {self.explosive_share():.1%} of the {len(self._roots)} examined "
+                f"(median largest root {np.median(self._roots):.3f})."
+            )
         series["error_sd"] = np.sqrt(self.spec._disturbances(self.idata).variance(-1)).mean(axis=0)
-        notes = [
-            convergence_problem(diagnostics)
-            or f"No sign of a convergence problem in the {len(diagnostics)} quantities checked.",
-            f"Explosive draws: {self.explosive_share():.1%} of the {len(self._roots)} examined "
-            f"(median largest root {np.median(self._roots):.3f}).",
-            *self._notes(),
-        ]
         header = [repr(self.spec), self._describe()]
         return Summary(header, diagnostics.loc[scalars], series, diagnostics, notes)
 
@@ -192,7 +208,7 @@ class Fit:
 
         design, sd = self._design, self._design.values.std(axis=0)
         shown = self._chosen_lags(lags)
-        coefs = stacked(self._posterior["coefs"])
+        coefs = self._coefs
         rows = [(lag - 1, i) for lag in shown for i in range(design.n_series)]
         quartiles = [np.quantile(coefs[:, lag, i], [0.25, 0.5, 0.75], axis=0) for lag, i in rows]
         grid = np.reshape(quartiles, (len(shown), len(sd), 3, len(sd)))

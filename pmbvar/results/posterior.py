@@ -26,6 +26,8 @@ def split_regressors[A](rows: A, design: Design) -> dict[str, A]:
         "coefs": tensor[..., fixed:].reshape((*batch, n, design.lags, n)).swapaxes(-3, -2),
         "intercept": tensor[..., 0] if design.intercept else tensor[..., 0] * 0.0,
     }
+    if not design.lags:
+        del parts["coefs"]
     if design.exog.shape[1]:
         parts["exog_coefs"] = tensor[..., int(design.intercept) : fixed]
     return parts  # type: ignore[return-value]

@@ -68,7 +68,7 @@ def read(path: PathLike) -> Saved:
         tables = {name: array.to_pandas().set_axis(index) for name, array in sample.items()}
         settings, data = json.loads(sample.attrs["spec"]), tables["data"]
         idata = tree.drop_nodes(_GROUP)
-        idata["posterior/coefs"]
+        idata["posterior/intercept"]
     except DataError:
         raise
     except (OSError, KeyError, ValueError, RuntimeError, TypeError) as error:

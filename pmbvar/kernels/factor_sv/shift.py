@@ -15,7 +15,7 @@ from pmbvar.kernels.sparse import local
 from pmbvar.kernels.sparse.local import Scales, log_variance
 from pmbvar.kernels.sparse.sites import products, subtract
 
-_COLUMNS, _CANDIDATES, _JUMPS = 8, 8, 6
+_CANDIDATES, _JUMPS = 8, 6
 _FIRST, _SECOND, _SPREAD, _WEIGHT = range(4)  # what is held for each candidate
 
 
@@ -76,7 +76,7 @@ def shift_columns(
         for a in range(q):
             subtract(noise[i], factors, a, loadings[i, a])
     factor_weights = np.exp(-paths)
-    for pivot in pivots[: min(_COLUMNS, len(x))]:
+    for pivot in pivots[: len(x)]:
         j, direction = pick(rng, len(x)), directions[pivot]
         pull = stiffness = 0.0
         for a in range(q):
@@ -133,4 +133,5 @@ def choose_pivots(
     precision = (loadings.T * typical) @ loadings + np.diag(np.exp(-paths).mean(axis=1))
     directions = np.ascontiguousarray(np.linalg.solve(precision, loadings.T).T)
     leverage = np.cumsum(np.maximum((directions * loadings).sum(axis=1) * typical, 0))
-    return directions, np.searchsorted(leverage, rng.random(_COLUMNS) * leverage[-1])
+    count = int(np.clip(600 // len(loadings), 6, 30))  # a move costs in proportion to the series
+    return directions, np.searchsorted(leverage, rng.random(count) * leverage[-1])

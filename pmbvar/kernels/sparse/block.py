@@ -17,6 +17,7 @@ from pmbvar.kernels.sparse.sites import subtract
 from pmbvar.kernels.sparse.sweep import NEGLIGIBLE, likelihood, set_variance, trial
 
 _IDLE = 20  # idle regressors offered to a block of one equation, on average
+_SMALL = 48  # regressors that can all be in the block, and get several passes, at little cost
 _MOST_COLUMNS, _MOST_ENTRIES = 64, 160
 _BIRTH = (math.log(0.003), math.log(2.0))  # log variances proposed to several equations at once
 
@@ -176,7 +177,7 @@ def _normal_equations(
 
 
 @allocating
-def _move_scales(rng: Rng, block: _Block) -> None:
+def _move_scales(rng: Rng, block: _Block, passes: int) -> None:
     table, columns, size = block.table, block.columns, len(block.log_v)
     likeness = np.empty((columns, columns))
     for a in range(columns):
@@ -187,8 +188,9 @@ def _move_scales(rng: Rng, block: _Block) -> None:
             likeness[a, b] = total
     for a in range(size):
         set_variance(table, size + 1, a, -math.inf, block.log_v[a], block.negligible)
-    _update_entries(rng, block)
-    _update_columns(rng, block, likeness)
+    for _ in range(passes):
+        _update_entries(rng, block)
+        _update_columns(rng, block, likeness)
 
 
 @allocating
@@ -206,7 +208,8 @@ def update_block(
 
     `precision` (g, g, T) is that of their errors, and `score` (g, T) is its product with them.
     """
-    chance = min(1.0, _IDLE / math.sqrt(len(rows)) / len(x))
+    small = _IDLE < len(x) <= _SMALL
+    chance = 1.0 if small and len(rows) == 1 else min(1.0, _IDLE / math.sqrt(len(rows)) / len(x))
     chosen = _select(rng, scales, rows, active, chance)
     columns, size = len(chosen), len(chosen) * len(rows)
     if columns > _MOST_COLUMNS or size > _MOST_ENTRIES:
@@ -227,7 +230,8 @@ def update_block(
             largest = max(largest, table[a, a])
         limits = active, math.log(NEGLIGIBLE / largest), math.log(chance)
         vectors = table.copy(), log_base, shape, first, second, log_v
-        _move_scales(rng, _Block(*vectors, scales.law, columns, *limits))
+        passes = 3 if small and len(rows) == 1 else 1
+        _move_scales(rng, _Block(*vectors, scales.law, columns, *limits), passes)
 
     sd, chol = np.empty(size), np.empty((size, size))
     for a in range(size):

@@ -61,12 +61,13 @@ class Spec(Settings, ABC):
     _: KW_ONLY
     intercept: bool = True
 
+    _least_lags: ClassVar[int] = 1
     _default_tune: ClassVar[int] = 100
     _default_chains: ClassVar[int] = 2
     _fit_type: ClassVar[type[Fit]] = Fit
 
     def __post_init__(self) -> None:
-        self._check("lags", whole_number)
+        self._check("lags", whole_number, self._least_lags)
         self._check("intercept", flag)
 
     def _design(self, data: object, exog: object) -> Design:
@@ -147,7 +148,11 @@ class Spec(Settings, ABC):
 
     def _required(self, design: Design) -> list[str]:
         """The posterior variables that a `Fit` reads."""
-        return ["coefs", "intercept", *(["exog_coefs"] if design.exog.shape[1] else [])]
+        return [
+            "intercept",
+            *["coefs"] * bool(design.lags),
+            *["exog_coefs"] * (design.exog.size > 0),
+        ]
 
     def _by_series(self, design: Design) -> dict[str, np.ndarray]:
         """Settings that were resolved for each series, which `summary` shows."""

@@ -105,7 +105,6 @@ class SparseFactorSV(Spec):
 
         groups = sample(self._standard(design), self._errors(), self.keep_all, sampling)
         fit = self._result(design, groups)
-        assert isinstance(fit, FactorFit)
         fit._warn_of_problems()
         return fit
 

@@ -1,0 +1,3 @@
+from pmbvar.zoo.reduced_rank.spec import ReducedRank
+
+__all__ = ["ReducedRank"]

@@ -1,0 +1,80 @@
+"""Run the chains of `ReducedRank.fit`, and keep their draws in the user's units."""
+
+import numpy as np
+import xarray as xr
+
+from pmbvar.data.design import Design
+from pmbvar.errors import SpecError
+from pmbvar.kernels.low_rank.chain import Chain, Moments, RankPrior
+from pmbvar.kernels.low_rank.hyperparameters import SlabPrior
+from pmbvar.results.posterior import labelled, split_regressors
+from pmbvar.zoo.base.chains import Draw, run_chains
+from pmbvar.zoo.base.spec import Sampling
+from pmbvar.zoo.base.units import Units
+from pmbvar.zoo.reduced_rank.results import unrestricted
+
+DIMS = {"covariance": ("equation", "series"), "singular_values": ("component",)}
+
+
+def make_moments(units: Units, prior: RankPrior) -> Moments:
+    z, x = np.hsplit(units.x, [unrestricted(units.design)])
+    return Moments(z, x, units.y, prior.free_variance)
+
+
+def sweeps_per_draw(design: Design) -> int:
+    """A small model's sweep is so quick that several go into each draw."""
+    return int(np.clip(400 // (design.n_regressors + design.n_series), 1, 4))
+
+
+class Walker:
+    def __init__(self, chain: Chain, units: Units, rng: np.random.Generator) -> None:
+        self._chain, self._units, self._rng = chain, units, rng
+
+    def advance(self) -> None:
+        for _ in range(sweeps_per_draw(self._units.design)):
+            self._chain.sweep(self._rng)
+
+    def statistics(self) -> Draw:
+        return {"log_det_covariance": -np.log(self._chain.q).sum()}
+
+    def draw(self) -> Draw:
+        chain, units = self._chain, self._units
+        rows = np.vstack([chain.draw_free(self._rng), chain.moments.basis.T @ chain.theta()]).T
+        root, values = units.scale[:, None] * chain.covariance_root(), np.zeros(len(chain.values))
+        values[: chain.rank] = np.sort(chain.values[: chain.rank])[::-1]
+        draw = split_regressors(units.unscale(rows), units.design)
+        draw |= {
+            "covariance": root @ root.T,
+            "rank": np.array(chain.rank),
+            "singular_values": values,
+        }
+        if isinstance(chain.prior.slab, SlabPrior):
+            draw["log_slab_precision"] = chain.slab[0]
+        if chain.prior.wishart is None:
+            draw |= {"log_excess_dof": chain.wishart[0], "log_covariance_scale": chain.wishart[1]}
+        return draw
+
+
+def sample(units: Units, prior: RankPrior, sampling: Sampling) -> dict[str, xr.Dataset]:
+    design = units.design
+    n, k = design.n_series, design.n_regressors
+    workspace = (4 + 6 * sampling.chains) * (k + n) ** 2 + 4 * (k + n) * len(design.periods)
+    sampling.require_memory(n * (k + n + 2) + 5, workspace)
+    moments, walkers = make_moments(units, prior), []
+    try:
+        for at, rng in enumerate(sampling.rng.spawn(sampling.chains)):
+            chain = Chain(moments, prior)
+            chain.start(rng, (None, 0, prior.most, prior.most // 2)[at % 4])
+            walkers.append(Walker(chain, units, rng))
+        draws, statistics = run_chains(walkers, sampling)
+    except np.linalg.LinAlgError:
+        errors = moments.y - moments.x @ np.linalg.lstsq(moments.x, moments.y)[0]
+        name = design.series[np.abs(np.linalg.svd(errors)[2][-1]).argmax()]
+        raise SpecError(
+            f"The error covariance is singular: {name!r} is all but a function of the other series "
+            'and the regressors. Leave it out, or use covariance_prior="fixed".'
+        ) from None
+    return {
+        "posterior": labelled(draws, DIMS, design),
+        "sample_stats": labelled(statistics, {}, design),
+    }

@@ -1,0 +1,139 @@
+"""Bayesian rank selection (Jiang, Panagiotelis, Athanasopoulos, Hyndman and Vahid 2016)."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pmbvar.data.design import Design
+from pmbvar.errors import DataError, SpecError, whole_number
+from pmbvar.results.fit import Fit
+from pmbvar.zoo.base.settings import choice, moderate
+from pmbvar.zoo.base.spec import Sampling, Spec
+from pmbvar.zoo.base.units import units
+from pmbvar.zoo.reduced_rank.results import RankFit, restricted, unrestricted
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+    from pmbvar.kernels.low_rank.chain import RankPrior
+
+_MOST_MONITORED = 100
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReducedRank(Spec):
+    """A VAR or regression whose coefficient matrix has an unknown rank (Jiang et al. 2016).
+
+    The priors apply to standardised series; results are in the data's units.
+
+    Parameters
+    ----------
+    lags, intercept
+        The VAR's lag length, and whether it has a constant. With `lags=0` the model is the
+        regression of `data` on `exog`, whose coefficients then have the reduced rank.
+    max_rank
+        The rank is uniform from 0 to this, or to the largest possible if that is lower.
+    slab_precision
+        τ², the precision of the half-normal singular values. None gives the paper's hierarchy.
+    covariance_prior
+        "learned" is an inverse Wishart with unknown scale and degrees of freedom. "jeffreys" is
+        the paper's; it is improper, so it has no prior predictive. "fixed" is inverse Wishart.
+    covariance_dof, covariance_scale
+        For "fixed": by default n + 2, and the identity times `covariance_scale`.
+    intercept_variance
+        Prior variance of the intercept and of a VAR's `exog`, relative to the error's.
+    """
+
+    max_rank: int = 10
+    slab_precision: float | None = None
+    covariance_prior: Literal["learned", "jeffreys", "fixed"] = "learned"
+    covariance_dof: float | None = None
+    covariance_scale: float = 1.0
+    intercept_variance: float = 1e4
+
+    _least_lags: ClassVar[int] = 0
+    _default_tune: ClassVar[int] = 500
+    _default_chains: ClassVar[int] = 4
+    _fit_type: ClassVar[type[Fit]] = RankFit
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check("max_rank", whole_number)
+        self._check("covariance_prior", choice, ("learned", "jeffreys", "fixed"))
+        for name in ("slab_precision", "covariance_dof", "covariance_scale", "intercept_variance"):
+            if getattr(self, name) is not None or name.endswith(("scale", "variance")):
+                self._check(name, moderate)
+        untouched = self.covariance_dof is None and self.covariance_scale == 1
+        if self.covariance_prior != "fixed" and not untouched:
+            raise SpecError('covariance_dof and covariance_scale need covariance_prior="fixed".')
+
+    def _design(self, data: object, exog: object) -> Design:
+        if not self.lags and exog is None:
+            raise DataError("With lags=0 the model is a regression. Pass its predictors as exog.")
+        return super()._design(data, exog)
+
+    def _prior(self, design: Design) -> "RankPrior":
+        from pmbvar.kernels.low_rank.chain import RankPrior
+        from pmbvar.kernels.low_rank.hyperparameters import SlabPrior
+
+        n, rows = design.n_series, len(design.periods)
+        most = min(self.max_rank, n, design.n_regressors - unrestricted(design))
+        dof = self.covariance_dof or n + 2.0
+        if dof <= n - 1:
+            raise SpecError(f"covariance_dof must exceed {n - 1} with {n} series, not {dof:g}.")
+        if self.covariance_prior == "jeffreys" and rows < (needed := n + design.n_regressors):
+            raise SpecError(
+                f'covariance_prior="jeffreys" needs {needed} periods, as many as series and '
+                f'regressors together, and there are {rows}. Use "learned".'
+            )
+        wishart = {"learned": None, "jeffreys": (0.0, 0.0), "fixed": (dof, self.covariance_scale)}
+        slab = self.slab_precision or SlabPrior()
+        return RankPrior(most, self.intercept_variance, slab, wishart[self.covariance_prior])
+
+    def build(self, data: pd.DataFrame, exog: pd.DataFrame | None = None) -> "pm.Model":
+        """The joint density as a PyMC model, with the observations in `y`."""
+        from pmbvar.zoo.reduced_rank.model import build
+
+        design = self._design(data, exog)
+        return build(units(design), self._prior(design))
+
+    def steps(self, model: "pm.Model") -> list:
+        """Givens rotations; the rank with whole singular vectors; and the covariance.
+
+        `pm.sample(step=...)` gives any other variable to NUTS. A `SpecError` is raised if the
+        model has been changed so that a step would be wrong.
+        """
+        from pmbvar.zoo.base.modelling import data_of
+        from pmbvar.zoo.reduced_rank.model import make_steps
+
+        design = self._design(*data_of(model))
+        return make_steps(units(design), self._prior(design), model)
+
+    def _fit(self, design: Design, sampling: Sampling) -> Fit:
+        from pmbvar.zoo.reduced_rank.sampling import sample
+
+        fit = self._result(design, sample(units(design), self._prior(design), sampling))
+        fit._warn_of_problems()
+        return fit
+
+    def _required(self, design: Design) -> list[str]:
+        return [*super()._required(design), "covariance", "rank", "singular_values"]
+
+    def _monitored(self, idata: xr.DataTree, design: Design) -> dict[str, np.ndarray]:
+        """The rank unless every draw agrees, the largest coefficients and the variances."""
+        posterior, names = idata["posterior"].dataset, design.series
+        rank, covariance = posterior["rank"].to_numpy(), posterior["covariance"].to_numpy()
+        quantities = {"rank": rank.astype(float)} if np.ptp(rank) else {}
+        draws, standardise = restricted(posterior, design)
+        size = np.abs(draws.mean(axis=0) * standardise)
+        largest = np.sort(np.argsort(-size, axis=None)[: _MOST_MONITORED * bool(rank.any())])
+        for lag, i, j in zip(*np.unravel_index(largest, size.shape), strict=True):
+            label = f"exog_coefs[{names[i]}, {design.exog.columns[j]}]" if not design.lags else ""
+            label = label or f"coefs[{lag + 1}, {names[i]}, {names[j]}]"
+            quantities[label] = draws[:, lag, i, j].reshape(rank.shape)
+        for i, name in enumerate(names):
+            quantities[f"covariance[{name}, {name}]"] = covariance[:, :, i, i]
+        return quantities
