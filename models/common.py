@@ -11,13 +11,10 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 import pandas as pd
 import psutil
-from scipy import stats
-from scipy.special import logsumexp
 
 import pmbvar
 from pmbvar.data.cells import read_cells
 from pmbvar.data.read import codes_row
-from pmbvar.results.disturbances import stacked
 from pmbvar.runtime.files import existing_file
 from pmbvar.zoo.base.spec import Spec
 
@@ -65,20 +62,11 @@ def lag_matrix(values: np.ndarray, lags: int) -> np.ndarray:
     return np.column_stack([np.ones(len(values) - lags), *lagged])
 
 
-def one_step_log_scores(fit: pmbvar.Fit, actual: np.ndarray) -> tuple[float, float]:
-    """The next period's joint log score and mean marginal one, for a constant covariance."""
-    intercept, coefs, covariance = (
-        stacked(fit.idata["posterior"][name]) for name in ("intercept", "coefs", "covariance")
-    )
-    error = (
-        actual
-        - intercept
-        - np.einsum("slij,lj->si", coefs, fit.data.to_numpy()[: -1 - coefs.shape[1] : -1])
-    )
-    squares = (error * np.linalg.solve(covariance, error[..., None])[..., 0]).sum(axis=1)
-    joint = -0.5 * (squares + np.linalg.slogdet(2 * np.pi * covariance)[1])
-    each = stats.norm.logpdf(error, 0, np.sqrt(np.einsum("sii->si", covariance)))
-    return tuple(np.mean(logsumexp(s, axis=0)) - np.log(len(s)) for s in (joint, each))
+def spread_of(path: str, first: list[str], size: int, end: str) -> pd.DataFrame:
+    """The series `first`, and enough others, evenly spaced through FRED-QD, to make `size`."""
+    data = pmbvar.read_fred(path).loc["1959Q3":end].dropna(axis=1)
+    others = data.columns.drop(first)
+    return data[[*first, *others[np.linspace(0, len(others) - 1, size - len(first)).astype(int)]]]
 
 
 def footprint(spec: Spec, data: pd.DataFrame, **sampling: int) -> str:
@@ -115,8 +103,8 @@ CHAN_LEVELS = ["CUMFNS", "UNRATE", "TB3MS", "GS10", "BAA10YM"]
 CHAN_HELP = "a FRED-QD file, or a table of series that are already transformed"
 
 
-def chan_data(path: str) -> pd.DataFrame:
-    """Those of Chan's 21 series that a FRED-QD file has, 1960Q3 to 2018Q4; any other file as is."""
+def chan_data(path: str, end: str = "2018Q4") -> pd.DataFrame:
+    """Those of Chan's 21 series that a FRED-QD file has, from 1960Q3 on; any other file as is."""
     if codes_row(read_cells(existing_file(path).read_bytes())) is None:
         return pmbvar.read_data(path)
     levels = pmbvar.read_fred(path, transform=False).rename(columns={"M1REALx": "M1REAL"})
@@ -127,4 +115,4 @@ def chan_data(path: str) -> pd.DataFrame:
         for name in CHAN_SERIES
         if name in levels
     }
-    return pd.DataFrame(columns).loc["1960Q3":"2018Q4"]
+    return pd.DataFrame(columns).loc["1960Q3":end]

@@ -1,10 +1,13 @@
 """Large Bayesian vector autoregressions on PyMC."""
 
-from pmbvar import datasets
+from pmbvar import benchmarks, datasets
 from pmbvar._version import __version__
 from pmbvar.data.fred import read_fred
 from pmbvar.data.read import read_data
 from pmbvar.errors import DataError, SpecError
+from pmbvar.evaluation.in_sample import compare_loo, compare_marginal_likelihoods, leave_future_out
+from pmbvar.evaluation.race import Backtest
+from pmbvar.evaluation.run import backtest
 from pmbvar.results.fit import Fit
 from pmbvar.results.forecast import Forecast
 from pmbvar.zoo import load
@@ -28,6 +31,7 @@ from pmbvar.zoo.subspace import Subspace
 __all__ = [
     "AdaptiveMinnesota",
     "AsymmetricConjugate",
+    "Backtest",
     "DataError",
     "DirichletLaplace",
     "FactorSV",
@@ -47,7 +51,12 @@ __all__ = [
     "Subspace",
     "Volatility",
     "__version__",
+    "backtest",
+    "benchmarks",
+    "compare_loo",
+    "compare_marginal_likelihoods",
     "datasets",
+    "leave_future_out",
     "load",
     "read_data",
     "read_fred",

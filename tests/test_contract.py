@@ -18,7 +18,7 @@ SMALL = {"draws": 100, "tune": 100, "chains": 2, "cores": 1, **QUIET}
 DATA = simulate()
 EXOG = exog_for(DATA, ahead=4)
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:.*(explosive|converge|disagree|effective draws|edge of its grid)"
+    "ignore:.*(explosive|converge|disagree|effective draws|edge of its grid|Pareto)"
 )
 
 
@@ -86,6 +86,32 @@ def test_the_truth_is_recovered(spec):
     np.testing.assert_allclose(flat(fit, "intercept").mean(axis=0), [1, -2], atol=0.3)
     np.testing.assert_allclose(flat(fit, "exog_coefs").mean(axis=0), [[0.8], [0]], atol=0.12)
     np.testing.assert_allclose(fit.covariance(400).mean(("chain", "draw")), sigma, atol=0.3)
+
+
+def test_arviz_compares_and_checks_the_fit(spec, fit):
+    assert np.isfinite(az.loo(fit.with_log_likelihood()).elpd)
+    for paths in (False, True):
+        tree = fit.posterior_predictive(paths=paths, random_seed=0)
+        spread = tree["posterior_predictive/y"].quantile([0.16, 0.84], ["chain", "draw", "time"])
+        assert (spread.diff("quantile")[0].to_numpy() / DATA.std()).between(1.4, 3).all()
+    assert az.plot_ppc_dist(tree, num_samples=3).viz["plot"]
+    prior = spec.prior_predictive(DATA, EXOG, draws=5, random_seed=0)
+    assert prior["prior_predictive/y"].shape == (1, 5, 58, 3)
+    assert az.plot_ppc_dist(prior, group="prior_predictive", num_samples=3, kind="ecdf").viz["plot"]
+
+
+def test_nothing_after_an_origin_reaches_its_forecast(spec):
+    future = DATA.index >= "2004Q3"
+    changed = DATA.mask(np.outer(future, [True] * 3), 50 * DATA.cumsum())
+    options = {"start": "2004Q1", "horizons": (1, 2), "refit_every": 2, "draws": 20, "tune": 20}
+    one, other = (
+        pmbvar.backtest({"it": spec}, data, EXOG, cores=1, **options).forecasts()
+        for data in (DATA, changed)
+    )
+    known, scored = one["origin"] < "2004Q3", one["period"] < "2004Q3"
+    pd.testing.assert_series_equal(one["mean"][known], other["mean"][known], check_exact=True)
+    pd.testing.assert_frame_equal(one[scored], other[scored], check_exact=True)
+    assert (one["mean"] != other["mean"])[~known].all()
 
 
 def test_a_loaded_fit_is_the_same_fit(fit, tmp_path):

@@ -8,6 +8,7 @@ import pandas as pd
 
 import pmbvar
 from models import common
+from models.adaptive_minnesota import forecasting
 from pmbvar.kernels.dynamics import spectral_radius
 
 QUIET = {"progressbar": False, "random_seed": 0}
@@ -69,29 +70,19 @@ def approximation_error(data: pd.DataFrame) -> None:
             )
 
 
-def compare_draws(data: pd.DataFrame) -> None:
-    """Mean one-step log scores from 1985 on, with an expanding window."""
-    scores = {}
-    for independent in (False, True):
-        spec, rows = pmbvar.AdaptiveMinnesota(4, independent=independent), []
-        for at in np.flatnonzero(data.index >= "1985Q1"):
-            fit = spec.fit(data.iloc[:at], draws=500, cores=1, **QUIET)
-            rows.append(common.one_step_log_scores(fit, data.iloc[at].to_numpy()))
-        scores[f"independent={independent}"] = np.mean(rows, axis=0)
-    print(f"{len(rows)} forecasts")
-    print(pd.DataFrame(scores, ["joint", "mean over series"]).round(3))
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="?", help=common.CHAN_HELP)
     parser.add_argument("--replications", type=int, default=1000)
+    parser.add_argument("--forecasting", metavar="FILE", help="run that exercise on this file")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
+    if options.forecasting:
+        return forecasting.run(options.forecasting)
     if options.data is None:
         return monte_carlo(options.replications)
     data = common.chan_data(options.data)
-    compare_draws(data)
+    forecasting.compare_draws(data)
     return approximation_error(data[["GDPC1", "CPIAUCSL", "TB3MS"]])
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from models import common
+from models.asymmetric_conjugate import forecasting
 from models.asymmetric_conjugate.benchmark import time_draws
 from pmbvar import AsymmetricConjugate
 
@@ -66,8 +67,13 @@ def main() -> None:
     parser = common.arguments(__doc__, common.CHAN_HELP)
     parser.add_argument("--draws", type=int, default=10_000, help="for Table 1")
     parser.add_argument("--figure", type=Path, default=Path("output/chan_figure_1.png"))
+    parser.add_argument("--forecasting", action="store_true", help="Figures 2 to 4 instead")
+    parser.add_argument("--scaling", action="store_true", help="time that exercise instead")
     options = parser.parse_args()
     data = common.chan_data(options.data)
+    if options.forecasting or options.scaling:
+        (forecasting.scaling if options.scaling else forecasting.run)(data)
+        return
     optima = table_2(data)
     print(f"Table 2: ours on {data.shape[1]} series, the paper's on 21")
     print(optima.round({"own_lag": 4, "cross_lag": 4, "log ML": 0}))

@@ -9,6 +9,8 @@ import pandas as pd
 from scipy import stats
 
 import pmbvar
+from models import common
+from models.reduced_rank import forecasting
 
 VALUES = np.array([0.9, 0.75, 0.5])
 # By design, for 50, 100 and 200 rows: the mean selected rank, and the relative RMSE.
@@ -80,7 +82,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     for name, default in {"replications": 100, "draws": 1000, "cores": 2}.items():
         parser.add_argument(f"--{name}", type=int, default=default)
+    parser.add_argument("--forecasting", metavar="FILE", help="run that exercise on this file")
     options = parser.parse_args()
+    if options.forecasting:
+        forecasting.run(common.chan_data(options.forecasting))
+        return
     count = options.replications
     print(f"{count} replications, with the paper's figures in brackets")
     print("| design | rows | modal rank | its standard error | supported | RMSE | OLS's RMSE |")

@@ -11,6 +11,7 @@ import pandas as pd
 
 import pmbvar
 from models import common
+from models.sparse_factor_sv import forecasting
 
 # Chance that an off-diagonal entry is not zero; mean (and sd) of diagonal and off-diagonal ones.
 DESIGNS = {"sparse": (0.01, 0.3, 0.3), "intermediate": (0.1, 0.15, 0.1), "dense": (0.8, 0.15, 0.01)}
@@ -101,8 +102,12 @@ def main() -> None:
     parser.add_argument("--folder", type=Path, default=Path("output"))
     for name, default in {"sets": 10, "draws": 2000, "tune": 1000, "cores": 2}.items():
         parser.add_argument(f"--{name}", type=int, default=default)
+    parser.add_argument("--forecasting", metavar="FILE", help="run that exercise on this file")
     options = parser.parse_args()
-    (figures if options.data else table_1)(options)
+    if options.forecasting:
+        forecasting.run(options.forecasting)
+    else:
+        (figures if options.data else table_1)(options)
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import softmax
 
 import pmbvar
+from models.subspace import forecasting
 
 VARIANTS = {
     "Minn0": {"weight": "uniform"},
@@ -58,8 +59,13 @@ def estimates(data: pd.DataFrame, settings: dict) -> tuple[float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replications", type=int, default=100)
-    count = parser.parse_args().replications
+    parser.add_argument("--forecasting", metavar="FILE", help="run that exercise on this file")
+    options = parser.parse_args()
+    count = options.replications
     warnings.simplefilter("ignore")
+    if options.forecasting:
+        forecasting.run(options.forecasting, VARIANTS)
+        return
     print(f"Means over {count} replications, with the paper's in brackets")
     print("| series | design |", " | ".join(f"{v} q | {v} ω" for v in VARIANTS), "|")
     for (n, factors), paper in PAPER.items():

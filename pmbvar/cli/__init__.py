@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from pmbvar._version import __version__
-from pmbvar.cli import forecast, models
+from pmbvar.cli import compare, forecast, models
 from pmbvar.errors import DataError, SpecError
 
 
@@ -30,7 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="pmbvar", description="Large Bayesian vector autoregressions.")
     parser.add_argument("--version", action="version", version=f"pmbvar {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    for command in (forecast, models):
+    for command in (forecast, compare, models):
         command.register(commands.add_parser)
     try:
         with warnings.catch_warnings():

@@ -10,10 +10,10 @@ import pandas as pd
 
 from pmbvar.cli import inputs
 from pmbvar.cli.models import DEFAULT_MODEL, make_spec
+from pmbvar.cli.outputs import headless, require_destination, write_figure, write_table
 from pmbvar.data import calendar
 from pmbvar.errors import SpecError, whole_number
-from pmbvar.results.forecast import Forecast, future_exog
-from pmbvar.runtime.files import atomic_write
+from pmbvar.results.forecast import future_exog
 from pmbvar.runtime.threads import generator
 from pmbvar.zoo.base.conjugate import ConjugateSpec
 from pmbvar.zoo.base.spec import Spec
@@ -66,10 +66,10 @@ def run(options: argparse.Namespace) -> None:
     forecast = fit.forecast(horizon, exog=exog, random_seed=rng)
     table = forecast.summary()
     if options.output:
-        with atomic_write(options.output) as partial:
-            table.to_csv(partial)
+        write_table(table, options.output)
     if options.plot:
-        _write_plot(forecast, options.plot)
+        headless()
+        write_figure(forecast.plot(), options.plot)
     print(fit.summary() if options.summary else f"{type(spec).__name__}: {fit._describe()}")
     print(f"\n{_format(table)}")
     for path in filter(None, (options.output, options.plot, options.save)):
@@ -91,28 +91,16 @@ def _with_lags(
 
 
 def _check_destinations(options: argparse.Namespace) -> None:
-    taken = {Path(options.file).expanduser().resolve(): "the data"} if options.file else {}
+    taken: dict[Path, str] = {}
     for name, suffixes in _SUFFIXES.items():
         if (path := getattr(options, name)) is None:
             continue
         if path.suffix.lower() not in suffixes:
             raise SpecError(f"--{name} must name a {' or '.join(suffixes)} file, not {path}.")
-        target = path.expanduser().resolve()
+        target = require_destination(f"--{name}", path, options.file)
         if target in taken:
             raise SpecError(f"--{name} {path} would overwrite {taken[target]}.")
-        if target.is_dir() or not next(p for p in target.parents if p.exists()).is_dir():
-            raise SpecError(f"--{name} cannot write {path}: name a file in a folder.")
         taken[target] = f"the result of --{name}"
-
-
-def _write_plot(forecast: Forecast, path: Path) -> None:
-    import matplotlib.pyplot as plt
-
-    plt.switch_backend("agg")
-    figure = forecast.plot()
-    with atomic_write(path) as partial:
-        figure.savefig(partial, format=path.suffix[1:].lower(), dpi=110)
-    plt.close(figure)
 
 
 def _format(table: pd.DataFrame) -> str:

@@ -33,8 +33,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 def load(options: argparse.Namespace) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """The chosen sample, and the exogenous columns over the whole file."""
     table = _read(options)
-    exog = _columns(options.exog, table)
-    series = _columns(options.series, table) or [name for name in table if name not in exog]
+    exog = columns(options.exog, table)
+    series = columns(options.series, table) or [name for name in table if name not in exog]
     first, last = (
         None if text is None else calendar.locate(table.index, text, side)
         for text, side in ((options.start, "start"), (options.end, "end"))
@@ -75,7 +75,7 @@ def _read(options: argparse.Namespace) -> pd.DataFrame:
     return read_fred(options.file)
 
 
-def _columns(words: list[str], table: pd.DataFrame) -> list[str]:
+def columns(words: list[str], table: pd.DataFrame) -> list[str]:
     """Names separated by commas or spaces; a word that is itself a name is not split."""
     parts = [[word] if word in table else word.split(",") for word in words]
     names = [name.strip() for part in parts for name in part if name.strip()]

@@ -18,6 +18,18 @@ def propagate(coefs: np.ndarray, history: np.ndarray, impulses: np.ndarray) -> n
     return path[..., lags:, :]
 
 
+def response_rows(coefs: np.ndarray, rows: np.ndarray, horizon: int) -> np.ndarray:
+    """Some rows of the moving-average matrices Ψ_0 to Ψ_{horizon−1}: (..., horizon, rows, n)."""
+    lags, n = coefs.shape[-3:-1]
+    out = np.zeros((*coefs.shape[:-3], horizon, len(rows), n))
+    out[..., 0, :, :] = np.eye(n)[rows]
+    with np.errstate(over="ignore", invalid="ignore"):
+        for t in range(1, horizon):
+            for lag in range(1, min(t, lags) + 1):
+                out[..., t, :, :] += out[..., t - lag, :, :] @ coefs[..., lag - 1, :, :]
+    return out
+
+
 def spectral_radius(coefs: np.ndarray) -> float:
     """The largest modulus among the roots of one draw's companion matrix."""
     lags, n, _ = coefs.shape

@@ -20,6 +20,11 @@ def plain_normals(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarra
     return rng.standard_normal(shape)
 
 
+def zero_normals(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    """With these, a Gaussian draw is its mean."""
+    return np.zeros(shape)
+
+
 def compiled_normals(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
     out = np.empty(shape)
     _fill(rng, out.reshape(-1))

@@ -48,7 +48,9 @@ def time_panels(names: list[str], periods: pd.Index, note: str) -> tuple[Figure,
         axes.grid(axis="y", alpha=0.25)
         panels.append(axes)
     if note:
-        figure.text(0.7 / width, 1 - 0.28 / height, note, fontsize=9, color="0.35")
+        figure.text(
+            0.7 / width, 1 - 0.28 / height, note, fontsize=9, color="0.35", parse_math=False
+        )
     return figure, panels
 
 

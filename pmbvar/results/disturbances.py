@@ -1,11 +1,13 @@
 """The error process of a fitted VAR: the one part of forecasting that differs among models."""
 
+import copy
 import warnings
 from typing import Protocol
 
 import numpy as np
 import xarray as xr
 
+from pmbvar.results.errors import Errors
 from pmbvar.runtime.threads import block_size, blocks
 
 
@@ -20,6 +22,11 @@ def optional(idata: xr.DataTree, name: str) -> np.ndarray | None:
         return stacked(idata["posterior"].dataset[name])
     constants = idata["constant_data"].dataset
     return constants[name].to_numpy()[None] if name in constants else None
+
+
+def part(values: np.ndarray | None, piece: slice) -> np.ndarray | None:
+    """Some draws of what `optional` gave."""
+    return values if values is None or len(values) == 1 else values[piece]
 
 
 def warn_of_adjustments(idata: xr.DataTree) -> None:
@@ -43,6 +50,42 @@ class Disturbances(Protocol):
     def simulate(self, horizon: int, rng: np.random.Generator) -> np.ndarray:
         """Errors (samples, horizon, n) for the periods after the sample."""
 
+    def past(self, piece: slice) -> Errors:
+        """Over the estimation sample, for some of the draws."""
+
+    def ahead(self, piece: slice, horizon: int, rng: np.random.Generator) -> Errors:
+        """After the sample, for some of the draws. Future volatilities are simulated."""
+
+    def after(self, errors: np.ndarray, rng: np.random.Generator) -> "Disturbances":
+        """A copy whose future starts after these further errors (samples, periods, n)."""
+
+
+class ConstantDisturbances:
+    """e_t = root z_t, for roots (samples, n, any)."""
+
+    def __init__(self, roots: np.ndarray) -> None:
+        self._roots = roots
+
+    def covariance(self, row: int) -> np.ndarray:
+        return self._roots @ self._roots.mT
+
+    def variance(self, row: int) -> np.ndarray:
+        return (self._roots**2).sum(axis=2)
+
+    def simulate(self, horizon: int, rng: np.random.Generator) -> np.ndarray:
+        return (
+            rng.standard_normal((len(self._roots), horizon, self._roots.shape[2])) @ self._roots.mT
+        )
+
+    def past(self, piece: slice) -> Errors:
+        return Errors(self._roots[piece], np.ones((1, 1, 1)))
+
+    def ahead(self, piece: slice, horizon: int, rng: np.random.Generator) -> Errors:
+        return self.past(piece)
+
+    def after(self, errors: np.ndarray, rng: np.random.Generator) -> "ConstantDisturbances":
+        return self
+
 
 class GaussianDisturbances:
     """e_t = P (z_t + ψ z_{t−1}) with P P' the posterior's `covariance`; ψ = 0 without MA terms."""
@@ -50,6 +93,7 @@ class GaussianDisturbances:
     def __init__(self, idata: xr.DataTree) -> None:
         self._idata = idata
         self._covariance = stacked(idata["posterior"].dataset["covariance"])
+        self._psi, self._last = (optional(idata, name) for name in ("moving_average", "last_shock"))
 
     def covariance(self, row: int) -> np.ndarray:
         return self._covariance * self._scale(row)[:, None, None] ** 2
@@ -65,9 +109,27 @@ class GaussianDisturbances:
         warn_of_adjustments(self._idata)
         samples, n, _ = self._covariance.shape
         shocks = rng.standard_normal((samples, horizon, n))
-        psi, last = (optional(self._idata, name) for name in ("moving_average", "last_shock"))
-        if psi is not None and last is not None:
-            shocks += psi[:, None] * np.concatenate([last[:, None], shocks[:, :-1]], axis=1)
         for block in blocks(samples, block_size(n * n)):
-            shocks[block] = shocks[block] @ np.linalg.cholesky(self._covariance[block]).mT
+            shocks[block] = self.ahead(block, horizon, rng).apply(shocks[block])
         return shocks
+
+    def past(self, piece: slice) -> Errors:
+        scale, shift = (
+            part(optional(self._idata, k), piece) for k in ("error_scale", "mean_shift")
+        )
+        common = np.ones((1, 1, 1)) if scale is None else scale[..., None]
+        chol = np.linalg.cholesky(self._covariance[piece])
+        return Errors(chol, common, psi=part(self._psi, piece), mean=shift)
+
+    def ahead(self, piece: slice, horizon: int, rng: np.random.Generator) -> Errors:
+        chol, (psi, last) = (
+            np.linalg.cholesky(self._covariance[piece]),
+            (part(a, piece) for a in (self._psi, self._last)),
+        )
+        return Errors(chol, np.ones((1, 1, 1)), psi=psi, start=last)
+
+    def after(self, errors: np.ndarray, rng: np.random.Generator) -> "GaussianDisturbances":
+        later = copy.copy(self)
+        if self._psi is not None:
+            later._last = self.ahead(slice(None), 1, rng).innovations(errors)[:, -1]
+        return later

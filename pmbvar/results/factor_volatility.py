@@ -9,7 +9,7 @@ from scipy.optimize import linear_sum_assignment
 
 from pmbvar.data import calendar
 from pmbvar.errors import SpecError, listing
-from pmbvar.results.disturbances import stacked, warn_of_adjustments
+from pmbvar.results.disturbances import stacked
 from pmbvar.results.fit import Fit
 from pmbvar.results.forecast import choose_panels, probabilities
 from pmbvar.results.posterior import Dims
@@ -32,57 +32,6 @@ DIMS: dict[str, Dims] = {
     "loadings_log_prior_variance": ("series", "factor"),
 }
 _COLLAPSED = 1e-7  # share of a series' variance; the sampler's floor is a tenth of it
-
-
-class FactorDisturbances:
-    """e_t = Λ f_t + η_t, where each factor and each η has an AR(1) log variance."""
-
-    def __init__(self, idata: xr.DataTree) -> None:
-        self._idata, posterior = idata, idata["posterior"].dataset
-        self._own = stacked(posterior["log_variance"])
-        samples, periods, n = self._own.shape
-        self._loadings, self._common = np.empty((samples, n, 0)), np.empty((samples, periods, 0))
-        if "loadings" in posterior:
-            self._loadings = stacked(posterior["loadings"])
-            self._common = stacked(posterior["factor_log_variance"])
-
-    def _parts(self, row: int) -> tuple[np.ndarray, np.ndarray]:
-        """Loadings on factors of variance one, and the series' own variances."""
-        common, own = (np.exp(paths[:, row], dtype=float) for paths in (self._common, self._own))
-        return self._loadings * np.sqrt(common)[:, None], own
-
-    def variance(self, row: int) -> np.ndarray:
-        loadings, own = self._parts(row)
-        return (loadings**2).sum(axis=2) + own
-
-    def covariance(self, row: int) -> np.ndarray:
-        loadings, own = self._parts(row)
-        covariance = loadings @ loadings.mT
-        np.einsum("sii->si", covariance)[:] += own
-        return covariance
-
-    def _ahead(
-        self, label: str, paths: np.ndarray, horizon: int, rng: np.random.Generator
-    ) -> np.ndarray:
-        """Log variances (samples, horizon, count) after the sample."""
-        posterior = self._idata["posterior"].dataset
-        level, persistence, shock = (
-            stacked(posterior[name]) if (name := f"{label}_{part}") in posterior else 0.0
-            for part in ("level", "persistence", "shock")
-        )
-        future, last = rng.standard_normal((len(paths), horizon, paths.shape[2])), paths[:, -1]
-        for t in range(horizon):
-            last = future[:, t] = level + persistence * (last - level) + shock * future[:, t]
-        return future
-
-    def simulate(self, horizon: int, rng: np.random.Generator) -> np.ndarray:
-        warn_of_adjustments(self._idata)
-        own, common = (
-            np.exp(self._ahead(label, paths, horizon, rng) / 2)
-            for label, paths in (("volatility", self._own), ("factor", self._common))
-        )
-        own *= rng.standard_normal(own.shape)
-        return own + (common * rng.standard_normal(common.shape)) @ self._loadings.mT
 
 
 def align_factors(posterior: xr.Dataset, scale: np.ndarray) -> xr.Dataset:

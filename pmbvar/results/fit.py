@@ -13,12 +13,14 @@ from pmbvar.data import calendar
 from pmbvar.data.design import Design
 from pmbvar.errors import DataError, SpecError, whole_number
 from pmbvar.kernels.dynamics import propagate
-from pmbvar.results import storage
+from pmbvar.results import checks, storage
 from pmbvar.results.diagnostics import convergence_problem, diagnose
 from pmbvar.results.disturbances import Disturbances, stacked
 from pmbvar.results.forecast import Forecast, future_exog
+from pmbvar.results.posterior import REDUCED_FORM
 from pmbvar.results.stability import explosion_warning, largest_roots
 from pmbvar.results.summary import Summary
+from pmbvar.results.var import VAR, Means, as_means
 from pmbvar.runtime.files import PathLike
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.threads import Seed, block_size, blocks, generator, single_blas_thread
@@ -53,6 +55,7 @@ class Fit:
         self.spec: Any = spec
         self.idata = idata
         self._design = design
+        self._exact: Means | None = None
 
     def __repr__(self) -> str:
         return f"<Fit of {type(self.spec).__name__}: {self._describe()}>"
@@ -93,6 +96,11 @@ class Fit:
     def _warn_of_problems(self) -> None:
         for message in filter(None, (*self._problems(), convergence_problem(self._diagnostics))):
             warnings.warn(message, stacklevel=4)
+
+    def _var(self) -> VAR:
+        posterior = self._posterior
+        arrays = {k: stacked(posterior[k]) for k in REDUCED_FORM if k in posterior}
+        return VAR(as_means(arrays), self.spec._disturbances(self.idata), self._exact)
 
     def _describe(self) -> str:
         design, sizes = self._design, self._posterior.sizes
@@ -198,6 +206,37 @@ class Fit:
         series["error_sd"] = np.sqrt(self.spec._disturbances(self.idata).variance(-1)).mean(axis=0)
         header = [repr(self.spec), self._describe()]
         return Summary(header, diagnostics.loc[scalars], series, diagnostics, notes)
+
+    def with_log_likelihood(self, start: object = None) -> xr.DataTree:
+        """A copy of `idata` for `az.loo`, with each period's log likelihood from `start` on.
+
+        It is in the data's units, and any factors are integrated out.
+        """
+        first, time = 0 if start is None else self._row(start), self._design.coords()["time"]
+        with single_blas_thread():
+            values = checks.log_likelihood(self._var(), self._design)[:, first:]
+        tree = self.idata.copy()
+        tree["log_likelihood"] = self._labelled(values, "y", time=time[first:]).to_dataset()
+        return tree
+
+    def posterior_predictive(self, *, paths: bool = False, random_seed: Seed = None) -> xr.DataTree:
+        """A copy of `idata` for `az.plot_ppc_dist` and its kin, with replicated data.
+
+        Each period is given the observed past; with `paths=True`, only the presample is given.
+        """
+        design, var, coords = self._design, self._var(), self._design.coords()
+        remedy = "Fit {most:,} draws at most."
+        require_memory("The replicated data", len(var.means.coefs), design.y.size, 2**23, remedy)
+        with single_blas_thread():
+            values = checks.replicate(var, design, paths, generator(random_seed))
+        if lost := int((~np.isfinite(values)).any(axis=(1, 2)).sum()):
+            warnings.warn(f"{lost} of the paths are so explosive that they overflow.", stacklevel=2)
+        tree, replicated = (
+            self.idata.copy(),
+            self._labelled(values, "y", time=coords["time"], series=coords["series"]),
+        )
+        tree["posterior_predictive"] = replicated.to_dataset()
+        return tree
 
     def plot_coefs(self, lags: int | Sequence[int] | None = None) -> "Figure":
         """Heat maps of the coefficients' medians and interquartile ranges, on standardised series.

@@ -2,10 +2,11 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import contextmanager
 from functools import cache
+from typing import Any
 
 import numpy as np
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the controller looks for it)
@@ -18,6 +19,8 @@ type Seed = int | np.random.Generator | None
 _BLOCK_NUMBERS = 2**19
 _GROUP_ROWS = 26
 _worker = threading.local()
+_lock = threading.Lock()
+_holders: list[Any] = []
 
 
 @cache
@@ -25,9 +28,20 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def single_blas_thread() -> AbstractContextManager[object]:
-    """Hold BLAS to one thread. Its rounding depends on the count, and workers need the cores."""
-    return _controller().limit(limits=1, user_api="blas")
+@contextmanager
+def single_blas_thread() -> Iterator[None]:
+    """Hold BLAS to one thread. Its rounding depends on the count, and workers need the cores.
+
+    The limit is the whole process's, so it is lifted only when its last holder leaves.
+    """
+    with _lock:
+        _holders.append(None if _holders else _controller().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _lock:
+            if (limit := _holders.pop()) is not None:
+                limit.restore_original_limits()
 
 
 def worker_count(cores: int | None) -> int:

@@ -12,6 +12,7 @@ from pmbvar.data.design import Design
 from pmbvar.errors import SpecError
 from pmbvar.results.fit import Fit
 from pmbvar.results.posterior import REDUCED_FORM, labelled, split_regressors
+from pmbvar.results.var import as_means
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.threads import single_blas_thread
 from pmbvar.zoo.adaptive_minnesota.system import AdaptivePrior, System
@@ -152,7 +153,9 @@ class AdaptiveMinnesota(Spec):
                 "The posterior is numerically singular. Bring extreme settings nearer the defaults."
             ) from None
         posterior = labelled(draws, {"covariance": ("equation", "series")}, design)
-        return self._result(design, {"posterior": posterior}, system)
+        fit = self._result(design, {"posterior": posterior}, system)
+        fit._exact = as_means(system.finish(system.means[None], np.eye(n)[None], np.ones((1, n))))
+        return fit
 
     def _result(
         self, design: Design, groups: dict[str, xr.Dataset], system: System | None = None

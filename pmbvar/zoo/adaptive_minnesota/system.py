@@ -34,6 +34,7 @@ class System:
         (n, self._k), x = prior.mean.shape, units.x
         self._y, self._z = units.y - x @ prior.mean.T, np.hstack([x, np.zeros((len(x), n))])
         self.variance = prior.unit_variance.copy()
+        self.means = np.zeros(prior.mean.shape)  # of the coefficients, less the prior's
         self.rotated: list[rotation.Rotated] = []
         with Progress("Equations", n, progressbar) as progress:
             for i in range(n):
@@ -56,7 +57,7 @@ class System:
         self.variance[i, :width] = np.where(adaptive, best, unit)
         self.rotated.append(rotated)
         mean = self._marginals(i)[0] if self._independent else self._joint(i).mean()
-        self._z[:, width] = self._y[:, i] - z @ mean
+        self._z[:, width], self.means[i] = self._y[:, i] - z @ mean, mean[: self._k]
 
     def _marginals(self, i: int) -> tuple[np.ndarray, np.ndarray]:
         return rotation.marginals(self.rotated[i], self.variance[i, : self._k + i])

@@ -115,6 +115,9 @@ class AsymmetricPosterior(Conditional):
             draws["last_shock"] = last_shock(self._equations, form, psi)
         return draws
 
+    def has_mean(self) -> bool:
+        return not self._needs_separate(self._complete({}))
+
     def draw_free(self, values: Values, rng: np.random.Generator) -> dict[str, np.ndarray]:
         impact, coefs, sd = (
             part[0] for part in self.draw_structural(values, 1, rng, plain_normals)

@@ -9,7 +9,7 @@ from scipy.linalg import solve_triangular
 
 from pmbvar.data.design import Design
 from pmbvar.kernels import ridge
-from pmbvar.kernels.normals import Normals
+from pmbvar.kernels.normals import Normals, zero_normals
 from pmbvar.results.posterior import split_regressors
 from pmbvar.runtime.threads import block_size
 from pmbvar.zoo.base.prior import Hyperparameter, Prior
@@ -130,6 +130,13 @@ class Conditional(ABC):
         self, values: Values, size: int, rng: np.random.Generator, normals: Normals
     ) -> dict[str, np.ndarray]:
         """Posterior variables: one draw for each value, or `size` if nothing is unknown."""
+
+    def has_mean(self) -> bool:
+        return True
+
+    def mean(self) -> dict[str, np.ndarray]:
+        """With nothing unknown, one draw whose coefficients are their posterior means."""
+        return self.draw({}, 1, np.random.default_rng(0), zero_normals)
 
     @abstractmethod
     def draw_free(self, values: Values, rng: np.random.Generator) -> dict[str, np.ndarray]:

@@ -16,6 +16,7 @@ from pmbvar.errors import SpecError, whole_number
 from pmbvar.kernels.normals import normals_for
 from pmbvar.results.fit import Fit
 from pmbvar.results.posterior import labelled
+from pmbvar.results.var import as_means
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.progress import Progress
 from pmbvar.runtime.threads import blocks, map_threads, single_blas_thread
@@ -206,7 +207,10 @@ class ConjugateSpec(Spec):
                     "Check summary(), and raise draws and thin.",
                     stacklevel=3,
                 )
-        return spec._result(design, groups)
+        fit = spec._result(design, groups)
+        if not values and conditional.has_mean():
+            fit._exact = as_means(conditional.mean())
+        return fit
 
 
 def _workspace(design: Design) -> int:

@@ -143,6 +143,42 @@ class Spec(Settings, ABC):
         groups = {name: node.to_dataset() for name, node in idata.children.items()}
         return self._result(design, groups)
 
+    def prior_predictive(
+        self,
+        data: pd.DataFrame,
+        exog: pd.DataFrame | None = None,
+        *,
+        draws: int = 200,
+        paths: bool = False,
+        random_seed: Seed = None,
+    ) -> xr.DataTree:
+        """Draws of the parameters from the prior, and of data given them, for ArviZ's plots.
+
+        Each period is given the observed past; with `paths=True`, only the presample is given.
+        """
+        import pymc as pm
+
+        design, rng, model = (
+            self._design(data, exog),
+            generator(random_seed),
+            self.build(data, exog),
+        )
+        options = {"compile_kwargs": {"mode": "FAST_COMPILE"}, "var_names": self._required(design)}
+        try:
+            tree = pm.sample_prior_predictive(
+                whole_number("draws", draws), model, random_seed=rng, **options
+            )
+        except NotImplementedError:
+            raise SpecError(
+                "This prior is improper, so it has no predictive distribution."
+            ) from None
+        prior = tree["prior"].to_dataset()
+        tree = self._result(design, {"posterior": prior}).posterior_predictive(
+            paths=paths, random_seed=rng
+        )
+        groups = {name.replace("posterior", "prior"): node for name, node in tree.children.items()}
+        return xr.DataTree.from_dict({name: node.to_dataset() for name, node in groups.items()})
+
     def _result(self, design: Design, groups: dict[str, xr.Dataset]) -> Fit:
         return self._fit_type(self, design, assemble(groups, self._by_series(design), design))
 

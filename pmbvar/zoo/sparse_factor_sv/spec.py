@@ -9,7 +9,8 @@ import xarray as xr
 
 from pmbvar.data.design import Design
 from pmbvar.results.disturbances import Disturbances
-from pmbvar.results.factor_volatility import FactorDisturbances, FactorFit, align_factors
+from pmbvar.results.factor_disturbances import FactorDisturbances
+from pmbvar.results.factor_volatility import FactorFit, align_factors
 from pmbvar.results.fit import Fit
 from pmbvar.zoo.base.own_mean import own_means
 from pmbvar.zoo.base.settings import flag, instance, moderate

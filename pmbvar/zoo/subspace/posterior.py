@@ -85,6 +85,11 @@ class SubspacePosterior(Conditional):
 class RecursivePosterior(SubspacePosterior):
     """Section 5.2: Chan's recursive form, with fixed hyperparameters for each equation."""
 
+    def __init__(self, scaled: Scaled, prior: SubspacePrior) -> None:
+        super().__init__(scaled, prior)
+        n, k = self._mean.shape
+        self._means = np.zeros((n, k + n))  # filled as the equations are drawn
+
     def _equation(self, i: int) -> tuple[ridge.Ridge, np.ndarray, np.ndarray]:
         n = len(self._mean)
         point = (np.broadcast_to(self.prior.settings[name], n)[i] for name in NAMES)
@@ -102,9 +107,13 @@ class RecursivePosterior(SubspacePosterior):
     ) -> tuple[np.ndarray, np.ndarray]:
         solution, rss, shape = self._equation(i)
         sd = structural.draw_sd(rss, shape, len(self.scaled.y), size, rng)
-        noise = normals(rng, (size, len(solution.basis))) * sd
-        rows = solution.colour(noise + solution.whitened[0, :, 0])
-        return rows + np.pad(self._mean[i], (0, i)), sd[:, 0] ** 2
+        mean = solution.basis @ solution.whitened[0, :, 0] + np.pad(self._mean[i], (0, i))
+        self._means[i, : len(mean)] = mean
+        return mean + solution.colour(normals(rng, (size, len(mean))) * sd), sd[:, 0] ** 2
+
+    def mean(self) -> dict[str, np.ndarray]:
+        rows, impact = np.split(self._means[None], [len(self._mean[0])], axis=2)
+        return self.finish(rows, impact + np.eye(len(self._mean)), np.ones((1, len(self._mean))))
 
     def finish(self, rows: np.ndarray, impact: np.ndarray, sd: np.ndarray) -> dict[str, np.ndarray]:
         return self.scaled.unscale(*structural.to_reduced(Structural(impact, rows, sd)))

@@ -1,0 +1,126 @@
+"""`pmbvar compare`: race models on a file, and write their scores and a report."""
+
+import argparse
+import dataclasses
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import pmbvar
+from pmbvar.cli import inputs
+from pmbvar.cli.outputs import require_destination, write_table
+from pmbvar.cli.report import ranking, write_report
+from pmbvar.data import calendar
+from pmbvar.errors import SpecError, require_known, whole_number
+from pmbvar.evaluation import benchmarks
+from pmbvar.results.forecast import future_exog
+from pmbvar.zoo import models
+from pmbvar.zoo.base.spec import Spec
+
+BENCHMARKS: dict[str, Any] = {
+    "random-walk": benchmarks.RandomWalk(),
+    "ar": benchmarks.AR(),
+    "ols-var": benchmarks.OLSVAR(),
+    "dfm": benchmarks.DFM(),
+    "favar": benchmarks.FAVAR(),
+    "independent-minnesota": benchmarks.IndependentMinnesota(),
+}
+DEFAULT_SET = "ar,favar,minnesota,asymmetric-conjugate,subspace,sparse-factor-sv"
+_CHAINS = ("sparse-factor-sv", "reduced-rank", "independent-minnesota")
+_REFITS = 8  # of a Markov chain model, by default
+
+
+def register(add: Callable[..., argparse.ArgumentParser]) -> None:
+    parser = add("compare", help="race models out of sample, and write a report")
+    parser.set_defaults(run=run)
+    inputs.add_options(parser)
+    group = parser.add_argument_group("race")
+    group.add_argument(
+        "--models", default=DEFAULT_SET, help=f"the first is the benchmark ({DEFAULT_SET})"
+    )
+    group.add_argument("--lags", type=int, help="for the Bayesian models (default: each one's own)")
+    group.add_argument(
+        "--first", help="first period to forecast (default: the last third, 40 at most)"
+    )
+    group.add_argument("--horizons", default="1,4", help="periods ahead (default: 1,4)")
+    group.add_argument("--targets", metavar="A,B", help="series to score (default: all)")
+    group.add_argument("--window", type=int, metavar="N", help="rows in a rolling window")
+    group.add_argument("--refit-every", type=int, metavar="N", help="origins between estimations")
+    group.add_argument("--draws", type=int, default=500, metavar="N", help="in each chain (500)")
+    group.add_argument("--cores", type=int, metavar="N", help="processes")
+    group.add_argument("--seed", type=int, default=0, metavar="N", help="random seed (default: 0)")
+    group.add_argument("--horizon", type=int, default=8, help="of today's forecast (default: 8)")
+    group.add_argument(
+        "--output", type=Path, default=Path("comparison"), metavar="FOLDER", help="(comparison)"
+    )
+
+
+def _models(text: str, lags: int | None) -> dict[str, Any]:
+    known = BENCHMARKS | {name: kind() for name, kind in models().items()}
+    chosen = [name.strip() for name in text.split(",")]
+    require_known(chosen, known, "model")
+    return {
+        name: dataclasses.replace(known[name], lags=lags)
+        if lags is not None and isinstance(known[name], Spec)
+        else known[name]
+        for name in chosen
+    }
+
+
+def run(options: argparse.Namespace) -> None:
+    raced = _models(options.models, options.lags)
+    if not all(word.strip().isdecimal() for word in options.horizons.split(",")):
+        raise SpecError(f"--horizons must be whole numbers, such as 1,4, not {options.horizons!r}.")
+    horizons, horizon = (
+        list(map(int, options.horizons.split(","))),
+        whole_number("--horizon", options.horizon),
+    )
+    files = {
+        name: options.output / name for name in ("scores.csv", "joint_scores.csv", "report.html")
+    }
+    for path in files.values():
+        require_destination("--output", path, options.file)
+    data, exog = inputs.load(options)
+    if exog is not None:  # fail before the race, not after it
+        future_exog(
+            exog, pmbvar.Minnesota(1)._design(data, exog), calendar.following(data.index, horizon)
+        )
+    first = data.index[-max(min(40, len(data) // 3), 1)] if options.first is None else options.first
+    origins = int((data.index >= calendar.locate(data.index, first)).sum())
+    slow = [name for name in raced if name in _CHAINS]
+    refit = dict.fromkeys(slow, max(1, -(-origins // _REFITS)))
+    race = pmbvar.backtest(
+        raced,
+        data,
+        exog,
+        start=first,
+        horizons=horizons,
+        window=options.window,
+        targets=inputs.columns([options.targets], data) if options.targets else None,
+        refit_every=refit if options.refit_every is None else options.refit_every,
+        draws=options.draws,
+        chains=2,
+        tune=dict.fromkeys(slow, min(300, options.draws)),
+        cores=options.cores,
+        folder=options.output / "origins",
+        random_seed=options.seed,
+        progressbar=sys.stderr.isatty(),
+    )
+    if len(race.models) > 1:
+        race = race.pool("equal", name="equal-pool").pool("stacking", name="stacked-pool")
+    benchmark = race.models[0] if race.models else None
+    scores, table = race.scores(benchmark), ranking(race, benchmark)
+    write_table(scores.set_index("model"), files["scores.csv"])
+    write_table(race.joint_scores(benchmark).set_index("model"), files["joint_scores.csv"])
+    forecast = race.forecast(table.index[0], horizon, exog=exog, random_seed=options.seed)
+    write_report(
+        race, forecast, Path(options.file or "the bundled data").name, files["report.html"]
+    )
+    with pd.option_context("display.float_format", "{:.3f}".format):
+        print(f"Against {benchmark}, at horizon {min(horizons)}, best first:\n")
+        print(table.to_string(na_rep=""), end="\n\n")
+    for path in files.values():
+        print(f"Wrote {path}")

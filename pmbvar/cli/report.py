@@ -1,0 +1,82 @@
+"""The self-contained HTML report of a race."""
+
+import base64
+import io
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from pmbvar.cli.outputs import headless
+from pmbvar.data import calendar
+from pmbvar.evaluation.race import Backtest
+from pmbvar.results.forecast import Forecast
+from pmbvar.runtime.files import atomic_write
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def ranking(race: Backtest, benchmark: str | None, horizon: int | None = None) -> pd.DataFrame:
+    """By the mean CRPS relative to the benchmark's, which one outlier cannot rule."""
+    scores, joint = race.scores(benchmark), race.joint_scores(benchmark)
+    at = scores["horizon"].min() if horizon is None else horizon
+    means = scores[scores["horizon"] == at].groupby("model")[["crps_ratio", "coverage"]].mean()
+    joint = joint[joint["horizon"] == at].set_index("model")
+    columns = {
+        "CRPS ratio": means["crps_ratio"],
+        "MSFE ratio": joint["weighted_msfe_ratio"],
+        "p (MSFE)": joint["weighted_msfe_p"],
+        "log score gain": joint["log_score_gain"],
+        "p (log score)": joint["log_score_p"],
+        "90% coverage": means["coverage"],
+    }
+    return pd.DataFrame(columns).sort_values("CRPS ratio").rename_axis(None)
+
+
+def _image(figure: "Figure") -> str:
+    import matplotlib.pyplot as plt
+
+    content = io.BytesIO()
+    figure.savefig(content, format="png", dpi=100)
+    plt.close(figure)
+    return f"data:image/png;base64,{base64.b64encode(content.getvalue()).decode()}"
+
+
+def _html(table: pd.DataFrame, digits: str = ".3f") -> str:
+    return str(table.to_html(float_format=lambda value: format(value, digits), na_rep="", border=0))
+
+
+def write_report(race: Backtest, forecast: Forecast, source: str, path: Path) -> None:
+    import jinja2
+
+    headless()
+    benchmark, plan = race.models[0], race._plan
+    scores = race.scores(benchmark)
+    first = scores[scores["horizon"] == plan.horizons[0]]
+    order = list(ranking(race, benchmark).index)
+    by_series = first.pivot(index="series", columns="model", values="rmsfe_ratio")
+    figures = {
+        "log score": race.plot_cumulative(benchmark),
+        "squared error": race.plot_cumulative(benchmark, "squared_error"),
+        "calibration": race.plot_calibration(),
+        "forecast": forecast.plot(),
+    }
+    templates = jinja2.Environment(loader=jinja2.PackageLoader("pmbvar.cli", ""), autoescape=True)
+    page = templates.get_template("report.html").render(
+        source=source,
+        benchmark=benchmark,
+        winner=order[0],
+        span=[calendar.label(plan.data.index[at]) for at in (plan.stops[0], plan.last - 1)],
+        targets=len(plan.targets),
+        notes=race.notes,
+        warned=race.warnings.groupby("model")["warning"].agg(["count", "last"]).itertuples(),
+        rankings={h: _html(ranking(race, benchmark, h)) for h in plan.horizons},
+        by_series=_html(
+            by_series.loc[plan.targets, order].rename_axis(index=None, columns=None), ".2f"
+        ),
+        table=_html(forecast.summary(), ".4g"),
+        images={name: _image(figure) for name, figure in figures.items()},
+    )
+    with atomic_write(path) as partial:
+        partial.write_text(page, encoding="utf-8")

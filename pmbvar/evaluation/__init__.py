@@ -1,0 +1,1 @@
+"""Out-of-sample comparison: backtests, scores, pools, benchmarks and cross-validation."""

@@ -1,0 +1,208 @@
+"""The forecasts that the papers try to beat. Each can stand in a backtest as a spec does.
+
+The least-squares ones are Gaussian with their estimates plugged in. All have an intercept, and all
+but the random walk take `exog`.
+"""
+
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from pmbvar.data.design import Design, make_design
+from pmbvar.errors import DataError, require_known, whole_number
+from pmbvar.kernels.independent_normal import Triangular, gibbs_sweep
+from pmbvar.results.disturbances import ConstantDisturbances
+from pmbvar.results.var import VAR, Means
+from pmbvar.zoo.base.own_mean import OwnMean, check_own_mean, own_means
+from pmbvar.zoo.base.settings import Settings, moderate, names
+from pmbvar.zoo.base.units import lag_layout, units
+
+type Order = int | Literal["bic"]
+
+_MOST_LAGS, _MOST_FACTORS = 4, 8
+
+
+def _order(name: str, value: object) -> object:
+    return value if isinstance(value, str) and value == "bic" else whole_number(name, value)
+
+
+def _candidates(order: Order, most: int) -> range:
+    return range(1, most + 1) if order == "bic" else range(order, order + 1)
+
+
+def _as_var(rows: np.ndarray, roots: np.ndarray, design: Design) -> VAR:
+    """From coefficients (s, n, k) in the design's order, and square roots of the covariance."""
+    n, fixed = design.n_series, design.n_deterministic
+    coefs = rows[..., fixed:].reshape(len(rows), n, -1, n).swapaxes(1, 2)
+    return VAR(Means(rows[..., 0], coefs, rows[..., 1:fixed]), ConstantDisturbances(roots))
+
+
+class Benchmark(Settings, ABC):
+    _samples: ClassVar[bool] = False
+
+    @abstractmethod
+    def _estimate(self, data: Any, exog: Any, rng: np.random.Generator, **sampling: int) -> VAR: ...
+
+
+@dataclass(frozen=True)
+class RandomWalk(Benchmark):
+    """No change, with the covariance of past changes."""
+
+    def _estimate(self, data: Any, exog: Any, rng: np.random.Generator, **sampling: int) -> VAR:
+        design = make_design(data, exog, 1, True)
+        rows = np.eye(design.n_series, design.n_regressors, design.n_deterministic)
+        changes = np.diff(design.values, axis=0)
+        return _as_var(rows[None], changes.T[None] / np.sqrt(len(changes)), design)
+
+
+@dataclass(frozen=True)
+class _LeastSquares(Benchmark):
+    """Regressions on lags of linear combinations of the series, which are VARs in the series."""
+
+    lags: Order = "bic"
+
+    _own_lags: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        self._check("lags", _order)
+
+    @abstractmethod
+    def _combinations(self, design: Design) -> Iterator[np.ndarray]:
+        """Candidate matrices (n, m) that make the regressors which all equations share."""
+
+    def _has_own_lags(self) -> bool:
+        return self._own_lags
+
+    def _regress(self, design: Design, shared: np.ndarray, lags: int) -> tuple[float, VAR] | None:
+        """The sum of the equations' BICs, and the VAR; None if there are too few rows."""
+        n, (x, y), fixed, own = (
+            design.n_series,
+            (design.x, design.y),
+            design.n_deterministic,
+            self._has_own_lags(),
+        )
+        count = fixed + lags * (shared.shape[1] + own)
+        if count >= len(y) - 1:
+            return None
+        rows = np.empty((n, design.n_regressors))
+        for equations in np.arange(n)[:, None] if own else [np.arange(n)]:
+            block = np.hstack([shared, np.eye(n)[:, equations]]) if own else shared
+            basis = np.eye(design.n_regressors, count)
+            basis[fixed:, fixed:] = np.kron(np.eye(design.lags, lags), block)
+            z = x @ basis
+            size = np.maximum(np.linalg.norm(z, axis=0), 1e-300)
+            rows[equations] = (basis / size @ np.linalg.lstsq(z / size, y[:, equations])[0]).T
+        errors = y - x @ rows.T
+        bic = len(y) * np.log((errors**2).sum(axis=0)).sum() + n * count * np.log(len(y))
+        return bic, _as_var(rows[None], errors.T[None] / np.sqrt(len(y) - count), design)
+
+    def _estimate(self, data: Any, exog: Any, rng: np.random.Generator, **sampling: int) -> VAR:
+        orders = _candidates(self.lags, _MOST_LAGS)
+        design = make_design(data, exog, orders[-1], True)
+        pairs = itertools.product(self._combinations(design), orders)
+        fits = [fit for pair in pairs if (fit := self._regress(design, *pair))]
+        if not fits:
+            raise DataError(
+                f"{self} has more regressors than its {len(design.periods)} periods can estimate. "
+                "Use fewer series, lags or factors."
+            )
+        return min(fits, key=lambda fit: fit[0])[1]
+
+
+@dataclass(frozen=True)
+class AR(_LeastSquares):
+    """Each series on its own lags. "bic" chooses one length, from 1 to 4, for all the series."""
+
+    _own_lags: ClassVar[bool] = True
+
+    def _combinations(self, design: Design) -> Iterator[np.ndarray]:
+        yield np.empty((design.n_series, 0))
+
+
+@dataclass(frozen=True)
+class OLSVAR(_LeastSquares):
+    """An unrestricted VAR by least squares."""
+
+    def _combinations(self, design: Design) -> Iterator[np.ndarray]:
+        yield np.eye(design.n_series)
+
+
+@dataclass(frozen=True)
+class DFM(_LeastSquares):
+    """Each series on lags of the principal components. "bic" chooses up to 8 of them."""
+
+    factors: Order = "bic"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check("factors", _order)
+
+    def _combinations(self, design: Design) -> Iterator[np.ndarray]:
+        sd = design.values.std(axis=0)
+        vt = np.linalg.svd((design.values - design.values.mean(axis=0)) / sd, full_matrices=False)[
+            2
+        ]
+        for count in _candidates(self.factors, min(_MOST_FACTORS, len(vt))):
+            yield (vt[:count] / sd).T
+
+
+@dataclass(frozen=True)
+class FAVAR(DFM):
+    """A `DFM` with the lags of the `observed` series too; by default, each series' own."""
+
+    observed: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check("observed", names)
+
+    def _has_own_lags(self) -> bool:
+        return not self.observed
+
+    def _combinations(self, design: Design) -> Iterator[np.ndarray]:
+        require_known(self.observed, design.series, "series, as observed expects,")
+        observed = np.eye(design.n_series)[:, [design.series.index(name) for name in self.observed]]
+        for factors in super()._combinations(design):
+            yield np.hstack([factors, observed])
+
+
+@dataclass(frozen=True)
+class IndependentMinnesota(Benchmark):
+    """The independent-normal Minnesota VAR of Carriero, Clark and Marcellino (2019).
+
+    Its triangular Gibbs sampler has their 2022 correction. Lag l has the prior sd `tightness` / l,
+    times `cross_tightness` if it is another series'. The covariance is constant.
+    """
+
+    lags: int = 4
+    tightness: float = 0.2
+    cross_tightness: float = 0.5
+    own_mean: OwnMean = "auto"
+
+    _samples: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        self._check("lags", whole_number)
+        self._check("own_mean", check_own_mean)
+        for name in ("tightness", "cross_tightness"):
+            self._check(name, moderate)
+
+    def _estimate(self, data: Any, exog: Any, rng: np.random.Generator, **sampling: int) -> VAR:
+        design = make_design(data, exog, self.lags, True)
+        scaled, (own, lag) = units(design, design.ar_scale), lag_layout(design)
+        n, k, fixed = design.n_series, design.n_regressors, design.n_deterministic
+        sd = np.full((n, k + n), 10**0.5)
+        sd[:, fixed:k] = self.tightness * np.where(own, 1, self.cross_tightness) / lag
+        mean = np.eye(n, k, fixed) * own_means(self.own_mean, design)[:, None]
+        x, y = scaled.x, scaled.y - scaled.x @ mean.T
+        state, rows, roots = Triangular(0 * mean, np.eye(n), np.ones(n)), [], []
+        for sweep in range(-sampling.get("tune", 100), sampling["draws"]):
+            gibbs_sweep(rng, state, x, y, sd, 1.0, 0.05)
+            if sweep >= 0 and sweep % sampling.get("thin", 1) == 0:
+                rows.append(scaled.unscale(state.coefs + mean))
+                roots.append(scaled.scale[:, None] * state.lower * np.sqrt(state.variance))
+        return _as_var(np.array(rows), np.array(roots), design)

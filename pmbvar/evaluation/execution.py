@@ -1,0 +1,123 @@
+"""Run a backtest's jobs on local processes or a Dask cluster, and keep what is finished."""
+
+import os
+import threading
+import time
+import zipfile
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pmbvar.evaluation.origin import Job, Record, run
+from pmbvar.runtime.files import atomic_write
+
+type Outcome = list[Record] | str
+
+
+class Store:
+    """A file for each finished origin, named by a digest of its data and settings."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self._folder = folder
+
+    def read(self, job: Job) -> list[Record] | None:
+        if self._folder is None:
+            return None
+        records = []
+        try:
+            for offset in range(job.count):
+                with (self._folder / f"{job.key(offset)}.npz").open("rb") as file:
+                    records.append(dict(np.load(file)))
+        except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+            return None
+        return records
+
+    def write(self, job: Job, records: list[Record]) -> None:
+        for offset, record in enumerate(records if self._folder else []):
+            path = f"{self._folder}/{job.key(offset)}.npz"
+            with atomic_write(path) as partial, partial.open("wb") as file:
+                np.savez(file, allow_pickle=False, **record)
+
+
+def _die_with(parent: int) -> None:
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _processes(count: int) -> Any:
+    """Unlike the standard library's, these need no `if __name__ == "__main__"` in a script."""
+    import loky
+
+    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    return loky.ProcessPoolExecutor(
+        count, initializer=_die_with, initargs=(os.getpid(),), env=threads
+    )
+
+
+def _drain[K](
+    executor: Executor, jobs: Iterator[tuple[K, Job]], width: Callable[[], int], lost: deque
+) -> Iterator[tuple[K, Job, Outcome]]:
+    """Keep `width` jobs in flight. If the executor breaks, those go to `lost`."""
+    running: dict[Future, tuple[K, Job]] = {}
+    try:
+        while True:
+            while not lost and len(running) < width() and (item := next(jobs, None)):
+                try:
+                    running[executor.submit(run, item[1])] = item
+                except BrokenExecutor:
+                    lost.append(item)
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                item, error = running.pop(future), future.exception()
+                if isinstance(error, BrokenExecutor):
+                    lost.append(item)
+                else:
+                    yield *item, f"{type(error).__name__}: {error}" if error else future.result()
+    finally:
+        for future in running:
+            future.cancel()
+
+
+def execute[K](
+    items: Iterable[tuple[K, Job]], workers: int, client: Any
+) -> Iterator[tuple[K, Job, Outcome]]:
+    """Outcomes as they finish. Jobs lost with a worker are tried once more, each alone."""
+    jobs = iter(items)
+    lost: deque[tuple[K, Job]] = deque()
+    if client is not None:
+
+        def width() -> int:
+            return 2 * sum(client.nthreads().values()) + 2
+
+        yield from _drain(client.get_executor(pure=False), jobs, width, lost)
+    elif workers == 1:
+        yield from ((key, job, run(job)) for key, job in jobs)
+    else:
+        while True:
+            yield from _on_processes(jobs, workers, lost)
+            if not lost:
+                return
+            while lost:
+                again: deque[tuple[K, Job]] = deque()
+                yield from _on_processes(iter([lost.popleft()]), 1, again)
+                for item in again:
+                    yield *item, "Its worker process died twice, perhaps for lack of memory."
+
+
+def _on_processes[K](
+    jobs: Iterator[tuple[K, Job]], workers: int, lost: deque
+) -> Iterator[tuple[K, Job, Outcome]]:
+    pool = _processes(workers)
+    try:
+        yield from _drain(pool, jobs, lambda: workers + 1, lost)
+    finally:
+        pool.shutdown(kill_workers=True)

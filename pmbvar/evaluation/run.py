@@ -1,0 +1,187 @@
+"""`backtest`: plan the origins, run them and gather their scores."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pmbvar.data import calendar
+from pmbvar.data.checks import as_frame, require_finite
+from pmbvar.data.design import MINIMUM_ROWS, rows_for
+from pmbvar.errors import DataError, SpecError, listing, require_known, whole_number
+from pmbvar.evaluation.benchmarks import Benchmark
+from pmbvar.evaluation.execution import Store, execute
+from pmbvar.evaluation.origin import Entry, Job
+from pmbvar.evaluation.race import Backtest
+from pmbvar.evaluation.track import Plan, Track
+from pmbvar.runtime.files import PathLike
+from pmbvar.runtime.progress import Progress
+from pmbvar.runtime.threads import worker_count
+from pmbvar.zoo.base.settings import names
+from pmbvar.zoo.base.spec import Spec
+
+type ByModel[T] = T | Mapping[str, T]
+
+
+def backtest(
+    models: Mapping[str, Spec | Benchmark],
+    data: pd.DataFrame,
+    exog: pd.DataFrame | None = None,
+    *,
+    start: object,
+    end: object = None,
+    horizons: Sequence[int] = (1,),
+    window: int | None = None,
+    targets: Sequence[str] | None = None,
+    series: Mapping[str, Sequence[str]] | None = None,
+    refit_every: ByModel[int] = 1,
+    draws: ByModel[int] = 500,
+    tune: ByModel[int] | None = None,
+    chains: ByModel[int] | None = None,
+    thin: ByModel[int] | None = None,
+    cores: int | None = None,
+    client: Any = None,
+    folder: PathLike | None = None,
+    random_seed: int = 0,
+    progressbar: bool = True,
+) -> Backtest:
+    """Forecast from each origin with only the data known then, and score the forecasts.
+
+    Parameters
+    ----------
+    models
+        Specs, or `pmbvar.benchmarks`, by name.
+    exog
+        Exogenous regressors. Forecasts are given their actual future values.
+    start, end
+        The first and last period forecast; `end` defaults to the end of the data.
+    window
+        Fit to this many rows, rolling. By default the window expands.
+    targets
+        The series to score; by default those that every model has.
+    series
+        For models that should not use all of `data`, their series.
+    refit_every
+        Estimate at every so many origins. Between them the draws are kept and the data move on.
+    draws, tune, chains, thin
+        As in `fit`. Like `refit_every`, each can be a mapping by model.
+    cores, client
+        Local processes, up to four by default; or a Dask `Client`. Results depend on neither.
+    folder
+        Keep each finished origin here, so that a rerun resumes.
+    """
+    frame = as_frame(data)
+    options = {"draws": draws, "tune": tune, "chains": chains, "thin": thin}
+    entries = _entries(models, list(frame.columns), series, refit_every, options)
+    plan = _plan(frame, exog, entries, start, end, horizons, window, targets)
+    seed, workers = whole_number("random_seed", random_seed, 0), worker_count(cores)
+    store = Store(_prepare(folder))
+    tracks = {name: Track(plan) for name in entries}
+    with Progress("Origins", len(entries) * len(plan.stops), bool(progressbar)) as progress:
+
+        def unfinished() -> Iterator[tuple[tuple[str, int], Job]]:
+            for name, at, job in _jobs(plan, entries, seed):
+                if (records := store.read(job)) is None:
+                    yield (name, at), job
+                else:
+                    tracks[name].enter(at, job.count, records)
+                    progress.advance(job.count)
+
+        for (name, at), job, outcome in execute(unfinished(), workers, client):
+            if not isinstance(outcome, str):
+                store.write(job, outcome)
+            tracks[name].enter(at, job.count, outcome)
+            progress.advance(job.count)
+    race = Backtest(plan, entries, tracks)
+    for note in race.notes:
+        warnings.warn(note, stacklevel=2)
+    return race
+
+
+def _prepare(folder: PathLike | None) -> Path | None:
+    if folder is None:
+        return None
+    path = Path(folder).expanduser()
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise DataError(f"Cannot keep results in {folder}: {error.strerror}.") from None
+    return path
+
+
+def _entries(
+    models: object, columns: list[str], series: object, refit_every: object, options: dict[str, Any]
+) -> dict[str, Entry]:
+    if not isinstance(models, Mapping) or not models or not all(isinstance(k, str) for k in models):
+        raise SpecError(
+            'models must be a mapping by name, such as {"minnesota": pmbvar.Minnesota()}.'
+        )
+    if not isinstance(series, Mapping | None):
+        raise SpecError("series must map models' names to their series. Did you mean targets?")
+    options = options | {"refit_every": refit_every, "series": series}
+    for option, value in options.items():
+        require_known(
+            value if isinstance(value, Mapping) else (), models, f"model, as {option} expects,"
+        )
+    entries = {}
+    for name, model in models.items():
+        if not isinstance(model, Spec | Benchmark) or getattr(model, "lags", 1) == 0:
+            raise SpecError(f"{name!r} must be a VAR's spec or a benchmark, not {model!r}.")
+        own = {k: v.get(name) if isinstance(v, Mapping) else v for k, v in options.items()}
+        chosen = list(names("series", columns if (given := own.pop("series")) is None else given))
+        require_known(chosen, columns, "series", DataError)
+        counts = {k: whole_number(k, v, int(k != "tune")) for k, v in own.items() if v is not None}
+        refit, sampling = counts.pop("refit_every", 1), {"draws": 500} | counts
+        exact = isinstance(model, Benchmark) and not model._samples
+        entries[name] = Entry(model, chosen, {} if exact else sampling, refit)
+    return entries
+
+
+def _plan(
+    frame: pd.DataFrame,
+    exog: object,
+    entries: Mapping[str, Entry],
+    start: object,
+    end: object,
+    horizons: Sequence[int],
+    window: int | None,
+    targets: Sequence[str] | None,
+) -> Plan:
+    used = [name for name in frame if any(name in entry.series for entry in entries.values())]
+    common = [name for name in used if all(name in entry.series for entry in entries.values())]
+    scored = common if targets is None else list(names("targets", targets))
+    require_known(scored, frame.columns, "series", DataError)
+    if not scored or (absent := [name for name in scored if name not in common]):
+        raise SpecError(
+            f"Every model must have the targets. Some lack {listing(absent if scored else used)}."
+        )
+    steps = tuple(sorted({whole_number("horizons", h) for h in np.atleast_1d(horizons)}))
+    index = frame.index
+    first = int((index < calendar.locate(index, start)).sum())
+    last = len(index) if end is None else int((index <= calendar.locate(index, end, "end")).sum())
+    needed = MINIMUM_ROWS if window is None else whole_number("window", window, MINIMUM_ROWS)
+    if not steps or first < needed or first + steps[-1] > last:
+        raise DataError(
+            f"start={start!r} leaves {first} rows to fit and {max(last - first, 0)} to forecast, "
+            f"of the data from {calendar.label(index[0])} to {calendar.label(index[-1])}. "
+            f"That must be at least {needed}, and at least the longest horizon."
+        )
+    require_finite(frame[used].iloc[0 if window is None else first - window : last])
+    known = None if exog is None else rows_for(exog, index[:last])
+    stops = np.arange(first, last - steps[0] + 1)
+    return Plan(frame[used], known, stops, last, steps, scored, window)
+
+
+def _jobs(plan: Plan, entries: Mapping[str, Entry], seed: int) -> Iterator[tuple[str, int, Job]]:
+    for at, stop in enumerate(plan.stops.tolist()):
+        for name, entry in entries.items():
+            if at % entry.refit_every == 0:
+                count = min(entry.refit_every, len(plan.stops) - at)
+                first = 0 if plan.window is None else stop - plan.window
+                rows = slice(first, min(stop + count - 1 + plan.horizons[-1], plan.last))
+                exog = None if plan.exog is None else plan.exog.iloc[rows]
+                data, rest = plan.data[entry.series].iloc[rows], (plan.horizons, plan.targets, seed)
+                yield name, at, Job(entry, data, exog, stop - first, count, *rest)

@@ -1,0 +1,77 @@
+"""A VAR's errors over some periods, which are Gaussian given a posterior draw."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Errors(NamedTuple):
+    """e_t = mean_t + common_t · (z_t + psi z_{t−1}) loadings' + own_t · η_t, for standard z and η.
+
+    The first axis runs over draws. `start` is the z before the first period.
+    """
+
+    loadings: np.ndarray  # (s, n, q)
+    common: np.ndarray  # (s, T, q), or with axes of one
+    own: np.ndarray | None = None  # (s, T, n)
+    psi: np.ndarray | None = None  # (s, q)
+    start: np.ndarray | None = None  # (s, q)
+    mean: np.ndarray | None = None  # (s, T, n)
+
+    @property
+    def width(self) -> int:
+        """The standard normals in one period: z, and then η if there is any."""
+        return self.loadings.shape[2] + (0 if self.own is None else self.own.shape[2])
+
+    def apply(self, normals: np.ndarray) -> np.ndarray:
+        """The errors that these normals (s, T, width) give."""
+        z, eta = np.split(normals, [self.loadings.shape[2]], axis=2)
+        if self.psi is not None:
+            first = np.zeros_like(z[:, :1]) if self.start is None else self.start[:, None]
+            z = z + self.psi[:, None] * np.concatenate([first, z[:, :-1]], axis=1)
+        errors = (z * self.common) @ self.loadings.mT
+        errors += 0 if self.own is None else self.own * eta
+        return errors if self.mean is None else errors + self.mean
+
+    def weights(self, effects: np.ndarray) -> np.ndarray:
+        """From linear functions of the errors (s, T, m, n), the same functions of the normals."""
+        weights = effects @ self.loadings[:, None] * self.common[:, :, None]
+        if self.psi is not None:
+            weights[:, :-1] += self.psi[:, None, None] * weights[:, 1:]
+        if self.own is None:
+            return weights
+        return np.concatenate([weights, effects * self.own[:, :, None]], axis=3)
+
+    def innovations(self, errors: np.ndarray) -> np.ndarray:
+        """The z behind these errors (s, T, n), where there is no η."""
+        centred = errors if self.mean is None else errors - self.mean
+        z = np.linalg.solve(self.loadings, centred.mT).mT / self.common
+        if self.psi is not None:
+            for t in range(z.shape[1]):
+                before = z[:, t - 1] if t else 0 if self.start is None else self.start
+                z[:, t] -= self.psi * before
+        return z
+
+    def factor_posterior(self, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Where there is an η: the mean (s, T, q) and precision of z given the errors."""
+        assert self.own is not None
+        (samples, n, q), weight = self.loadings.shape, self.own**-2.0
+        outer = (self.loadings[..., None] * self.loadings[:, :, None]).reshape(samples, n, q * q)
+        precision = (weight @ outer).reshape(*weight.shape[:2], q, q)
+        precision = precision * self.common[..., None] * self.common[:, :, None] + np.eye(q)
+        pull = (weight * (errors if self.mean is None else errors - self.mean)) @ self.loadings
+        return np.linalg.solve(precision, (pull * self.common)[..., None])[..., 0], precision
+
+    def log_density(self, errors: np.ndarray) -> np.ndarray:
+        """Of each period's errors given the earlier ones, (s, T). Factors are integrated out."""
+        if self.own is None:
+            z = self.innovations(errors)
+            log_det = np.log(np.broadcast_to(self.common, z.shape)).sum(axis=2)
+            log_det += np.linalg.slogdet(self.loadings).logabsdet[:, None]
+            squares = (z**2).sum(axis=2)
+        else:
+            z, precision = self.factor_posterior(errors)
+            noise = errors - self.apply(np.concatenate([z, 0 * errors], axis=2))
+            log_det = np.log(self.own).sum(axis=2) + np.linalg.slogdet(precision).logabsdet / 2
+            squares = (z**2).sum(axis=2) + ((noise / self.own) ** 2).sum(axis=2)
+        return -0.5 * (squares + errors.shape[2] * np.log(2 * np.pi)) - log_det

@@ -1,0 +1,127 @@
+"""Draws of a VAR as plain arrays, and the Gaussian distribution that each gives the future."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from pmbvar.kernels.dynamics import propagate, response_rows
+from pmbvar.results.disturbances import Disturbances
+from pmbvar.results.errors import Errors
+from pmbvar.runtime.threads import block_size, blocks
+
+
+class Means(NamedTuple):
+    """The conditional mean's parameters, with draws on the first axis."""
+
+    intercept: np.ndarray  # (s, n)
+    coefs: np.ndarray  # (s, lags, n, n)
+    exog_coefs: np.ndarray  # (s, n, m)
+
+    def take(self, piece: slice | np.ndarray) -> "Means":
+        return Means(*(array[piece] for array in self))
+
+    def drift(self, exog: np.ndarray) -> np.ndarray:
+        return self.intercept[:, None] + exog @ self.exog_coefs.mT
+
+    def run(self, history: np.ndarray, exog: np.ndarray, errors: np.ndarray | float) -> np.ndarray:
+        """The paths (s, T, n) after `history`, given each period's exog and errors."""
+        before = history[len(history) - self.coefs.shape[1] :]
+        return propagate(self.coefs, before, self.drift(exog) + errors)
+
+    def residuals(self, values: np.ndarray, exog: np.ndarray) -> np.ndarray:
+        """One-step errors (s, T, n) in the last rows of `values`: as many as `exog` has."""
+        rows, first = len(values), len(values) - len(exog)
+        errors = values[first:] - self.drift(exog)
+        for lag in range(1, self.coefs.shape[1] + 1):
+            errors -= values[first - lag : rows - lag] @ self.coefs[:, lag - 1].mT
+        return errors
+
+
+def as_means(draws: Mapping[str, np.ndarray]) -> Means:
+    """From posterior variables with one axis of draws. Those that are absent are empty."""
+    samples, n = draws["intercept"].shape
+    coefs = draws.get("coefs", np.empty((samples, 0, n, n)))
+    return Means(draws["intercept"], coefs, draws.get("exog_coefs", np.empty((samples, n, 0))))
+
+
+def effects(coefs: np.ndarray, series: np.ndarray, periods: np.ndarray, horizon: int) -> np.ndarray:
+    """How each pair of `series` and `periods` depends on the errors: (s, T, m, n)."""
+    chosen, back = np.unique(series, return_inverse=True)
+    rows = response_rows(coefs, chosen, int(periods.max()) + 1)
+    age = periods - np.arange(horizon)[:, None]
+    return rows[:, np.maximum(age, 0), back] * (age >= 0)[..., None]
+
+
+class Moments(NamedTuple):
+    """By draw, (s, horizons, m); and the joint log density of the outcome, (s, horizons)."""
+
+    mean: np.ndarray
+    sd: np.ndarray
+    joint: np.ndarray
+
+
+class VAR(NamedTuple):
+    means: Means
+    disturbances: Disturbances
+    exact: Means | None = None  # whose one-step forecast is the predictive mean
+
+    def pieces(self, numbers_each: int) -> list[slice]:
+        coefs = self.means.coefs
+        return blocks(len(coefs), block_size(coefs[0].size + coefs.shape[-1] ** 2 + numbers_each))
+
+    def advanced(self, values: np.ndarray, exog: np.ndarray, rng: np.random.Generator) -> "VAR":
+        """With the same parameters, after the last rows of `values`: as many as `exog` has."""
+        errors = self.means.residuals(values, exog)
+        return self._replace(disturbances=self.disturbances.after(errors, rng))
+
+    def expected(
+        self, piece: slice, history: np.ndarray, exog: np.ndarray, errors: Errors
+    ) -> np.ndarray:
+        calm = errors.apply(np.zeros((piece.stop - piece.start, len(exog), errors.width)))
+        return self.means.take(piece).run(history, exog, calm)
+
+    def moments(
+        self,
+        history: np.ndarray,
+        exog: np.ndarray,
+        horizons: list[int],
+        targets: np.ndarray,
+        actual: np.ndarray,
+        rng: np.random.Generator,
+    ) -> Moments:
+        """Of the `targets`. `exog` reaches the longest horizon; `actual` is (horizons, m)."""
+        shape, longest = (len(self.means.coefs), *actual.shape), len(exog)
+        out = Moments(np.empty(shape), np.empty(shape), np.empty(shape[:2]))
+        for piece in self.pieces(2 * longest * len(targets) * history.shape[1]):
+            errors = self.disturbances.ahead(piece, longest, rng)
+            path = self.expected(piece, history, exog, errors)
+            rows = response_rows(self.means.coefs[piece], targets, longest)
+            for at, horizon in enumerate(horizons):
+                until = errors._replace(
+                    common=errors.common[:, :horizon],
+                    own=None if errors.own is None else errors.own[:, :horizon],
+                )
+                weights = until.weights(rows[:, horizon - 1 :: -1])
+                covariance = (weights @ weights.mT).sum(axis=1)
+                out.mean[piece, at] = mean = path[:, horizon - 1, targets]
+                out.sd[piece, at] = sd = np.sqrt(np.einsum("sii->si", covariance))
+                correlation = covariance / sd[:, None] / sd[..., None]
+                out.joint[piece, at] = _log_normal((actual[at] - mean) / sd, correlation)
+                out.joint[piece, at] -= np.log(sd).sum(axis=1)
+        return out
+
+
+def _log_normal(gap: np.ndarray, correlation: np.ndarray) -> np.ndarray:
+    """−inf where the correlation is singular, as a least-squares one is with too few rows."""
+    try:
+        chol = np.linalg.cholesky(correlation)
+    except np.linalg.LinAlgError:
+        if len(gap) == 1:
+            return np.array([-np.inf])
+        return np.concatenate(
+            [_log_normal(g[None], c[None]) for g, c in zip(gap, correlation, strict=True)]
+        )
+    z = np.linalg.solve(chol, gap[..., None])[..., 0]
+    log_det = np.log(np.einsum("sii->si", chol)).sum(axis=1)
+    return -0.5 * ((z**2).sum(axis=1) + gap.shape[1] * np.log(2 * np.pi)) - log_det
