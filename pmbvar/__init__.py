@@ -4,12 +4,14 @@ from pmbvar import benchmarks, datasets
 from pmbvar._version import __version__
 from pmbvar.data.fred import read_fred
 from pmbvar.data.read import read_data
+from pmbvar.data.transforms import transform
 from pmbvar.errors import DataError, SpecError
 from pmbvar.evaluation.in_sample import compare_loo, compare_marginal_likelihoods, leave_future_out
 from pmbvar.evaluation.race import Backtest
 from pmbvar.evaluation.run import backtest
 from pmbvar.results.fit import Fit
 from pmbvar.results.forecast import Forecast
+from pmbvar.results.structural import Decomposition
 from pmbvar.zoo import load
 from pmbvar.zoo.adaptive_minnesota import AdaptiveMinnesota
 from pmbvar.zoo.asymmetric_conjugate import AsymmetricConjugate
@@ -33,6 +35,7 @@ __all__ = [
     "AsymmetricConjugate",
     "Backtest",
     "DataError",
+    "Decomposition",
     "DirichletLaplace",
     "FactorSV",
     "Fit",
@@ -60,4 +63,5 @@ __all__ = [
     "load",
     "read_data",
     "read_fred",
+    "transform",
 ]

@@ -52,7 +52,7 @@ def test_exog_takes_its_future_from_the_last_rows(run, data):
 
 def test_fred_files_are_recognised_and_gaps_are_named(run):
     command = f"forecast {real_data('fred_qd_2023-10.csv')} --series GDPC1,OUTMS --start 1960"
-    assert "'OUTMS' at 1960Q1" in run(command)[2]
+    assert "where OUTMS does" in run(command, "--draws 20")[2]
     status, out, err = run(command, "--drop-incomplete --draws 20")
     assert (status, err) == (0, "pmbvar: warning: Left out 1 series with gaps: OUTMS.\n")
     assert "2023Q4" in out
@@ -68,6 +68,29 @@ def test_lag_selection_says_when_it_runs_out_of_lags(run):
     _, out, err = run("forecast --demo --model minnesota --lags auto --max-lags 2 --draws 20")
     assert "lags=2" in out
     assert "raise max_lags" in err
+
+
+def test_from_an_untidy_sheet_to_a_scenario_and_responses(run, data, tmp_path):
+    levels = (100 * np.exp(data.cumsum() / 300)).rename(columns={"y2": "=rate"}).round(4)
+    levels.iloc[-1, 0] = np.nan
+    text = levels.rename_axis("Quarter").iloc[::-1].to_csv(sep=";", decimal=",", na_rep="..")
+    (tmp_path / "bank.csv").write_text(f"Our data\n\n{text}\nSource: us\n", "utf-16")
+    (tmp_path / "scenario.csv").write_text("date,y1,y1 sd\n2005Q1,2,\n2005Q2,3,0.01\n")
+    options = "--transform y0,y1=growth --exclude 1995Q1:1995Q3 --lags 1 --draws 50"
+    status, out, err = run(f"forecast bank.csv {options} --save fit.nc")
+    assert (status, "3 excluded" in out, err.count("sample ends at 2004Q3")) == (0, True, 1)
+    status, out, _ = run("forecast fit.nc --scenario scenario.csv --show levels --output t.xlsx")
+    assert (status, "The scenario needs shocks" in out) == (0, True)
+    table = pd.read_excel("t.xlsx", index_col=[0, 1], engine="openpyxl")
+    assert table["mean"]["y1", "2005Q2"] == pytest.approx(
+        levels["y1"].iloc[-1] * np.exp(0.05), 1e-4
+    )
+    assert table["mean"]["=rate", "2004Q4"] == pytest.approx(levels["=rate"].iloc[-1])
+    for kind in ("irf --order y1", "fevd --sign up=+y0,+y1", "history --shocks y0 --of y1"):
+        assert run(f"responses fit.nc --kind {kind} --output r.csv --plot r.png")[0] == 0
+    assert set(pd.read_csv("r.csv")["shock"]) == {"y0", "other", "baseline"}
+    assert "saved fit" in run("forecast fit.nc --lags 2")[2]
+    assert run(f"compare bank.csv {options} --models ar,minnesota --first 2003 --cores 1")[0] == 0
 
 
 @pytest.mark.parametrize(

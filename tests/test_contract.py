@@ -114,6 +114,31 @@ def test_nothing_after_an_origin_reaches_its_forecast(spec):
     assert (one["mean"] != other["mean"])[~known].all()
 
 
+def test_scenarios_and_structural_analysis(fit):
+    scenario = fit.forecast(3, exog=EXOG, conditions={"y1": [None, 9.0]}, random_seed=0)
+    assert (scenario.draws.sel(series="y1")[..., 1] == 9).all()
+    assert scenario.surprise["p_value"] < 0.05
+    impact = fit.irf(2).draws.to_numpy()[:, :, 0]
+    np.testing.assert_allclose(impact @ impact.mT, fit.covariance(), rtol=1e-5, atol=1e-7)
+    np.testing.assert_allclose(fit.fevd(3).draws.sum("shock"), 1)
+    total = fit.historical_decomposition(draws=5).draws.sum("shock")
+    np.testing.assert_allclose(total[0, -1], DATA[2:], atol=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore:The sample")
+def test_ragged_data_and_excluded_periods(spec, tmp_path):
+    data = DATA.copy()
+    data.iloc[0, 0] = data.iloc[-1, 1] = np.nan
+    data.loc["1999Q1"] += 1000
+    dataclasses.replace(spec, exclude="1999Q1:1999Q3").fit(data, **SMALL).save(tmp_path / "fit.nc")
+    fit = pmbvar.load(tmp_path / "fit.nc")
+    table = fit.forecast(1, random_seed=0).summary().droplevel("time")
+    assert table["50%"]["y0"] == DATA["y0"].iloc[-1]
+    assert 0.2 < (table["84%"] - table["16%"])["y1"] / DATA["y1"].std() < 2.5
+    assert fit.with_log_likelihood()["log_likelihood/y"].shape[-1] == 53
+    assert fit.posterior_predictive(paths=True)["posterior_predictive/y"].shape[-2] == 53
+
+
 def test_a_loaded_fit_is_the_same_fit(fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
     loaded = pmbvar.load(tmp_path / "fit.nc")

@@ -5,10 +5,11 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import cache, partial
 from typing import NoReturn
 
 from pmbvar._version import __version__
-from pmbvar.cli import compare, forecast, models
+from pmbvar.cli import compare, forecast, models, responses
 from pmbvar.errors import DataError, SpecError
 
 
@@ -30,11 +31,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="pmbvar", description="Large Bayesian vector autoregressions.")
     parser.add_argument("--version", action="version", version=f"pmbvar {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    for command in (forecast, compare, models):
+    for command in (forecast, responses, compare, models):
         command.register(commands.add_parser)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _report("warning", message)
+            once = cache(partial(_report, "warning"))
+            warnings.showwarning = lambda message, *_, **__: once(str(message))
             options = parser.parse_args(arguments)
             options.run(options)
             sys.stdout.flush()

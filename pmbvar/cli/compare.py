@@ -58,20 +58,21 @@ def register(add: Callable[..., argparse.ArgumentParser]) -> None:
     )
 
 
-def _models(text: str, lags: int | None) -> dict[str, Any]:
+def _models(text: str, settings: dict[str, Any]) -> dict[str, Any]:
     known = BENCHMARKS | {name: kind() for name, kind in models().items()}
     chosen = [name.strip() for name in text.split(",")]
     require_known(chosen, known, "model")
     return {
-        name: dataclasses.replace(known[name], lags=lags)
-        if lags is not None and isinstance(known[name], Spec)
+        name: dataclasses.replace(known[name], **settings)
+        if isinstance(known[name], Spec)
         else known[name]
         for name in chosen
     }
 
 
 def run(options: argparse.Namespace) -> None:
-    raced = _models(options.models, options.lags)
+    given = {"lags": options.lags, "exclude": options.exclude}
+    raced = _models(options.models, {k: v for k, v in given.items() if v is not None})
     if not all(word.strip().isdecimal() for word in options.horizons.split(",")):
         raise SpecError(f"--horizons must be whole numbers, such as 1,4, not {options.horizons!r}.")
     horizons, horizon = (
@@ -84,12 +85,11 @@ def run(options: argparse.Namespace) -> None:
     for path in files.values():
         require_destination("--output", path, options.file)
     data, exog = inputs.load(options)
-    if exog is not None:  # fail before the race, not after it
-        future_exog(
-            exog, pmbvar.Minnesota(1)._design(data, exog), calendar.following(data.index, horizon)
-        )
-    first = data.index[-max(min(40, len(data) // 3), 1)] if options.first is None else options.first
-    origins = int((data.index >= calendar.locate(data.index, first)).sum())
+    design = pmbvar.Minnesota(1)._design(data, exog)
+    index = design.data.index
+    future_exog(exog, design, calendar.following(index, horizon))  # fail before the race
+    first = index[-min(40, len(index) // 3)] if options.first is None else options.first
+    origins = int((index >= calendar.locate(index, first)).sum())
     slow = [name for name in raced if name in _CHAINS]
     refit = dict.fromkeys(slow, max(1, -(-origins // _REFITS)))
     race = pmbvar.backtest(

@@ -1,113 +1,85 @@
-"""`pmbvar forecast`: fit a model to a file and write its forecast."""
+"""`pmbvar forecast`: fit a model to a file, or open a saved fit, and write its forecast."""
 
 import argparse
-import dataclasses
-import sys
 from collections.abc import Callable
-from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from pmbvar.cli import inputs
-from pmbvar.cli.models import DEFAULT_MODEL, make_spec
-from pmbvar.cli.outputs import headless, require_destination, write_figure, write_table
+from pmbvar.cli import fitting, outputs
 from pmbvar.data import calendar
+from pmbvar.data.design import Design
+from pmbvar.data.read import read_data
 from pmbvar.errors import SpecError, whole_number
-from pmbvar.results.forecast import future_exog
+from pmbvar.results import scenarios
 from pmbvar.runtime.threads import generator
-from pmbvar.zoo.base.conjugate import ConjugateSpec
-from pmbvar.zoo.base.spec import Spec
-
-_SUFFIXES = {"output": (".csv",), "plot": (".png", ".pdf", ".svg"), "save": (".nc",)}
-_SAMPLING = {
-    "draws": "draws in each chain (default: 1000)",
-    "tune": "iterations to discard first",
-    "chains": "number of chains",
-    "thin": "keep every Nth draw",
-    "cores": "workers; the draws do not depend on it",
-}
 
 
 def register(add: Callable[..., argparse.ArgumentParser]) -> None:
-    parser = add("forecast", help="fit a model to a file and forecast")
+    parser = add("forecast", help="fit a model to a file, or open a saved fit, and forecast")
     parser.set_defaults(run=run)
-    inputs.add_options(parser)
-    group = parser.add_argument_group("model")
-    group.add_argument("--model", default=DEFAULT_MODEL, help="see 'pmbvar models'")
-    group.add_argument("--lags", help="a number, or 'auto' to choose by marginal likelihood")
-    group.add_argument("--max-lags", type=int, default=8, metavar="N", help="for auto (default: 8)")
-    group.add_argument(
-        "--set", action="append", default=[], metavar="FIELD=VALUE", help="a setting of the model"
-    )
-    for name, about in _SAMPLING.items():
-        group.add_argument(f"--{name}", type=int, metavar="N", help=about)
-    group.add_argument("--seed", type=int, default=0, metavar="N", help="random seed (default: 0)")
-    group = parser.add_argument_group("results")
+    fitting.add_options(parser)
+    group = parser.add_argument_group("forecast")
     group.add_argument("--horizon", type=int, default=8, help="periods to forecast (default: 8)")
-    group.add_argument("--output", type=Path, metavar="FILE.csv", help="write the table")
-    group.add_argument("--plot", type=Path, metavar="FILE.png", help="write fan charts")
-    group.add_argument("--save", type=Path, metavar="FILE.nc", help="save the fit")
+    group.add_argument("--scenario", metavar="FILE", help="future values to condition on")
+    group.add_argument("--show", choices=["levels", "year-on-year"], help="undo transformations")
     group.add_argument("--summary", action="store_true", help="print the fit's summary too")
+    outputs.add_options(parser)
+
+
+def _scenario(
+    options: argparse.Namespace, design: Design, exog: pd.DataFrame | None
+) -> dict[str, Any]:
+    """A column is a series, a series' name and " sd", or an exogenous regressor."""
+    if not options.scenario:
+        return {"exog": exog}
+    table = read_data(options.scenario, decimal=options.decimal, dayfirst=options.dayfirst)
+    periods = calendar.following(design.data.index, options.horizon)
+    soft = [name for name in table if name.endswith(" sd") and name not in design.series]
+    if future := [name for name in table if name in design.exog]:
+        given = table[future].set_axis([calendar.locate(periods, at) for at in table.index])
+        exog = given if exog is None else given.combine_first(exog)
+    conditions, sd = (
+        table.drop(columns=soft + future),
+        table[soft].rename(columns=lambda name: name[:-3]),
+    )
+    scenarios.gather(conditions, sd, periods, design.released)
+    return {"exog": exog, "conditions": conditions, "condition_sd": sd}
 
 
 def run(options: argparse.Namespace) -> None:
-    spec = make_spec(options.model, options.set)
     horizon, rng = whole_number("--horizon", options.horizon), generator(options.seed)
-    _check_destinations(options)
-    data, exog = inputs.load(options)
-    if exog is not None:  # fail before the fit, not after it
-        design = spec._design(data, exog)
-        future_exog(exog, design, calendar.following(design.data.index, horizon))
-    spec = _with_lags(spec, options, data, exog)
-    sampling = {name: value for name in _SAMPLING if (value := getattr(options, name)) is not None}
-    fit = spec.fit(data, exog, random_seed=rng, progressbar=sys.stderr.isatty(), **sampling)
-    if options.save:
-        fit.save(options.save)
-    forecast = fit.forecast(horizon, exog=exog, random_seed=rng)
+    outputs.check_destinations(options)
+    source = fitting.Source(options)
+    future = _scenario(options, source.design, source.exog)
+    source.require_future(future["exog"], horizon)
+    if options.show and source.design.memory is None:
+        raise SpecError("--show needs series that were transformed by --transform or FRED's codes.")
+    fit = source.fit(rng)
+    forecast = fit.forecast(horizon, random_seed=rng, **future)
+    if options.show:
+        forecast = forecast.levels() if options.show == "levels" else forecast.year_on_year()
     table = forecast.summary()
-    if options.output:
-        write_table(table, options.output)
-    if options.plot:
-        headless()
-        write_figure(forecast.plot(), options.plot)
-    print(fit.summary() if options.summary else f"{type(spec).__name__}: {fit._describe()}")
-    print(f"\n{_format(table)}")
-    for path in filter(None, (options.output, options.plot, options.save)):
-        print(f"Wrote {path}")
-
-
-def _with_lags(
-    spec: Spec, options: argparse.Namespace, data: pd.DataFrame, exog: pd.DataFrame | None
-) -> Spec:
-    if (lags := options.lags) is None:
-        return spec
-    if lags != "auto":
-        if not lags.isdecimal():
-            raise SpecError(f"--lags must be a whole number of at least 1 or 'auto', not {lags!r}.")
-        return dataclasses.replace(spec, lags=int(lags))
-    if not isinstance(spec, ConjugateSpec):
-        raise SpecError(f"--lags auto needs a marginal likelihood; {type(spec).__name__} has none.")
-    return spec.select_lags(data, exog, max_lags=options.max_lags)
-
-
-def _check_destinations(options: argparse.Namespace) -> None:
-    taken: dict[Path, str] = {}
-    for name, suffixes in _SUFFIXES.items():
-        if (path := getattr(options, name)) is None:
-            continue
-        if path.suffix.lower() not in suffixes:
-            raise SpecError(f"--{name} must name a {' or '.join(suffixes)} file, not {path}.")
-        target = require_destination(f"--{name}", path, options.file)
-        if target in taken:
-            raise SpecError(f"--{name} {path} would overwrite {taken[target]}.")
-        taken[target] = f"the result of --{name}"
+    if forecast.baseline is not None:
+        table["baseline"] = forecast.baseline.summary()["50%"]
+    written = outputs.write(options, table, forecast.plot)
+    print(fit.summary() if options.summary else f"{type(fit.spec).__name__}: {fit._describe()}")
+    if source.design.memory:
+        print(f"Shown as {options.show}." if options.show else "Shown as transformed; see --show.")
+    if (surprise := forecast.surprise) is not None:
+        print(
+            f"The scenario needs shocks of {surprise['shock_size']:.1f} sd; one as far from the "
+            f"baseline has probability {surprise['p_value']:.2g}."
+        )
+    print(f"\n{_format(table)}\n{written}", end="")
 
 
 def _format(table: pd.DataFrame) -> str:
     """Each series to the decimals that show three digits of its smallest sd."""
 
     def rounded(rows: pd.DataFrame) -> pd.DataFrame:
-        spread = rows["sd"].min() or rows["mean"].abs().max()
+        varying = rows["sd"][rows["sd"] > 1e-12 * rows["mean"].abs()]
+        spread = varying.min() if len(varying) else rows["mean"].abs().max()
         exponent = int(f"{spread:e}".partition("e")[2])
         style = f".{max(0, 2 - exponent)}f" if -6 < exponent < 9 else ".4e"
         return rows.map(lambda value: format(value, style))

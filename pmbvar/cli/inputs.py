@@ -7,9 +7,10 @@ import pandas as pd
 
 from pmbvar import datasets
 from pmbvar.data import calendar
-from pmbvar.data.cells import read_cells
+from pmbvar.data.cells import read_bytes, read_cells
 from pmbvar.data.fred import is_url, read_fred
-from pmbvar.data.read import codes_row, naming, read_data
+from pmbvar.data.read import codes_row, naming, to_frame
+from pmbvar.data.transforms import transform
 from pmbvar.errors import DataError, SpecError, require_known
 from pmbvar.runtime.files import existing_file
 
@@ -19,7 +20,14 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("data")
     group.add_argument("--demo", action="store_true", help="use the bundled US data")
     group.add_argument("--sheet", help="sheet of a workbook (default: the first)")
-    group.add_argument("--encoding", help="encoding of a CSV file that is not UTF-8 or UTF-16")
+    group.add_argument("--encoding", help="of a CSV file, such as cp1251")
+    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="if it is ambiguous")
+    group.add_argument(
+        "--dayfirst", action=argparse.BooleanOptionalAction, help="if it is ambiguous"
+    )
+    group.add_argument("--header", type=int, metavar="ROW", help="the row of names, if ambiguous")
+    group.add_argument("--transform", action="append", metavar="A,B=HOW", help="such as GDP=growth")
+    group.add_argument("--exclude", action="append", metavar="SPAN", help="such as 2020Q2:2020Q4")
     names = {"metavar": "A,B", "action": "extend", "nargs": "+", "default": []}
     group.add_argument("--series", help="series to model, in order (default: all)", **names)  # type: ignore[arg-type]
     group.add_argument("--exog", help="exogenous columns; later rows give their future", **names)  # type: ignore[arg-type]
@@ -33,6 +41,11 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 def load(options: argparse.Namespace) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """The chosen sample, and the exogenous columns over the whole file."""
     table = _read(options)
+    for word in options.transform or ():
+        names, equals, how = word.rpartition("=")
+        if not equals:
+            raise SpecError(f"--transform needs SERIES=HOW, such as GDP=growth, not {word!r}.")
+        table = transform(table, dict.fromkeys(columns([names], table), how))
     exog = columns(options.exog, table)
     series = columns(options.series, table) or [name for name in table if name not in exog]
     first, last = (
@@ -67,11 +80,11 @@ def _read(options: argparse.Namespace) -> pd.DataFrame:
     if options.demo:
         return datasets.us_macro()
     if not is_url(options.file):
-        content = existing_file(options.file).read_bytes()
+        content = read_bytes(existing_file(options.file))
         with naming(options.file):
-            plain = codes_row(read_cells(content, options.sheet, options.encoding)) is None
-        if plain:
-            return read_data(options.file, sheet=options.sheet, encoding=options.encoding)
+            cells = read_cells(content, options.sheet, options.encoding)
+            if codes_row(cells) is None:
+                return to_frame(cells, options.decimal, options.dayfirst, options.header)
     return read_fred(options.file)
 
 

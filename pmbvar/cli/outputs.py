@@ -1,5 +1,7 @@
 """Writing the command's tables and figures."""
 
+import argparse
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,6 +12,8 @@ from pmbvar.runtime.files import atomic_write
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_SUFFIXES = {"output": (".csv", ".xlsx"), "plot": (".png", ".pdf", ".svg"), "save": (".nc",)}
 
 
 def require_destination(option: str, path: Path, source: str | None) -> Path:
@@ -28,8 +32,54 @@ def _as_text(cell: object) -> object:
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
+    flat = table.reset_index()
     with atomic_write(path) as partial:
-        table.reset_index().map(_as_text).rename(columns=_as_text).to_csv(partial, index=False)
+        if path.suffix.lower() != ".xlsx":
+            flat.map(_as_text).rename(columns=_as_text).to_csv(partial, index=False)
+            return
+        import openpyxl
+
+        book = openpyxl.Workbook()
+        for row in (flat.columns, *flat.itertuples(index=False)):
+            book.active.append(
+                [cell if isinstance(cell, int | float) else _plain(cell) for cell in row]
+            )
+        for cell in (cell for row in book.active for cell in row if cell.data_type == "f"):
+            cell.data_type = "s"
+        book.active.freeze_panes = "A2"
+        book.save(partial)
+
+
+def _plain(cell: object) -> str:
+    return "".join(filter(str.isprintable, str(cell).removesuffix(" 00:00:00")))
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("files")
+    group.add_argument("--output", type=Path, metavar="FILE.csv", help="write the table; or .xlsx")
+    group.add_argument("--plot", type=Path, metavar="FILE.png", help="write charts; or .pdf, .svg")
+
+
+def check_destinations(options: argparse.Namespace) -> None:
+    scenario = getattr(options, "scenario", None)
+    taken = {Path(scenario).expanduser().resolve(): "the scenario"} if scenario else {}
+    for name, suffixes in _SUFFIXES.items():
+        if (path := getattr(options, name)) is None:
+            continue
+        if path.suffix.lower() not in suffixes:
+            raise SpecError(f"--{name} must name a {' or '.join(suffixes)} file, not {path}.")
+        if (target := require_destination(f"--{name}", path, options.file)) in taken:
+            raise SpecError(f"--{name} {path} would overwrite {taken[target]}.")
+
+
+def write(options: argparse.Namespace, table: pd.DataFrame, plot: Callable[[], "Figure"]) -> str:
+    """Write the files that were asked for, and return the lines that say so."""
+    if options.output:
+        write_table(table, options.output)
+    if options.plot:
+        headless()
+        write_figure(plot(), options.plot)
+    return "".join(f"Wrote {path}\n" for name in _SUFFIXES if (path := getattr(options, name)))
 
 
 def headless() -> None:

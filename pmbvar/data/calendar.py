@@ -41,7 +41,7 @@ def from_timestamps(stamps: pd.DatetimeIndex) -> pd.Index:
     return stamps.to_period(frequency)
 
 
-def _span(index: pd.Index, first: object, count: int) -> pd.Index:
+def span(index: pd.Index, first: object, count: int) -> pd.Index:
     """`count` consecutive periods from `first`, of the same kind as `index`."""
     if isinstance(index, pd.PeriodIndex):
         return pd.period_range(first, periods=count, freq=index.freq)
@@ -50,9 +50,16 @@ def _span(index: pd.Index, first: object, count: int) -> pd.Index:
     return pd.RangeIndex(count) + first
 
 
+def per_year(index: pd.Index) -> int:
+    counts = {"Y": 1, "Q": 4, "M": 12, "W": 52, "D": 365, "b": 260}
+    if (kind := frequency(index)[0]) not in counts:
+        raise DataError("Annual rates need dates, and these rows have none.")
+    return counts[kind]
+
+
 def following(index: pd.Index, count: int) -> pd.Index:
     """The `count` periods after the end of `index`."""
-    return _span(index, index[-1], count + 1)[1:]
+    return span(index, index[-1], count + 1)[1:]
 
 
 def require_regular(index: pd.Index) -> None:
@@ -65,7 +72,7 @@ def require_regular(index: pd.Index) -> None:
     if len(index) < 2:
         return
     index = index.sort_values()
-    expected = _span(index, index[0], len(index))
+    expected = span(index, index[0], len(index))
     wrong = np.flatnonzero(index != expected)
     if wrong.size:
         at = wrong[0]

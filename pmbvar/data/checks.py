@@ -13,7 +13,27 @@ from pmbvar.data import calendar
 from pmbvar.data.dates import looks_like_date, parse_dates
 from pmbvar.errors import DataError, listing
 
-_MISSING = {"", ".", "..", "na", "n/a", "#n/a", "nan", "null"}
+_MISSING = {
+    "",
+    ".",
+    "..",
+    "na",
+    "n/a",
+    "#n/a",
+    "nan",
+    "null",
+    "n.a.",
+    "...",
+    "…",
+    ":",
+    "-",
+    "–",
+    "—",
+}
+
+
+def is_missing(text: str) -> bool:
+    return text.strip().lower() in _MISSING
 
 
 def parse_number(cell: object, series: str, period: object) -> float:
@@ -23,7 +43,7 @@ def parse_number(cell: object, series: str, period: object) -> float:
     if cell is None or cell is pd.NA:
         return math.nan
     if isinstance(cell, str) and "_" not in cell:
-        if cell.strip().lower() in _MISSING:
+        if is_missing(cell):
             return math.nan
         try:
             return float(cell.replace("−", "-"))

@@ -9,60 +9,98 @@ import pandas as pd
 from pmbvar.data import calendar
 from pmbvar.errors import DataError
 
-_PERIODS = (
-    ("Q", re.compile(r"(?P<year>\d{4})[-:/ ]?Q(?P<part>[1-4])", re.I)),
-    ("Q", re.compile(r"Q(?P<part>[1-4])[-:/ ]?(?P<year>\d{4})", re.I)),
-    ("M", re.compile(r"(?P<year>\d{4})(?:-?M|-(?=\d\d))(?P<part>0?[1-9]|1[0-2])", re.I)),
-    ("Y", re.compile(r"(?P<year>[12]\d{3})")),
-)
-_MIDNIGHT = r"(?:[ T]0?0:00(?::00(?:\.0+)?)?Z?)?"
-_ISO = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)" + _MIDNIGHT)
-_YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})" + _MIDNIGHT)
-_FORMS = "Write every date like 1990Q1, 1990-01, 1990-01-31, 1/31/1990 or 1990."
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_PARTS = {
+    "Y": r"(?P<year>\d{4})",
+    "y": r"(?P<year>\d{4}|\d\d)",
+    "q": r"0?(?P<quarter>[1-4])",
+    "m": r"(?P<month>0?[1-9]|1[0-2])",
+    "mm": r"(?P<month>0[1-9]|1[0-2])",
+    "name": rf"(?P<month>{'|'.join(_MONTHS)})(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?\.?",
+    "d": r"(?P<day>\d\d?)",
+    "time": r"(?:[ T](?:0?0:00|12:00(?=(?::00)? ?AM))(?::00(?:\.0+)?)?(?:Z| ?AM|\+00:00)?)?",
+}
+_FORMS = [
+    re.compile(form.format(**_PARTS), re.I)
+    for form in (
+        r"{Y}[-:/_. ]?Q{q}",
+        r"Q{q}[-:/_ ]?{y}",
+        r"{q}Q[- ]?{y}",
+        r"{Y}[-: ]?M{m}",
+        r"{Y}[-/]{mm}",
+        r"(?=[12]){Y}{mm}",
+        r"{m}/{Y}",
+        r"{Y}:(?P<part>\d\d?)",
+        r"(?=[12]){Y}",
+        r"{name}[-/' ]*{y}",
+        r"{Y}[- ]{name}",
+        r"{Y}[-/.](?P<month>\d\d?)[-/.]{d}{time}",
+        r"(?=[12]){Y}{mm}(?P<day>[0-3]\d)",
+        r"{d}[-. ]*{name}[-, ]*{y}{time}",
+        r"{name} {d},? {Y}",
+        r"(?P<one>\d\d?)[-/.](?P<two>\d\d?)[-/.]{y}{time}",
+    )
+]
+_SERIAL = re.compile(r"\d{5}")  # Excel's count of days
+_ADVICE = "Write every date like 1990Q1, 1990-01, 1990-01-31, 1/31/1990 or 1990."
 
 
 def looks_like_date(text: str) -> bool:
-    patterns = [pattern for _, pattern in _PERIODS] + [_ISO, _YEAR_LAST]
-    return any(pattern.fullmatch(text) for pattern in patterns)
+    return any(form.fullmatch(text) for form in _FORMS)
 
 
-def parse_dates(texts: Sequence[str]) -> pd.Index:
+def parse_dates(texts: Sequence[str], dayfirst: bool | None = None) -> pd.Index:
     """Periods for dates that are all written one way, in the order given and checked for holes."""
-    for frequency, pattern in _PERIODS:
-        if pattern.fullmatch(texts[0]):
-            parts = [match.groupdict() for match in _match_all(pattern, texts)]
-            months = 3 if frequency == "Q" else 1
-            index = pd.PeriodIndex.from_fields(
-                year=[int(part["year"]) for part in parts],
-                month=[months * int(part.get("part", 1)) for part in parts],
-                freq="M",
-            ).asfreq(frequency)
-            calendar.require_regular(index)
-            return index
-    if _YEAR_LAST.fullmatch(texts[0]):
-        return _day_or_month_first(_match_all(_YEAR_LAST, texts))
-    return _regular(_timestamps(_match_all(_ISO, texts), (1, 2, 3)))
+    if all(map(_SERIAL.fullmatch, texts)):
+        return _regular(pd.to_datetime(list(map(int, texts)), unit="D", origin="1899-12-30"))
+    form = next((form for form in _FORMS if form.fullmatch(texts[0])), _FORMS[0])
+    fields = _match_all(form, texts)
+    if "one" in form.groupindex:
+        return _day_or_month_first(texts, fields, dayfirst)
+    if "part" in form.groupindex:
+        parts, years = ({int(one[key]) for one in fields} for key in ("part", "year"))
+        if max(parts) <= 4 and len(years) == 1:
+            raise DataError(
+                f"{texts[-1]} may be a quarter or a month. Write it like 1990Q1 or 1990M01."
+            )
+        fields = [one | {"quarter" if max(parts) <= 4 else "month": one["part"]} for one in fields]
+    stamps = _timestamps(texts, fields)
+    if "day" in fields[0] or ("month" in fields[0] and len(texts) > 2):
+        return _regular(stamps)
+    index = stamps.to_period(
+        "Q" if "quarter" in fields[0] else "M" if "month" in fields[0] else "Y"
+    )
+    calendar.require_regular(index)
+    return index
 
 
-def _match_all(pattern: re.Pattern[str], texts: Sequence[str]) -> list[re.Match[str]]:
-    matches = []
+def _match_all(form: re.Pattern[str], texts: Sequence[str]) -> list[dict[str, str]]:
+    fields = []
     for row, text in enumerate(texts):
-        match = pattern.fullmatch(text)
+        match = form.fullmatch(text)
         if match is None:
             where = f"after {texts[row - 1]}" if row else "in the first row"
             problem = f"Cannot read {text!r} as a date" if text else "The date is missing"
-            raise DataError(f"{problem}, {where}. {_FORMS}")
-        matches.append(match)
-    return matches
+            raise DataError(f"{problem}, {where}. {_ADVICE}")
+        fields.append(match.groupdict())
+    return fields
 
 
-def _timestamps(matches: list[re.Match[str]], order: tuple[int, int, int]) -> pd.DatetimeIndex:
-    days = []
-    for match in matches:
+def _timestamps(texts: Sequence[str], fields: list[dict[str, str]]) -> pd.DatetimeIndex:
+    """A year of two digits is in the century that ends ten years from now."""
+    days, latest = [], datetime.date.today().year + 10
+    for text, one in zip(texts, fields, strict=True):
+        year, named = int(one["year"]), one.get("month", "").lower()
+        month = (
+            _MONTHS.index(named) + 1
+            if named.isalpha()
+            else int(named or 3 * int(one.get("quarter", 1)))
+        )
         try:
-            days.append(datetime.date(*(int(part) for part in match.group(*order))))
+            year = year if len(one["year"]) == 4 else latest - (latest - year) % 100
+            days.append(datetime.date(year, month, int(one.get("day", 1))))
         except ValueError:
-            raise DataError(f"{match.string!r} is not a date. {_FORMS}") from None
+            raise DataError(f"{text!r} is not a date. {_ADVICE}") from None
     return pd.DatetimeIndex(days)
 
 
@@ -72,23 +110,26 @@ def _regular(stamps: pd.DatetimeIndex) -> pd.Index:
     return index
 
 
-def _day_or_month_first(matches: list[re.Match[str]]) -> pd.Index:
+def _day_or_month_first(
+    texts: Sequence[str], fields: list[dict[str, str]], dayfirst: bool | None
+) -> pd.Index:
     """Take the one reading that gives a regular calendar."""
-    month_first, day_first = (3, 1, 2), (3, 2, 1)
     # The likelier reading, in which the month is what varies, supplies the error if both fail.
-    first, second = ({int(match[group]) for match in matches} for group in (1, 2))
+    first, second = ({int(one[key]) for one in fields} for key in ("one", "two"))
     days_lead = max(first) > 12 or (max(second) <= 12 and len(second) > len(first))
     readings, errors = [], []
-    for order in (day_first, month_first) if days_lead else (month_first, day_first):
+    for lead in (days_lead, not days_lead) if dayfirst is None else (dayfirst,):
+        day, month = ("one", "two") if lead else ("two", "one")
         try:
-            readings.append(_regular(_timestamps(matches, order)))
+            named = [one | {"day": one[day], "month": one[month]} for one in fields]
+            readings.append(_regular(_timestamps(texts, named)))
         except DataError as error:
             errors.append(error)
     if not readings:
         raise errors[0]
     if not readings[0].equals(readings[-1]):
         raise DataError(
-            f"Dates such as {matches[-1].string} can be read day first or month first. "
-            "Write them like 1990-01-31."
+            f"Dates such as {texts[-1]} can be read day first or month first. "
+            "Say which with dayfirst, or write them like 1990-01-31."
         )
     return readings[0]

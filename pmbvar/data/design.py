@@ -1,5 +1,6 @@
 """The regression that a VAR poses: responses, deterministic regressors and lags."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +9,8 @@ import pandas as pd
 
 from pmbvar.data import calendar
 from pmbvar.data.checks import as_frame, require_distinct_names, require_finite, require_variation
+from pmbvar.data.sample import trim, within
+from pmbvar.data.transforms import MEMORY
 from pmbvar.errors import DataError, listing
 
 AR_ORDER = 4
@@ -27,6 +30,9 @@ class Design:
     lags: int
     intercept: bool
     start: int
+    excluded: np.ndarray  # by row: left out of the likelihood, though it still serves as a lag
+    released: pd.DataFrame  # the rows after `data`, in which only some series are known
+    memory: str | None = None  # of how the series were transformed
 
     @property
     def series(self) -> list[str]:
@@ -34,7 +40,17 @@ class Design:
 
     @property
     def periods(self) -> pd.Index:
-        return self.data.index[self.start :]
+        return self.data.index[self.start :][self.kept]
+
+    @property
+    def kept(self) -> np.ndarray:
+        """Which rows from `start` on are in the likelihood."""
+        return ~self.excluded[self.start :]
+
+    @property
+    def ordinary(self) -> np.ndarray:
+        """The values that set scales: those not excluded."""
+        return self.values[~self.excluded]
 
     @property
     def n_series(self) -> int:
@@ -54,7 +70,7 @@ class Design:
 
     @property
     def y(self) -> np.ndarray:
-        return self.values[self.start :]
+        return self.values[self.start :][self.kept]
 
     @cached_property
     def deterministic(self) -> np.ndarray:
@@ -64,12 +80,12 @@ class Design:
     @cached_property
     def x(self) -> np.ndarray:
         lagged = [self.values[self.start - lag : -lag] for lag in range(1, self.lags + 1)]
-        return np.hstack([self.deterministic[self.start :], *lagged])
+        return np.hstack([self.deterministic[self.start :], *lagged])[self.kept]
 
     @cached_property
     def ar_scale(self) -> np.ndarray:
         """Root mean squared residual of each series' AR(4) with intercept, on all the rows."""
-        residual = _ar_residuals(self.values, AR_ORDER)
+        residual = _ar_residuals(self.values, AR_ORDER, self._clean(AR_ORDER))
         scale = np.sqrt(np.mean(residual**2, axis=0))
         exact = scale <= 1e-13 * np.abs(self.values).max(axis=0)
         if exact.any():
@@ -84,9 +100,13 @@ class Design:
     @property
     def persistence(self) -> np.ndarray:
         """Slope of each series on its own first lag and an intercept."""
-        before = self.values[:-1] - self.values[:-1].mean(axis=0)
-        after = self.values[1:] - self.values[1:].mean(axis=0)
+        before, after = (part[self._clean(1)] for part in (self.values[:-1], self.values[1:]))
+        before, after = before - before.mean(axis=0), after - after.mean(axis=0)
         return (before * after).sum(axis=0) / np.maximum((before**2).sum(axis=0), 1e-300)
+
+    def _clean(self, order: int) -> np.ndarray:
+        """Which rows of an autoregression involve no excluded period."""
+        return np.convolve(self.excluded, np.ones(order + 1), "valid") == 0
 
     def coords(self) -> dict[str, np.ndarray]:
         """Labels for the dimensions that every model shares."""
@@ -104,9 +124,12 @@ class Design:
         return coords
 
 
-def make_design(data: object, exog: object, lags: int, intercept: bool) -> Design:
+def make_design(
+    data: object, exog: object, lags: int, intercept: bool, exclude: Sequence[str] = ()
+) -> Design:
     """Validate the user's tables."""
-    frame = as_frame(data)
+    frame, released = trim(as_frame(data))
+    excluded = within(frame.index, exclude)
     needed = max(lags + 2, MINIMUM_ROWS)
     if len(frame) < needed:
         first, last = (calendar.label(frame.index[i]) for i in (0, -1))
@@ -115,8 +138,9 @@ def make_design(data: object, exog: object, lags: int, intercept: bool) -> Desig
             f"Too few rows: {listing(frame.columns, 3)} have {len(frame)} ({first} to {last}), "
             f"and a model with lags={lags} needs {needed}. {remedy}"
         )
-    require_finite(frame)
-    require_variation(frame, "Leave it out.")
+    require_variation(
+        frame[~excluded] if excluded.sum() < len(frame) - 1 else frame, "Leave it out."
+    )
     _require_representable(frame)
     regressors = frame.iloc[:, :0]
     if exog is not None:
@@ -124,7 +148,11 @@ def make_design(data: object, exog: object, lags: int, intercept: bool) -> Desig
         require_distinct_names([*frame.columns, *regressors.columns])
         require_variation(regressors.iloc[lags:], "Leave it out: intercept=True adds a constant.")
         _require_representable(regressors)
-    return Design(frame, regressors, lags, intercept, start=lags)
+    memory = getattr(data, "attrs", {}).get(MEMORY)
+    design = Design(frame, regressors, lags, intercept, lags, excluded, released, memory)
+    if design.kept.sum() < 2 or design._clean(AR_ORDER).sum() < AR_ORDER + 2:
+        raise DataError(f"exclude leaves too few of the {len(frame)} rows. Exclude fewer.")
+    return design
 
 
 def rows_for(exog: object, periods: pd.Index) -> pd.DataFrame:
@@ -166,10 +194,10 @@ def _require_representable(frame: pd.DataFrame) -> None:
         )
 
 
-def _ar_residuals(values: np.ndarray, order: int) -> np.ndarray:
+def _ar_residuals(values: np.ndarray, order: int, used: np.ndarray) -> np.ndarray:
     """Gram-Schmidt on every series at once; unlike normal equations, it survives data in levels."""
     rows = len(values)
-    columns = [values[order - lag : rows - lag] for lag in (*range(1, order + 1), 0)]
+    columns = [values[order - lag : rows - lag][used] for lag in (*range(1, order + 1), 0)]
     columns = [column - column.mean(axis=0) for column in columns]
     negligible = 1e-14 * np.sqrt(rows) * np.abs(values).max(axis=0)
     for i in range(order):

@@ -4,8 +4,8 @@ from pathlib import Path as _Path
 
 import pandas as _pd
 
-from pmbvar.data.fred import apply_code as _apply_code
 from pmbvar.data.read import read_data as _read_data
+from pmbvar.data.transforms import transform as _transform
 
 __all__ = ["us_macro"]
 
@@ -33,6 +33,5 @@ def us_macro(*, transform: bool = True) -> _pd.DataFrame:
     levels = _read_data(_Path(__file__).with_name("us_macro.csv"))
     if not transform:
         return levels
-    growth = {name: 400 * _apply_code(levels[source], 5) for name, source in _GROWTH.items()}
-    rates = {name: levels[source] for name, source in _RATES.items()}
-    return _pd.DataFrame(growth | rates).iloc[1:]
+    named = _pd.DataFrame({name: levels[source] for name, source in (_GROWTH | _RATES).items()})
+    return _transform(named, dict.fromkeys(_GROWTH, "annualised growth")).iloc[1:]

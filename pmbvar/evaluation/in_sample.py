@@ -33,7 +33,8 @@ def compare_loo(fits: Mapping[str, Fit]) -> pd.DataFrame:
     _require_all("fits", fits, Fit, "fits")
     start = max(fit._design.periods[0] for fit in fits.values())
     (first, base), *others = (
-        (k, fit.data.loc[start:].sort_index(axis=1)) for k, fit in fits.items()
+        (k, fit.data.loc[fit._design.periods].loc[start:].sort_index(axis=1))
+        for k, fit in fits.items()
     )
     for name, data in others:
         if not data.equals(base):
@@ -49,6 +50,8 @@ def compare_marginal_likelihoods(
     A spec with `empirical_bayes` is scored at its optimum, which flatters it.
     """
     _require_all("specs", specs, ConjugateSpec, "conjugate specs, which have a marginal likelihood")
+    if len({spec.exclude for spec in specs.values()}) > 1:
+        raise SpecError("Marginal likelihoods compare only if every spec has the same exclude.")
     start, scores = max(spec.lags for spec in specs.values()), {}
     for name, spec in specs.items():
         design = replace(replace(spec, lags=start)._design(data, exog), lags=spec.lags)
@@ -100,11 +103,11 @@ def leave_future_out(
                 parts.append(
                     var.disturbances.ahead(piece, len(index) - stop, rng).log_density(errors)
                 )
-            fits = np.concatenate(parts)
+            fits, counted = np.concatenate(parts), ~design.excluded[stop:]
             weights = np.full(len(fits), -np.log(len(fits)))
             for t in range(fits.shape[1]):
-                if t:
-                    weights, k = array_stats.psislw(-fits[:, :t].sum(axis=1))
+                if counted[:t].any():
+                    weights, k = array_stats.psislw(-fits[:, :t] @ counted[:t])
                     if not k <= limit:
                         break
                 rows.append((logsumexp(weights + fits[:, t]), float(k), not t))

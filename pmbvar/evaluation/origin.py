@@ -1,5 +1,6 @@
 """One model's forecasts from one estimation: the unit of work in a backtest."""
 
+import gc
 import hashlib
 import json
 import warnings
@@ -96,6 +97,8 @@ def run(job: Job) -> list[Record] | str:
             records = _forecast(job)
     except Exception as error:  # one model's failure must not end the race
         return f"{type(error).__name__}: {error}"
+    finally:
+        gc.collect()  # a DataTree is a cycle, so each fit's draws would linger
     notes = [str(one.message) for one in caught if one.category is UserWarning]
     return [
         record | {"warnings": np.array(notes * (not at), str)} for at, record in enumerate(records)

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from pmbvar.data import calendar
-from pmbvar.data.checks import as_frame, require_finite
+from pmbvar.data.checks import as_frame
 from pmbvar.data.design import MINIMUM_ROWS, rows_for
+from pmbvar.data.sample import trim
+from pmbvar.data.transforms import MEMORY
 from pmbvar.errors import DataError, SpecError, listing, require_known, whole_number
 from pmbvar.evaluation.benchmarks import Benchmark
 from pmbvar.evaluation.execution import Store, execute
@@ -79,6 +81,7 @@ def backtest(
     plan = _plan(frame, exog, entries, start, end, horizons, window, targets)
     seed, workers = whole_number("random_seed", random_seed, 0), worker_count(cores)
     store = Store(_prepare(folder))
+    plan = plan._replace(memory=data.attrs.get(MEMORY))
     tracks = {name: Track(plan) for name in entries}
     with Progress("Origins", len(entries) * len(plan.stops), bool(progressbar)) as progress:
 
@@ -159,6 +162,7 @@ def _plan(
             f"Every model must have the targets. Some lack {listing(absent if scored else used)}."
         )
     steps = tuple(sorted({whole_number("horizons", h) for h in np.atleast_1d(horizons)}))
+    frame, released = trim(frame[used])
     index = frame.index
     first = int((index < calendar.locate(index, start)).sum())
     last = len(index) if end is None else int((index <= calendar.locate(index, end, "end")).sum())
@@ -169,10 +173,9 @@ def _plan(
             f"of the data from {calendar.label(index[0])} to {calendar.label(index[-1])}. "
             f"That must be at least {needed}, and at least the longest horizon."
         )
-    require_finite(frame[used].iloc[0 if window is None else first - window : last])
     known = None if exog is None else rows_for(exog, index[:last])
     stops = np.arange(first, last - steps[0] + 1)
-    return Plan(frame[used], known, stops, last, steps, scored, window)
+    return Plan(frame, known, stops, last, steps, scored, window, released)
 
 
 def _jobs(plan: Plan, entries: Mapping[str, Entry], seed: int) -> Iterator[tuple[str, int, Job]]:

@@ -10,10 +10,29 @@ from pmbvar.data.design import make_design
 from pmbvar.errors import DataError
 from pmbvar.evaluation.origin import Entry
 from pmbvar.evaluation.track import Plan
+from pmbvar.results import scenarios
 from pmbvar.results.forecast import Forecast, future_exog
+from pmbvar.results.var import VAR
 from pmbvar.runtime.threads import single_blas_thread
 
 _PATHS = 2000
+
+
+def _paths(
+    var: VAR,
+    history: np.ndarray,
+    exog: np.ndarray,
+    given: scenarios.Conditions,
+    count: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    rounds = [
+        scenarios.simulate(var, history, exog, given, rng)[0]
+        if given.released
+        else var.means.run(history, exog, var.disturbances.simulate(len(exog), rng))
+        for _ in range(-(-count // len(var.means.coefs)))
+    ]
+    return rng.permutation(np.concatenate(rounds))[:count]
 
 
 def forecast_today(
@@ -28,28 +47,21 @@ def forecast_today(
         raise DataError("With exog, a forecast from today needs a backtest that runs to the end.")
     known = None if plan.exog is None else plan.exog.loc[data.index]
     shared = [name for name in data if all(name in entry.series for entry, _ in mixture)]
-    design, periods = (
-        make_design(data[shared], known, 1, True),
-        calendar.following(data.index, horizon),
-    )
+    design = make_design(data[shared], known, 1, True)
+    periods = calendar.following(data.index, max(horizon, len(plan.released)))
     future, parts = future_exog(exog, design, periods), []
-    for (entry, _), count in zip(
-        mixture, rng.multinomial(_PATHS, [w for _, w in mixture]), strict=True
-    ):
+    counts = rng.multinomial(_PATHS, [weight for _, weight in mixture])
+    for (entry, _), count in zip(mixture, counts, strict=True):
         if count:
             with single_blas_thread():
-                var, history = (
-                    entry.estimate(data, known, rng, cores=None)[0],
-                    data[entry.series].to_numpy(),
-                )
-                rounds = -(-count // len(var.means.coefs))
-                errors = (var.disturbances.simulate(horizon, rng) for _ in range(rounds))
-                paths = np.concatenate([var.means.run(history, future, one) for one in errors])
-            columns = [entry.series.index(name) for name in shared]
-            parts.append(paths[rng.choice(len(paths), count, replace=False)][..., columns])
+                var = entry.estimate(data, known, rng, cores=None)[0]
+                given = scenarios.gather(None, 0.0, periods, plan.released[entry.series])
+                paths = _paths(var, data[entry.series].to_numpy(), future, given, count, rng)
+            parts.append(paths[:, :horizon, [entry.series.index(name) for name in shared]])
+    periods = periods[:horizon]
     coords = {"chain": [0], "draw": np.arange(_PATHS), "time": calendar.to_coordinate(periods)}
     coords["series"] = design.coords()["series"]
     draws = xr.DataArray(
         rng.permutation(np.concatenate(parts))[None], coords, list(coords), "forecast"
     )
-    return Forecast(draws, periods, design.data)
+    return Forecast(draws, periods, design.data, plan.memory)

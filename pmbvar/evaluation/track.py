@@ -20,6 +20,8 @@ class Plan(NamedTuple):
     horizons: tuple[int, ...]
     targets: list[str]
     window: int | None
+    released: pd.DataFrame
+    memory: str | None = None
 
     @property
     def origins(self) -> pd.Index:

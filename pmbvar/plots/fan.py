@@ -10,7 +10,11 @@ from pmbvar.plots.panels import COLOUR, time_panels
 
 
 def fan_charts(
-    past: pd.DataFrame, median: pd.DataFrame, bands: dict[float, np.ndarray], note: str
+    past: pd.DataFrame,
+    median: pd.DataFrame,
+    bands: dict[float, np.ndarray],
+    note: str,
+    baseline: np.ndarray | None = None,
 ) -> Figure:
     """`bands` maps a probability to its limits, of shape (2, horizon, series)."""
     figure, panels = time_panels(list(past.columns), past.index.append(median.index), note)
@@ -20,6 +24,8 @@ def fan_charts(
         axes.plot(past.iloc[:, j].to_numpy(), color="0.15", linewidth=1.2, label="data")
         joined = {mass: np.insert(limit[..., j], 0, last, axis=1) for mass, limit in bands.items()}
         _fan(axes, ahead, np.r_[last, median.iloc[:, j]], joined)
+        if baseline is not None:
+            axes.plot(ahead, np.r_[last, baseline[:, j]], "--", color="C1", label="baseline")
     return _with_legend(figure, panels[0])
 
 
@@ -29,9 +35,10 @@ def band_charts(
     names: list[str],
     periods: pd.Index,
     note: str,
+    columns: int | None = None,
 ) -> Figure:
     """Paths (time, names) with their bands, as in `fan_charts`."""
-    figure, panels = time_panels(names, periods, note)
+    figure, panels = time_panels(names, periods, note, columns)
     for j, axes in enumerate(panels):
         limits = {mass: limit[..., j] for mass, limit in bands.items()}
         _fan(axes, np.arange(len(periods)), median[:, j], limits)

@@ -11,7 +11,7 @@ def log_likelihood(var: VAR, design: Design) -> np.ndarray:
     exog, parts = design.exog.to_numpy()[design.start :], []
     for piece in var.pieces(4 * design.y.size):
         errors = var.means.take(piece).residuals(design.values, exog)
-        parts.append(var.disturbances.past(piece).log_density(errors))
+        parts.append(var.disturbances.past(piece).log_density(errors[:, design.kept]))
     return np.concatenate(parts)
 
 
@@ -23,12 +23,13 @@ def replicate(var: VAR, design: Design, paths: bool, rng: np.random.Generator) -
     )
     for piece in var.pieces(4 * design.y.size):
         means, process = var.means.take(piece), var.disturbances.past(piece)
-        errors = process.apply(rng.standard_normal((len(means.coefs), len(exog), process.width)))
-        if paths:
-            out[piece] = means.run(design.values[: design.start], exog, errors)
-            continue
+        errors = process.apply(rng.standard_normal((*out[piece].shape[:2], process.width)))
         observed = means.residuals(design.values, exog)
-        out[piece] = design.y - observed + errors
+        if paths:
+            observed[:, design.kept] = errors  # excluded periods keep the errors that they had
+            out[piece] = means.run(design.values[: design.start], exog, observed)[:, design.kept]
+            continue
+        out[piece] = design.y - observed[:, design.kept] + errors
         if process.psi is not None:  # carry the observed shock over, not the simulated one
             gap = process.innovations(observed) - process.innovations(errors)
             carried = process.psi[:, None] * gap[:, :-1] * process.common[:, -len(exog) + 1 :]

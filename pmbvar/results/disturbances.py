@@ -10,6 +10,8 @@ import xarray as xr
 from pmbvar.results.errors import Errors
 from pmbvar.runtime.threads import block_size, blocks
 
+type Piece = slice | np.ndarray  # some of the draws
+
 
 def stacked(variable: xr.DataArray) -> np.ndarray:
     """The values with chain and draw merged into one leading axis."""
@@ -24,7 +26,7 @@ def optional(idata: xr.DataTree, name: str) -> np.ndarray | None:
     return constants[name].to_numpy()[None] if name in constants else None
 
 
-def part(values: np.ndarray | None, piece: slice) -> np.ndarray | None:
+def part(values: np.ndarray | None, piece: Piece) -> np.ndarray | None:
     """Some draws of what `optional` gave."""
     return values if values is None or len(values) == 1 else values[piece]
 
@@ -50,10 +52,10 @@ class Disturbances(Protocol):
     def simulate(self, horizon: int, rng: np.random.Generator) -> np.ndarray:
         """Errors (samples, horizon, n) for the periods after the sample."""
 
-    def past(self, piece: slice) -> Errors:
+    def past(self, piece: Piece) -> Errors:
         """Over the estimation sample, for some of the draws."""
 
-    def ahead(self, piece: slice, horizon: int, rng: np.random.Generator) -> Errors:
+    def ahead(self, piece: Piece, horizon: int, rng: np.random.Generator) -> Errors:
         """After the sample, for some of the draws. Future volatilities are simulated."""
 
     def after(self, errors: np.ndarray, rng: np.random.Generator) -> "Disturbances":
@@ -77,10 +79,10 @@ class ConstantDisturbances:
             rng.standard_normal((len(self._roots), horizon, self._roots.shape[2])) @ self._roots.mT
         )
 
-    def past(self, piece: slice) -> Errors:
+    def past(self, piece: Piece) -> Errors:
         return Errors(self._roots[piece], np.ones((1, 1, 1)))
 
-    def ahead(self, piece: slice, horizon: int, rng: np.random.Generator) -> Errors:
+    def ahead(self, piece: Piece, horizon: int, rng: np.random.Generator) -> Errors:
         return self.past(piece)
 
     def after(self, errors: np.ndarray, rng: np.random.Generator) -> "ConstantDisturbances":
@@ -113,7 +115,7 @@ class GaussianDisturbances:
             shocks[block] = self.ahead(block, horizon, rng).apply(shocks[block])
         return shocks
 
-    def past(self, piece: slice) -> Errors:
+    def past(self, piece: Piece) -> Errors:
         scale, shift = (
             part(optional(self._idata, k), piece) for k in ("error_scale", "mean_shift")
         )
@@ -121,7 +123,7 @@ class GaussianDisturbances:
         chol = np.linalg.cholesky(self._covariance[piece])
         return Errors(chol, common, psi=part(self._psi, piece), mean=shift)
 
-    def ahead(self, piece: slice, horizon: int, rng: np.random.Generator) -> Errors:
+    def ahead(self, piece: Piece, horizon: int, rng: np.random.Generator) -> Errors:
         chol, (psi, last) = (
             np.linalg.cholesky(self._covariance[piece]),
             (part(a, piece) for a in (self._psi, self._last)),

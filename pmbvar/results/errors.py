@@ -23,6 +23,24 @@ class Errors(NamedTuple):
         """The standard normals in one period: z, and then η if there is any."""
         return self.loadings.shape[2] + (0 if self.own is None else self.own.shape[2])
 
+    def until(self, stop: int) -> "Errors":
+        """For the first periods alone."""
+        own = None if self.own is None else self.own[:, :stop]
+        return self._replace(common=self.common[:, :stop], own=own)
+
+    def covariance(self, row: int) -> np.ndarray:
+        """Of the one-step errors in one period."""
+        root = self.loadings * self.common[:, row % self.common.shape[1], None]
+        covariance = root @ root.mT
+        np.einsum("sii->si", covariance)[:] += 0 if self.own is None else self.own[:, row] ** 2
+        return covariance
+
+    def echo(self) -> np.ndarray | None:
+        """With MA terms, the effect of a one-step error on the next period's error."""
+        if self.psi is None:
+            return None
+        return self.loadings * self.psi[:, None] @ np.linalg.inv(self.loadings)
+
     def apply(self, normals: np.ndarray) -> np.ndarray:
         """The errors that these normals (s, T, width) give."""
         z, eta = np.split(normals, [self.loadings.shape[2]], axis=2)

@@ -5,7 +5,7 @@ import copy
 import numpy as np
 import xarray as xr
 
-from pmbvar.results.disturbances import optional, part, stacked, warn_of_adjustments
+from pmbvar.results.disturbances import Piece, optional, part, stacked, warn_of_adjustments
 from pmbvar.results.errors import Errors
 
 _FILTER_SWEEPS = 30
@@ -34,7 +34,7 @@ class FactorDisturbances:
         self._law = np.array([both(name) for name in ("level", "persistence", "shock")])
         self._last = np.hstack([self._own[:, -1], self._common[:, -1]]).astype(float)
 
-    def _errors(self, piece: slice, log_variances: np.ndarray) -> Errors:
+    def _errors(self, piece: Piece, log_variances: np.ndarray) -> Errors:
         own, common = np.split(np.exp(log_variances / 2, dtype=float), [self._n], axis=2)
         return Errors(self._loadings[piece], common, own)
 
@@ -53,15 +53,15 @@ class FactorDisturbances:
         np.einsum("sii->si", covariance)[:] += own
         return covariance
 
-    def past(self, piece: slice) -> Errors:
+    def past(self, piece: Piece) -> Errors:
         errors = self._errors(piece, np.concatenate([self._own[piece], self._common[piece]], 2))
         return errors._replace(mean=part(optional(self._idata, "mean_shift"), piece))
 
-    def _step(self, piece: slice, last: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def _step(self, piece: Piece, last: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         level, persistence, shock = self._law[:, piece]
         return level + persistence * (last - level) + shock * rng.standard_normal(last.shape)
 
-    def ahead(self, piece: slice, horizon: int, rng: np.random.Generator) -> Errors:
+    def ahead(self, piece: Piece, horizon: int, rng: np.random.Generator) -> Errors:
         path = [self._last[piece]]
         for _ in range(horizon):
             path.append(self._step(piece, path[-1], rng))

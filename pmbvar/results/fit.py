@@ -12,18 +12,18 @@ import xarray as xr
 from pmbvar.data import calendar
 from pmbvar.data.design import Design
 from pmbvar.errors import DataError, SpecError, whole_number
-from pmbvar.kernels.dynamics import propagate
-from pmbvar.results import checks, storage
+from pmbvar.results import checks, scenarios, storage
 from pmbvar.results.diagnostics import convergence_problem, diagnose
 from pmbvar.results.disturbances import Disturbances, stacked
 from pmbvar.results.forecast import Forecast, future_exog
 from pmbvar.results.posterior import REDUCED_FORM
 from pmbvar.results.stability import explosion_warning, largest_roots
+from pmbvar.results.structural import Analysis, Decomposition
 from pmbvar.results.summary import Summary
 from pmbvar.results.var import VAR, Means, as_means
 from pmbvar.runtime.files import PathLike
 from pmbvar.runtime.memory import require_memory
-from pmbvar.runtime.threads import Seed, block_size, blocks, generator, single_blas_thread
+from pmbvar.runtime.threads import Seed, generator, single_blas_thread
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -81,7 +81,7 @@ class Fit:
     def _roots(self) -> np.ndarray:
         return largest_roots(self._coefs)
 
-    @cached_property
+    @property
     def _diagnostics(self) -> pd.DataFrame:
         return diagnose(self.spec._monitored(self.idata, self._design))
 
@@ -105,9 +105,10 @@ class Fit:
     def _describe(self) -> str:
         design, sizes = self._design, self._posterior.sizes
         first, last = (calendar.label(design.periods[i]) for i in (0, -1))
+        left_out = f", {count} excluded" if (count := (~design.kept).sum()) else ""
         return (
             f"{design.n_series} series, lags={design.lags}, {first} to {last} "
-            f"({len(design.periods)} periods), {sizes['chain']} x {sizes['draw']} draws"
+            f"({len(design.periods)} periods{left_out}), {sizes['chain']} x {sizes['draw']} draws"
         )
 
     def _labelled(self, values: np.ndarray, name: str, **coords: np.ndarray) -> xr.DataArray:
@@ -125,7 +126,7 @@ class Fit:
         wanted = calendar.locate(periods, period)
         if wanted not in periods or wanted != calendar.locate(periods, period, "end"):
             first, last = (calendar.label(periods[i]) for i in (0, -1))
-            raise DataError(f"{period} is not one period of the sample, {first} to {last}.")
+            raise DataError(f"{period} is not one period of the fitted sample, {first} to {last}.")
         return int(periods.get_loc(wanted))
 
     def covariance(self, period: object = None) -> xr.DataArray:
@@ -150,40 +151,116 @@ class Fit:
         roots = largest_roots(self._coefs, whole_number("draws", draws))
         return float(np.mean(roots > 1))
 
-    def forecast(self, horizon: int, *, exog: object = None, random_seed: Seed = None) -> Forecast:
-        """Simulate one path of `horizon` periods from each posterior draw.
+    def forecast(
+        self,
+        horizon: int,
+        *,
+        exog: object = None,
+        conditions: object = None,
+        condition_sd: object = 0.0,
+        random_seed: Seed = None,
+    ) -> Forecast:
+        """Simulate one path from each posterior draw, after the last complete period.
 
-        `exog` gives the future values of the exogenous regressors, if the model has any: a
-        DataFrame that covers the periods, or a mapping from each name to its values.
+        Values that were already released for later periods are always conditioned on.
+
+        Parameters
+        ----------
+        horizon
+            The number of periods.
+        exog
+            The future values of the exogenous regressors, if the model has any: a DataFrame that
+            covers the periods, or a mapping from each name to its values.
+        conditions
+            A scenario: a DataFrame, or a mapping from series to a list (None leaves a gap), to
+            values by period, or to one number for every period.
+        condition_sd
+            Makes conditions soft, as if observed with this error: a number, or as `conditions`.
         """
         horizon, rng = whole_number("horizon", horizon), generator(random_seed)
-        design, posterior = self._design, self._posterior
-        coefs = self._coefs
+        design, length = self._design, max(horizon, len(self._design.released))
         remedy = "Use a horizon of at most {most:,}, or fewer draws."
-        require_memory("This forecast", horizon, 4 * len(coefs) * design.n_series, 0, remedy)
-        periods = calendar.following(design.data.index, horizon)
+        require_memory("This forecast", length, 6 * len(self._coefs) * design.n_series, 0, remedy)
+        periods, var = calendar.following(design.data.index, length), self._var()
         future = future_exog(exog, design, periods)
+        given = scenarios.gather(conditions, condition_sd, periods[:horizon], design.released)
+        time, names = calendar.to_coordinate(periods[:horizon]), design.coords()["series"]
+
+        def result(paths: np.ndarray) -> Forecast:
+            if not np.abs(paths).max() < 1e150:
+                raise SpecError(
+                    f"Explosive draws overflow within horizon={horizon}. Use a shorter horizon."
+                )
+            draws = self._labelled(paths[:, :horizon], "forecast", time=time, series=names)
+            return Forecast(draws, periods[:horizon], design.data, design.memory)
+
         with single_blas_thread():
-            paths = self.spec._disturbances(self.idata).simulate(horizon, rng)
-            paths += stacked(posterior["intercept"])[:, None]
-            if future.size:
-                paths += future @ stacked(posterior["exog_coefs"]).mT
-            for block in blocks(len(coefs), block_size(coefs[0].size)):
-                paths[block] = propagate(coefs[block], design.values[-design.lags :], paths[block])
-        if not np.abs(paths).max() < 1e150:
-            raise SpecError(
-                f"Explosive draws overflow within horizon={horizon}. Use a shorter horizon."
-            )
+            if len(given.value):
+                paths, baseline, surprise = scenarios.simulate(
+                    var, design.values, future, given, rng
+                )
+            else:
+                paths = var.disturbances.simulate(horizon, rng)
+                for piece in var.pieces(0):
+                    paths[piece] = var.means.take(piece).run(design.values, future, paths[piece])
+        forecast = result(paths)
+        if len(given.value) > given.released:
+            forecast.baseline, forecast.surprise = result(baseline), surprise
         if message := explosion_warning(self._roots, horizon):
             warnings.warn(message, stacklevel=2)
-        time, names = calendar.to_coordinate(periods), design.coords()["series"]
-        draws = self._labelled(paths, "forecast", time=time, series=names)
-        return Forecast(draws, periods, design.data)
+        return forecast
+
+    def irf(
+        self, horizon: int = 20, *, unit: bool = False, cumulative: bool = False, **options: Any
+    ) -> Decomposition:
+        """Impulse responses, from horizon 0. Shocks are recursive, in the order of the series.
+
+        Parameters
+        ----------
+        unit
+            Shocks move their own series, or the first one restricted, by one unit, not one sd.
+        cumulative
+            Sum the responses, as for the level of a differenced series.
+
+        Other Parameters
+        ----------------
+        shocks, series : names
+            Those to compute; all by default. A shock can also be an exogenous regressor.
+        order : names
+            The series that come first in the recursive order.
+        generalised : bool
+            Generalised responses (Pesaran and Shin 1998), which need no order.
+        signs : mapping
+            Sign restrictions by shock, as in {"policy": {"rate": 1, "inflation": -1}}.
+        sign_horizon : int
+            The last horizon at which they hold; 0, the impact, by default.
+        period
+            The date whose covariance is used, where it changes; the last by default.
+        draws : int
+            Use only this many, evenly spaced.
+        random_seed
+            For the rotations of sign restrictions.
+        """
+        return Analysis(self, **options).responses(horizon, unit, cumulative)
+
+    def fevd(self, horizon: int = 20, **options: Any) -> Decomposition:
+        """Each shock's share of the forecast error variance, with the options of `irf`.
+
+        Shocks that are left out make up "other". Generalised shares are scaled to sum to one.
+        """
+        return Analysis(self, **options).variance_shares(horizon)
+
+    def historical_decomposition(self, *, draws: int = 200, **options: Any) -> Decomposition:
+        """Each shock's contribution to the data, with the options of `irf`.
+
+        With "baseline", the path with no shocks, and any "other" shocks, they sum to the data.
+        """
+        return Analysis(self, draws=draws, **options).history()
 
     def summary(self) -> Summary:
         """The model, its hyperparameters, each series' own dynamics, convergence and stability."""
         posterior = self._posterior
-        diagnostics = self._diagnostics.copy()
+        diagnostics = self._diagnostics
         scalars = [name for name in posterior.data_vars if name in diagnostics.index]
         constants = self.idata["constant_data"].dataset
         series = pd.DataFrame(

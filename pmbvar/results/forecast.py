@@ -1,13 +1,13 @@
 """Draws from the predictive distribution, with their table and fan chart."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pmbvar.data import calendar
+from pmbvar.data import calendar, transforms
 from pmbvar.data.design import Design, rows_for
 from pmbvar.errors import DataError, SpecError, listing, require_known, whole_number
 from pmbvar.results.disturbances import stacked
@@ -27,12 +27,65 @@ class Forecast:
         Dimensions (chain, draw, time, series). `time` holds each period's first day.
     periods : pandas.Index
         The periods forecast.
+    baseline : Forecast or None
+        For a scenario, the forecast without it, from the same random numbers.
+    surprise : pandas.Series or None
+        For a scenario: `shock_size`, the typical shock that it needs, in standard deviations;
+        `p_value`, the chance of values at least as far from the baseline; and `log_density`.
     """
 
-    def __init__(self, draws: xr.DataArray, periods: pd.Index, history: pd.DataFrame) -> None:
+    def __init__(
+        self,
+        draws: xr.DataArray,
+        periods: pd.Index,
+        history: pd.DataFrame,
+        memory: str | None = None,
+    ) -> None:
         self.draws = draws
         self.periods = periods
-        self._history = history
+        self.baseline: Forecast | None = None
+        self.surprise: pd.Series | None = None
+        self._history, self._memory = history, memory
+
+    def _converted(
+        self, convert: Callable[["Forecast"], tuple[pd.DataFrame, np.ndarray]]
+    ) -> "Forecast":
+        history, paths = convert(self)
+        result = Forecast(self.draws.copy(deep=False, data=paths), self.periods, history)
+        result.baseline, result.surprise = (
+            self.baseline and self.baseline._converted(convert),
+            self.surprise,
+        )
+        return result
+
+    def _undone(self) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
+        if self._memory is None:
+            raise SpecError(
+                "No transformation of these series is remembered. Fit the result of "
+                "pmbvar.transform or read_fred, and convert its forecast once."
+            )
+        return transforms.undo(self._memory, self._history, self.draws.to_numpy())
+
+    def levels(self) -> "Forecast":
+        """The forecast with `pmbvar.transform` or FRED's codes undone, draw by draw."""
+        return self._converted(lambda forecast: forecast._undone()[:2])
+
+    def year_on_year(self) -> "Forecast":
+        """The change in each level over a year: in percent if it was logged, else in its units."""
+        year = calendar.per_year(self._history.index)
+        if len(self._history) <= year:
+            raise DataError("Year-on-year rates need more than a year of data.")
+
+        def convert(forecast: Forecast) -> tuple[pd.DataFrame, np.ndarray]:
+            past, paths, relative = forecast._undone()
+            recent = np.broadcast_to(
+                past.to_numpy()[-year:], (*paths.shape[:2], year, len(relative))
+            )
+            before = np.concatenate([recent, paths], axis=2)[:, :, :-year]
+            history = past.diff(year) / np.where(relative, past.shift(year) / 100, 1)
+            return history.iloc[year:], (paths - before) / np.where(relative, before / 100, 1)
+
+        return self._converted(convert)
 
     def __repr__(self) -> str:
         first, last = (calendar.label(self.periods[i]) for i in (0, -1))
@@ -57,7 +110,7 @@ class Forecast:
         history: int | None = None,
         bands: Sequence[float] = (0.5, 0.68, 0.9),
     ) -> "Figure":
-        """Fan charts around the median.
+        """Fan charts around the median, with a scenario's baseline.
 
         Parameters
         ----------
@@ -79,7 +132,9 @@ class Forecast:
             for mass in probabilities("bands", bands)
         }
         median = pd.DataFrame(np.median(paths, axis=0), self.periods, names)
-        return fan_charts(past, median, limits, note)
+        other = self.baseline
+        base = np.median(stacked(other.draws.sel(series=names)), axis=0) if other else None
+        return fan_charts(past, median, limits, note, base)
 
 
 def choose_panels(series: str | Sequence[str] | None, known: list[str]) -> tuple[list[str], str]:

@@ -3,11 +3,12 @@
 import json
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from pmbvar._version import __version__
-from pmbvar.data import calendar
+from pmbvar.data import calendar, transforms
 from pmbvar.data.design import Design
 from pmbvar.errors import DataError
 from pmbvar.runtime.files import PathLike, atomic_write, existing_file
@@ -22,6 +23,8 @@ class Saved(NamedTuple):
     data: pd.DataFrame
     exog: pd.DataFrame | None
     idata: xr.DataTree
+    released: pd.DataFrame
+    memory: str | None
 
 
 def write(path: PathLike, settings: dict[str, Any], design: Design, idata: xr.DataTree) -> None:
@@ -34,6 +37,10 @@ def write(path: PathLike, settings: dict[str, Any], design: Design, idata: xr.Da
     if design.exog.shape[1]:
         coords = {"exog": design.coords()["exog"]}
         sample["exog_data"] = xr.DataArray(design.exog.to_numpy(), coords, ("time", "exog"))
+    if len(design.released):
+        sample["released"] = (("later", "series"), design.released.to_numpy())
+    if design.memory:
+        sample["transforms"] = np.array(transforms.only(design.memory, design.series), object)
     tree = idata.copy()
     tree[_GROUP] = xr.DataTree(sample)
     tree.attrs |= {"pmbvar_format": FORMAT_VERSION, "pmbvar_version": __version__}
@@ -65,8 +72,11 @@ def read(path: PathLike) -> Saved:
             tree.load()
         sample = tree[_GROUP].to_dataset()
         index = calendar.from_coordinate(sample["time"].to_numpy(), sample.attrs["frequency"])
-        tables = {name: array.to_pandas().set_axis(index) for name, array in sample.items()}
+        tables = {k: v.to_pandas().set_axis(index) for k, v in sample.items() if "time" in v.dims}
         settings, data = json.loads(sample.attrs["spec"]), tables["data"]
+        later = sample["released"].to_numpy() if "released" in sample else data.to_numpy()[:0]
+        released = pd.DataFrame(later, calendar.following(index, len(later)), list(data.columns))
+        memory = sample["transforms"].item() if "transforms" in sample else None
         idata = tree.drop_nodes(_GROUP)
         idata["posterior/intercept"]
     except DataError:
@@ -79,7 +89,7 @@ def read(path: PathLike) -> Saved:
     for node in idata.subtree:
         for variable in node.variables.values():
             variable.encoding = {}
-    return Saved(settings, data, tables.get("exog_data"), idata)
+    return Saved(settings, data, tables.get("exog_data"), idata, released, memory)
 
 
 def _require_readable(path: PathLike, attrs: dict[Any, Any]) -> None:

@@ -98,11 +98,7 @@ class VAR(NamedTuple):
             path = self.expected(piece, history, exog, errors)
             rows = response_rows(self.means.coefs[piece], targets, longest)
             for at, horizon in enumerate(horizons):
-                until = errors._replace(
-                    common=errors.common[:, :horizon],
-                    own=None if errors.own is None else errors.own[:, :horizon],
-                )
-                weights = until.weights(rows[:, horizon - 1 :: -1])
+                weights = errors.until(horizon).weights(rows[:, horizon - 1 :: -1])
                 covariance = (weights @ weights.mT).sum(axis=1)
                 out.mean[piece, at] = mean = path[:, horizon - 1, targets]
                 out.sd[piece, at] = sd = np.sqrt(np.einsum("sii->si", covariance))

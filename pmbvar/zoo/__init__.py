@@ -3,8 +3,8 @@
 import importlib
 import pkgutil
 import re
+from dataclasses import replace
 
-from pmbvar.data.design import make_design
 from pmbvar.data.read import naming
 from pmbvar.errors import DataError, SpecError
 from pmbvar.results import storage
@@ -35,5 +35,6 @@ def load(path: PathLike) -> Fit:
             spec = decode(saved.settings)
         except SpecError as error:
             raise DataError(str(error)) from None
-        design = make_design(saved.data, saved.exog, spec.lags, spec.intercept)
+        design = spec._design(saved.data, saved.exog)
+    design = replace(design, released=saved.released, memory=saved.memory)
     return spec._fit_type(spec, design, saved.idata)

@@ -71,7 +71,7 @@ def test_log_of_a_negative_value_and_its_remedy(file):
     [
         ("transform,1", "transform,8", "'a' has the transformation code '8'"),
         ("transform", "1/1/1959", "no 'transform' row"),
-        ("7.0\r", "0\r", "'g' is 0 at 1959Q3, and code 7 divides"),
+        ("7.0\r", "0\r", "'g' is 0 at 1959Q3, and its transformation divides"),
     ],
 )
 def test_bad_files(file, old, new, message):

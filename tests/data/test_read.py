@@ -73,7 +73,10 @@ def test_missing_values_are_kept_as_nan(read):
     ("content", "message"),
     [
         ("date,a\n1990Q1,1\n1990Q2,oops\n", "'a' has the text 'oops' at 1990Q2"),
-        ("date;a\n1990Q1;1,5\n1990Q2;2\n", "'a' has the text '1,5' at 1990Q1"),
+        ("date;a\n1990Q1;1,5\n1990Q2;2.5\n", "'a' has '1,5' at 1990Q1"),
+        ("date,a\n1990Q1,1%\n1990Q2,0.02\n", "percent sign"),
+        ("date,a\n1990:1,1\n1990:2,2\n", "a quarter or a month"),
+        ("date,id,value\n1990Q1,a,1\n1990Q1,a,2\n", "more than one row"),
         ("date,a,a\n1990Q1,1,2\n1990Q2,1,2\n", "Duplicate series name: 'a'"),
         ("date,a\n1990Q1,1\n1990Q1,2\n", "Duplicate date: 1990Q1"),
         ("date,a\n1990Q1,1\n1990Q3,2\n", "1990Q2 is missing"),
@@ -88,9 +91,8 @@ def test_missing_values_are_kept_as_nan(read):
         ("a,b\n1.5,2\n,\n2.5,3\n", "blank row"),
         ("date,a\ntransform,5\n1990Q1,1\n", "read_fred"),
         ("date,a\n", "no data"),
-        ("My data,\ndate,a\n1990Q1,1\n", "remove titles"),
         ("", "no data"),
-        (b"date,r\xe9el\n1990Q1,1\n", "encoding"),
+        (b"date,r\x81el\n1990Q1,1\n", "encoding"),
         (b"PK\x03\x04 cut short", "not a readable workbook"),
     ],
 )

@@ -137,9 +137,8 @@ class AdaptiveMinnesota(Spec):
     def steps(self, model: "pm.Model") -> list:
         """The exact Gaussian block step for a model from `build`, extended or not."""
         from pmbvar.zoo.adaptive_minnesota.model import make_step
-        from pmbvar.zoo.base.modelling import data_of
 
-        return [make_step(self._system(self._design(*data_of(model))), model)]
+        return [make_step(self._system(self._design_of(model)), model)]
 
     def _fit(self, design: Design, sampling: Sampling) -> Fit:
         n, k = design.n_series, design.n_regressors

@@ -94,6 +94,8 @@ class AsymmetricConjugate(ConjugateSpec):
             self._check(name, hyperparameter)
         self._check("symmetric", flag)
         self._check("moving_average", _check_moving_average)
+        if self.exclude and self.moving_average is not None:
+            raise SpecError("An MA error links the periods, so exclude cannot leave any out.")
         if self.covariance_dof is not None:
             self._check("covariance_dof", positive)
         if self.covariance_scale is not None:

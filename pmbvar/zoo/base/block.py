@@ -11,7 +11,7 @@ from pmbvar.steps.graph import (
     require_same_terms,
 )
 from pmbvar.zoo.base.conditional import Conditional, Scaled, Values
-from pmbvar.zoo.base.modelling import ADJUSTMENTS, data_of
+from pmbvar.zoo.base.modelling import ADJUSTMENTS
 
 if TYPE_CHECKING:
     from pmbvar.zoo.base.conjugate import ConjugateSpec
@@ -51,7 +51,7 @@ class ConjugateBlock:
 
 
 def conjugate_step(spec: "ConjugateSpec", model: pm.Model) -> ConjugateStep:
-    scaled = spec._scaled(spec._design(*data_of(model)))
+    scaled = spec._scaled(spec._design_of(model))
     reference = spec._model(scaled, collapsed=False)
     block = ConjugateBlock(spec, scaled, reference)
     data = {name: model[name] for name in ADJUSTMENTS if name in model}

@@ -27,6 +27,7 @@ def new_model(design: Design) -> pm.Model:
     coords = {**design.coords(), "regressor": regressors, "row": range(len(design.data))}
     model = pm.Model(coords=coords, model=None)
     model.register_data_var(pt.constant(design.values, name="history"), ("row", "series"))
+    model.register_data_var(pt.constant(design.excluded.astype("int8"), name="excluded"), ("row",))
     if design.exog.shape[1]:
         exog = pt.constant(design.exog.to_numpy(), name="exog_history")
         model.register_data_var(exog, ("row", "exog"))

@@ -126,5 +126,5 @@ def choice(name: str, value: object, options: tuple[str, ...]) -> str:
 def names(name: str, value: object) -> tuple[str, ...]:
     """One name, or several."""
     if not isinstance(value, Iterable):
-        raise SpecError(f"{name} must be names of series, not {value!r}.")
+        raise SpecError(f"{name} must be a name or a list of names, not {value!r}.")
     return (value,) if isinstance(value, str) else tuple(dict.fromkeys(map(str, value)))

@@ -1,7 +1,7 @@
 """The base of every model's specification."""
 
 from abc import ABC, abstractmethod
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from pmbvar.results.fit import Fit
 from pmbvar.results.posterior import assemble
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.threads import Seed, generator, single_blas_thread, worker_count
-from pmbvar.zoo.base.settings import Settings, flag
+from pmbvar.zoo.base.settings import Settings, flag, names
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -55,11 +55,16 @@ class Sampling(NamedTuple):
 
 @dataclass(frozen=True)
 class Spec(Settings, ABC):
-    """A model and its prior. It holds no data, so one serves any number of fits."""
+    """A model and its prior. It holds no data, so one serves any number of fits.
+
+    Every model has `lags`, `intercept` and `exclude`: periods, or spans such as "2020Q2:2020Q4",
+    to leave out of the likelihood.
+    """
 
     lags: int = 4
     _: KW_ONLY
     intercept: bool = True
+    exclude: tuple[str, ...] = ()
 
     _least_lags: ClassVar[int] = 1
     _default_tune: ClassVar[int] = 100
@@ -69,9 +74,17 @@ class Spec(Settings, ABC):
     def __post_init__(self) -> None:
         self._check("lags", whole_number, self._least_lags)
         self._check("intercept", flag)
+        self._check("exclude", names)
 
     def _design(self, data: object, exog: object) -> Design:
-        return make_design(data, exog, self.lags, self.intercept)
+        return make_design(data, exog, self.lags, self.intercept, self.exclude)
+
+    def _design_of(self, model: "pm.Model") -> Design:
+        """That of a model from `build`, which holds its data but not their dates."""
+        from pmbvar.zoo.base.modelling import data_of
+
+        design = replace(self, exclude=())._design(*data_of(model))
+        return replace(design, excluded=model["excluded"].data.astype(bool))
 
     @abstractmethod
     def build(self, data: pd.DataFrame, exog: pd.DataFrame | None = None) -> "pm.Model":
@@ -102,7 +115,8 @@ class Spec(Settings, ABC):
         Parameters
         ----------
         data
-            A column for each series, with no gaps.
+            A column for each series. A ragged start is trimmed, and the values in a ragged end
+            condition the forecasts.
         exog
             Regressors that enter every equation in the same period.
         draws

@@ -106,10 +106,9 @@ class ReducedRank(Spec):
         `pm.sample(step=...)` gives any other variable to NUTS. A `SpecError` is raised if the
         model has been changed so that a step would be wrong.
         """
-        from pmbvar.zoo.base.modelling import data_of
         from pmbvar.zoo.reduced_rank.model import make_steps
 
-        design = self._design(*data_of(model))
+        design = self._design_of(model)
         return make_steps(units(design), self._prior(design), model)
 
     def _fit(self, design: Design, sampling: Sampling) -> Fit:

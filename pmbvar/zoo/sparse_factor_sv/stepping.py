@@ -11,7 +11,6 @@ from pmbvar.errors import SpecError
 from pmbvar.steps.distributions import floored_normal_inputs
 from pmbvar.steps.factor_sv import CoefficientStep, FactorStep, VolatilityStep
 from pmbvar.steps.graph import INTERPRET, require_same_terms
-from pmbvar.zoo.base.modelling import data_of
 from pmbvar.zoo.sparse_factor_sv.errors import FLOOR, FactorSV
 from pmbvar.zoo.sparse_factor_sv.model import build, observe
 from pmbvar.zoo.sparse_factor_sv.sampling import make_problem
@@ -46,7 +45,7 @@ def process_steps(errors: FactorSV, model: pm.Model) -> list:
 
 
 def var_steps(spec: "SparseFactorSV", model: pm.Model) -> list:
-    standard, errors = spec._standard(spec._design(*data_of(model))), spec._errors()
+    standard, errors = spec._standard(spec._design_of(model)), spec._errors()
     reference = build(standard, errors)
     names = [variable.name for variable in reference.free_RVs]
     if "mean_shift" not in model:

@@ -159,9 +159,8 @@ class Subspace(ConjugateSpec):
         return build(scaled, self._chosen(scaled.design)._prior(scaled), collapsed)
 
     def steps(self, model: "pm.Model") -> list:
-        from pmbvar.zoo.base.modelling import data_of
 
-        return ConjugateSpec.steps(self._chosen(self._design(*data_of(model))), model)
+        return ConjugateSpec.steps(self._chosen(self._design_of(model)), model)
 
     def _fit(self, design: Design, sampling: Sampling) -> Fit:
         plug_in = replace(self, empirical_bayes=True) if self.asymmetric else self

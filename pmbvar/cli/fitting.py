@@ -1,0 +1,103 @@
+"""The options that choose and fit a model, or open a saved fit."""
+
+import argparse
+import dataclasses
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pmbvar.cli import inputs
+from pmbvar.cli.models import DEFAULT_MODEL, make_spec
+from pmbvar.data import calendar
+from pmbvar.data.design import Design
+from pmbvar.errors import SpecError
+from pmbvar.results.fit import Fit
+from pmbvar.results.forecast import future_exog
+from pmbvar.zoo import load
+from pmbvar.zoo.base.conjugate import ConjugateSpec
+from pmbvar.zoo.base.spec import Spec
+
+_SAMPLING = {
+    "draws": "draws in each chain (default: 1000)",
+    "tune": "iterations to discard first",
+    "chains": "number of chains",
+    "thin": "keep every Nth draw",
+    "cores": "workers; the draws do not depend on it",
+}
+_FOR_FITTING = (
+    *_SAMPLING,
+    "model",
+    "lags",
+    "set",
+    "exclude",
+    "series",
+    "exog",
+    "start",
+    "end",
+    "transform",
+)
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    inputs.add_options(parser)
+    group = parser.add_argument_group("model")
+    group.add_argument("--model", help=f"see 'pmbvar models' (default: {DEFAULT_MODEL})")
+    group.add_argument("--lags", help="a number, or 'auto' to choose by marginal likelihood")
+    group.add_argument("--max-lags", type=int, default=8, metavar="N", help="for auto (default: 8)")
+    group.add_argument(
+        "--set", action="append", default=[], metavar="FIELD=VALUE", help="a setting of the model"
+    )
+    for name, about in _SAMPLING.items():
+        group.add_argument(f"--{name}", type=int, metavar="N", help=about)
+    group.add_argument("--seed", type=int, default=0, metavar="N", help="random seed (default: 0)")
+    group.add_argument("--save", type=Path, metavar="FILE.nc", help="save the fit")
+
+
+class Source:
+    """Everything that can be checked before the fit is, so that a mistake costs no time."""
+
+    def __init__(self, options: argparse.Namespace) -> None:
+        self._options, self._saved = options, None
+        self.exog: pd.DataFrame | None = None
+        if (options.file or "").lower().endswith(".nc"):
+            if given := [name for name in _FOR_FITTING if getattr(options, name) not in (None, [])]:
+                raise SpecError(
+                    f"--{given[0]} does not apply to a saved fit, which is fitted already."
+                )
+            self._saved = load(options.file)
+            self.design: Design = self._saved._design
+            return
+        spec = make_spec(options.model or DEFAULT_MODEL, options.set)
+        spec = dataclasses.replace(spec, exclude=options.exclude) if options.exclude else spec
+        self._data, self.exog = inputs.load(options)
+        self._spec = _with_lags(spec, options, self._data, self.exog)
+        self.design = self._spec._design(self._data, self.exog)
+
+    def require_future(self, exog: object, horizon: int) -> None:
+        future_exog(exog, self.design, calendar.following(self.design.data.index, horizon))
+
+    def fit(self, rng: np.random.Generator) -> Fit:
+        options = self._options
+        sampling = {k: value for k in _SAMPLING if (value := getattr(options, k)) is not None}
+        fit = self._saved or self._spec.fit(
+            self._data, self.exog, random_seed=rng, progressbar=sys.stderr.isatty(), **sampling
+        )
+        if options.save:
+            fit.save(options.save)
+        return fit
+
+
+def _with_lags(
+    spec: Spec, options: argparse.Namespace, data: pd.DataFrame, exog: pd.DataFrame | None
+) -> Spec:
+    if (lags := options.lags) is None:
+        return spec
+    if lags != "auto":
+        if not lags.isdecimal():
+            raise SpecError(f"--lags must be a whole number of at least 1 or 'auto', not {lags!r}.")
+        return dataclasses.replace(spec, lags=int(lags))
+    if not isinstance(spec, ConjugateSpec):
+        raise SpecError(f"--lags auto needs a marginal likelihood; {type(spec).__name__} has none.")
+    return spec.select_lags(data, exog, max_lags=options.max_lags)

@@ -1,0 +1,104 @@
+"""From reduced-form errors to named shocks: recursive, generalised or by sign restrictions."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pmbvar.errors import SpecError, require_known, whole_number
+from pmbvar.kernels.dynamics import response_rows
+
+type Signs = Mapping[str, Mapping[str, int]]
+
+TRIES = 500  # rotations for each draw
+
+
+class Shocks(NamedTuple):
+    """For some draws. A shock's vector is its effect on the one-step errors, at one sd."""
+
+    covariance: np.ndarray  # (s, n, n)
+    echo: np.ndarray | None  # (s, n, n): an MA(1) error's effect on the next period's
+    vectors: np.ndarray  # (s, n, shocks)
+    acceptance: np.ndarray  # (s,): the share of rotations that met the signs
+
+
+class Identification:
+    """`names` are the shocks that it can give, and `anchors` the series that set their units."""
+
+    def __init__(
+        self,
+        series: list[str],
+        order: Sequence[str] | None,
+        generalised: bool,
+        signs: Signs | None,
+        sign_horizon: int,
+    ) -> None:
+        if sum(map(bool, (order is not None, generalised, signs is not None))) > 1:
+            raise SpecError("Choose one of order, generalised and signs.")
+        first = [order] if isinstance(order, str) else list(() if order is None else order)
+        require_known(first, series, "series, as order expects,")
+        self._order = [series.index(name) for name in dict.fromkeys([*first, *series])]
+        self.generalised, self.restricted = generalised, signs is not None
+        self.names, self.anchors = [series[j] for j in self._order], list(self._order)
+        self._horizon = whole_number("sign_horizon", sign_horizon, 0)
+        if signs is not None:
+            valid = isinstance(signs, Mapping) and 0 < len(signs) <= len(series)
+            if not (
+                valid
+                and all(
+                    isinstance(s, Mapping) and s and set(s.values()) <= {1, -1}
+                    for s in signs.values()
+                )
+            ):
+                example = f'{{"demand": {{"{series[0]}": 1, "{series[-1]}": -1}}}}'
+                raise SpecError(
+                    f"signs must give each shock's series a 1 or a -1, as in {example}."
+                )
+            for pattern in signs.values():
+                require_known(pattern, series, "series, as signs expects,")
+            self._signs = np.array([[s.get(name, 0) for s in signs.values()] for name in series])
+            self.names = list(signs)
+            self.anchors = [series.index(next(iter(pattern))) for pattern in signs.values()]
+
+    def identify(
+        self,
+        coefs: np.ndarray,
+        covariance: np.ndarray,
+        echo: np.ndarray | None,
+        rng: np.random.Generator,
+    ) -> Shocks:
+        order, rate = self._order, np.ones(len(coefs))
+        if self.generalised:
+            vectors = covariance / np.sqrt(np.einsum("sii->si", covariance))[:, None]
+        else:
+            vectors = np.linalg.cholesky(covariance[:, order][:, :, order])[:, np.argsort(order)]
+        if self.restricted:
+            vectors, rate = self._rotate(coefs, vectors, echo, rng)
+        return Shocks(covariance, echo, vectors, rate)
+
+    def _rotate(
+        self, coefs: np.ndarray, chol: np.ndarray, echo: np.ndarray | None, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The first of some uniform rotations that meets the signs, each shock up to its own."""
+        rows, (n, count) = np.flatnonzero(self._signs.any(axis=1)), self._signs.shape
+        effects = (error_responses(coefs, echo, rows, self._horizon) @ chol[:, None]).reshape(
+            len(chol), -1, n
+        )
+        signs = np.tile(self._signs[rows], (self._horizon + 1, 1))
+        vectors, rate = np.empty((len(chol), n, count)), np.empty(len(chol))
+        for s, effect in enumerate(effects):
+            turns = np.linalg.qr(rng.standard_normal((TRIES, n, count)))[0]
+            agreement = (np.sign(effect @ turns) * signs).sum(axis=1) / np.abs(signs).sum(axis=0)
+            met = (np.abs(agreement) == 1).all(axis=1)
+            vectors[s], rate[s] = chol[s] @ (turns * agreement[:, None])[met.argmax()], met.mean()
+        return vectors, rate
+
+
+def error_responses(
+    coefs: np.ndarray, echo: np.ndarray | None, rows: np.ndarray, horizon: int
+) -> np.ndarray:
+    """Of some series to the one-step errors, (s, horizon + 1, rows, n)."""
+    responses = response_rows(coefs, rows, horizon + 1)
+    if echo is not None:
+        responses[:, 1:] += responses[:, :-1] @ echo[:, None]
+    return responses

@@ -1,0 +1,280 @@
+"""Impulse responses, variance decompositions and historical decompositions."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pmbvar.data import calendar
+from pmbvar.errors import SpecError, require_known, whole_number
+from pmbvar.kernels.dynamics import propagate
+from pmbvar.results.disturbances import stacked
+from pmbvar.results.forecast import choose_panels, probabilities
+from pmbvar.results.identification import TRIES, Identification, Shocks, Signs, error_responses
+from pmbvar.results.var import Means
+from pmbvar.runtime.memory import require_memory
+from pmbvar.runtime.progress import Progress
+from pmbvar.runtime.threads import Seed, generator, single_blas_thread
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from pmbvar.results.fit import Fit
+
+type Names = str | Sequence[str] | None
+
+_HOPELESS_AFTER = 50  # draws
+_MOST_ROWS, _MOST_COLUMNS, _MOST_STACKED = 8, 4, 9
+
+
+class Decomposition:
+    """The result of `Fit.irf`, `Fit.fevd` or `Fit.historical_decomposition`.
+
+    Attributes
+    ----------
+    draws : xarray.DataArray
+        Dimensions (chain, draw, horizon or time, series, shock).
+    acceptance_rate : float
+        The share of rotations that met the sign restrictions; 1 without any.
+    """
+
+    def __init__(self, draws: xr.DataArray, index: pd.Index, acceptance_rate: float) -> None:
+        self.draws, self._index, self.acceptance_rate = draws, index, acceptance_rate
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{dim}: {size}" for dim, size in self.draws.sizes.items())
+        rate = f"; {self.acceptance_rate:.1%} of rotations accepted" * (self.acceptance_rate < 1)
+        return f"<{self.draws.name} ({sizes}){rate}>"
+
+    def summary(self, quantiles: Sequence[float] = (0.05, 0.16, 0.5, 0.84, 0.95)) -> pd.DataFrame:
+        """The mean and quantiles, with a row for each shock, series and horizon or period."""
+        levels, values = probabilities("quantiles", quantiles), stacked(self.draws)
+        columns = {"mean": values.mean(axis=0)}
+        columns |= {
+            f"{100 * p:g}%": q
+            for p, q in zip(levels, np.quantile(values, levels, axis=0), strict=True)
+        }
+        labels = [*(self.draws[dim].to_numpy() for dim in ("shock", "series")), self._index]
+        index = pd.MultiIndex.from_product(labels, names=self.draws.dims[:1:-1])
+        return pd.DataFrame({name: column.T.ravel() for name, column in columns.items()}, index)
+
+    def plot(
+        self, series: Names = None, shocks: Names = None, *, bands: Sequence[float] | None = None
+    ) -> "Figure":
+        """Medians with bands for responses; stacked means for decompositions, unless `bands`.
+
+        By default it shows the first 8 series, and 4 shocks with bands or the largest 9 stacked.
+        """
+        from pmbvar.plots import structural
+
+        known = {dim: self.draws[dim].to_numpy().tolist() for dim in ("series", "shock")}
+        rows = (
+            known["series"][:_MOST_ROWS]
+            if series is None
+            else choose_panels(series, known["series"])[0]
+        )
+        columns = known["shock"] if shocks is None else _choose("shock", shocks, known["shock"])
+        note = f"{self.draws.name}" + f": {len(rows)} of {len(known['series'])} series" * (
+            len(rows) < len(known["series"])
+        )
+        if bands is None and self.draws.name != "Impulse responses":
+            means = stacked(self.draws.sel(series=rows)).mean(axis=0)
+            size = np.abs(means).mean(axis=0)
+            share = dict(
+                zip(
+                    known["shock"],
+                    (size / size.sum(axis=1, keepdims=True)).mean(axis=0),
+                    strict=True,
+                )
+            )
+            largest = sorted(
+                (k for k in columns if k not in ("baseline", "other")), key=share.__getitem__
+            )[-_MOST_STACKED:]
+            parts = dict(zip(known["shock"], np.moveaxis(means, 2, 0), strict=True))
+            base = parts.pop("baseline", None)
+            shown = {k: parts.pop(k) for k in known["shock"] if k in largest}
+            shown |= {"other": np.sum(list(parts.values()), axis=0)} if parts else {}
+            note += "" if base is None else ", less the baseline"
+            return structural.stacked_panels(shown, rows, self._index, note)
+        note += f", first {_MOST_COLUMNS} shocks" * (
+            shocks is None and len(columns) > _MOST_COLUMNS
+        )
+        columns = columns[:_MOST_COLUMNS] if shocks is None else columns
+        values = stacked(self.draws.sel(series=rows, shock=columns))
+        values = values.reshape(*values.shape[:2], -1)
+        masses = probabilities("bands", (0.68, 0.9) if bands is None else bands)
+        limits = {float(m): np.quantile(values, [(1 - m) / 2, (1 + m) / 2], axis=0) for m in masses}
+        return structural.response_panels(
+            np.median(values, axis=0), limits, rows, columns, self._index, note
+        )
+
+
+def _choose(what: str, given: Names, known: list[str]) -> list[str]:
+    chosen = known if given is None else list(dict.fromkeys(map(str, np.atleast_1d(given))))
+    require_known(chosen, known, what)
+    if not chosen:
+        raise SpecError(f"Name at least one {what}.")
+    return chosen
+
+
+class Analysis:
+    """What the three share: the choice of shocks, series and draws, and the loop over draws."""
+
+    def __init__(
+        self,
+        fit: "Fit",
+        *,
+        shocks: Names = None,
+        series: Names = None,
+        order: Sequence[str] | None = None,
+        generalised: bool = False,
+        signs: Signs | None = None,
+        sign_horizon: int = 0,
+        period: object = None,
+        draws: int | None = None,
+        random_seed: Seed = None,
+    ) -> None:
+        design, total = fit._design, len(fit._coefs)
+        self._fit, self._var, self._row, self._rng = (
+            fit,
+            fit._var(),
+            fit._row(period),
+            generator(random_seed),
+        )
+        self._scheme = scheme = Identification(
+            design.series, order, generalised, signs, sign_horizon
+        )
+        self._exog = list(design.exog.columns)
+        self._shocks = (
+            scheme.names if shocks is None else _choose("shock", shocks, scheme.names + self._exog)
+        )
+        self._series = _choose("series", series, design.series)
+        self._rows = np.array([design.series.index(name) for name in self._series])
+        count = total if draws is None else min(total, whole_number("draws", draws))
+        self._draws = np.linspace(0, total - 1, count).round().astype(int)
+
+    def _structural(self, what: str) -> list[int]:
+        if outside := [name for name in self._shocks if name not in self._scheme.names]:
+            raise SpecError(f"{outside[0]!r} is exogenous, so it is no shock in {what}. Use irf.")
+        return [self._scheme.names.index(name) for name in self._shocks]
+
+    def _run(
+        self,
+        name: str,
+        index: pd.Index,
+        shocks: list[str],
+        work: Callable[[Means, Shocks], np.ndarray],
+    ) -> Decomposition:
+        n, count, shape = (
+            self._fit._design.n_series,
+            len(self._draws),
+            (len(index), len(self._rows), len(shocks)),
+        )
+        remedy = "Name fewer shocks or series, or pass draws={most} or fewer."
+        require_memory(name, count, 2 * int(np.prod(shape)), 2**24, remedy)
+        values, rates = np.empty((count, *shape)), np.empty(count)
+        each = self._var.pieces(2 * len(index) * n * max(shape[1:]))[0].stop
+        size = min(each, _HOPELESS_AFTER)
+        with single_blas_thread(), Progress(name, count) as progress:
+            for first in range(0, count, size):
+                piece, chosen = slice(first, first + size), self._draws[first : first + size]
+                errors, means = self._var.disturbances.past(chosen), self._var.means.take(chosen)
+                found = self._scheme.identify(
+                    means.coefs, errors.covariance(self._row), errors.echo(), self._rng
+                )
+                values[piece], rates[piece] = work(means, found), found.acceptance
+                if piece.stop >= min(_HOPELESS_AFTER, count) and not rates[: piece.stop].any():
+                    raise SpecError(
+                        f"None of {TRIES * min(piece.stop, count):,} rotations met the signs. "
+                        "Check them for "
+                        "contradictions, drop some, or lower sign_horizon."
+                    )
+                progress.advance(len(chosen))
+        if not rates.all():
+            lost = int((rates == 0).sum())
+            warnings.warn(
+                f"Left out {lost} of {count} draws, where no rotation met the signs.", stacklevel=4
+            )
+            values = values[rates > 0]
+        coords: dict[str, Any] = {str(index.name): calendar.to_coordinate(index)}
+        coords |= {"series": np.array(self._series, object), "shock": np.array(shocks, object)}
+        if len(values) == len(self._var.means.coefs):
+            draws = self._fit._labelled(values, name, **coords)
+        else:
+            coords = {"chain": [0], "draw": np.arange(len(values)), **coords}
+            draws = xr.DataArray(values[None], coords, list(coords), name)
+        return Decomposition(draws, index, float(rates.mean()))
+
+    def responses(self, horizon: int, unit: bool, cumulative: bool) -> Decomposition:
+        names, exog_sd = self._scheme.names + self._exog, self._fit._design.exog.std().to_numpy()
+        at, anchors = [names.index(name) for name in self._shocks], self._scheme.anchors
+        structural = np.array(at) < len(anchors)
+
+        def work(means: Means, found: Shocks) -> np.ndarray:
+            size = np.abs(found.vectors[:, anchors, range(len(anchors))][:, None]) if unit else 1
+            exog = means.exog_coefs * (1 if unit else exog_sd)
+            vectors = np.concatenate([found.vectors / size, exog], axis=2)[..., at]
+            impulses = np.zeros((len(vectors), len(at), horizon + 1, vectors.shape[1]))
+            impulses[:, :, 0] = vectors.mT
+            if found.echo is not None and horizon:
+                impulses[:, :, 1] = (found.echo @ vectors * structural).mT
+            paths = self._follow(means, impulses)
+            return paths.cumsum(axis=1) if cumulative else paths
+
+        index = pd.RangeIndex(whole_number("horizon", horizon, 0) + 1, name="horizon")
+        return self._run("Impulse responses", index, self._shocks, work)
+
+    def _follow(self, means: Means, impulses: np.ndarray) -> np.ndarray:
+        """From impulses (s, shocks, T, n) to the chosen series' paths (s, T, series, shocks)."""
+        paths = propagate(means.coefs[:, None], np.zeros(means.coefs.shape[1:3]), impulses)
+        return np.moveaxis(paths[..., self._rows], 1, 3)
+
+    def variance_shares(self, horizon: int) -> Decomposition:
+        at = self._structural("a variance decomposition")
+        rest = len(at) < self._fit._design.n_series
+
+        def work(means: Means, found: Shocks) -> np.ndarray:
+            rows = error_responses(means.coefs, found.echo, self._rows, horizon - 1)
+            parts = ((rows @ found.vectors[:, None]) ** 2).cumsum(axis=1)
+            total = ((rows @ found.covariance[:, None]) * rows).sum(axis=3).cumsum(axis=1)
+            shares = (
+                parts[..., at]
+                / (parts.sum(axis=3) if self._scheme.generalised else total)[..., None]
+            )
+            other = np.maximum(1 - shares.sum(axis=3, keepdims=True), 0)
+            return np.concatenate([shares, other], axis=3) if rest else shares
+
+        index = pd.RangeIndex(1, whole_number("horizon", horizon) + 1, name="horizon")
+        return self._run("Variance shares", index, self._shocks + ["other"] * rest, work)
+
+    def history(self) -> Decomposition:
+        design, at = self._fit._design, self._structural("a historical decomposition")
+        if self._scheme.generalised:
+            raise SpecError("Generalised shocks overlap, so they cannot add up to the data.")
+        exog, rest = design.exog.to_numpy()[design.start :], len(at) < design.n_series
+
+        def work(means: Means, found: Shocks) -> np.ndarray:
+            errors, vectors = means.residuals(design.values, exog), found.vectors[..., at]
+            if found.echo is not None:
+                for t in range(1, len(exog)):
+                    errors[:, t] -= np.einsum("sij,sj->si", found.echo, errors[:, t - 1])
+            sizes = errors @ np.linalg.solve(found.covariance, vectors)
+            impulses = sizes.mT[..., None] * vectors.mT[:, :, None]
+            if found.echo is not None:
+                impulses[:, :, 1:] += impulses[:, :, :-1] @ found.echo.mT[:, None]
+            parts = self._follow(means, impulses)
+            base = means.run(design.values[: design.start], exog, 0.0)[..., self._rows, None]
+            other = (
+                design.values[design.start :, self._rows, None]
+                - base
+                - parts.sum(axis=3, keepdims=True)
+            )
+            return np.concatenate([parts, *[other] * rest, base], axis=3)
+
+        index = design.data.index[design.start :].rename("time")
+        return self._run(
+            "Historical decomposition", index, [*self._shocks, *["other"] * rest, "baseline"], work
+        )
