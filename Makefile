@@ -5,7 +5,7 @@ PYTHON ?= $(shell for p in python3 python3.12 python3.13 python3.14; do \
 BIN = .venv/bin
 PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
 
-.PHONY: demo test test-slow lint notebooks
+.PHONY: demo test test-slow lint notebooks site
 
 demo: .venv/installed
 	$(BIN)/pmbvar forecast --demo --plot output/forecast.png
@@ -23,7 +23,10 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports
 
 notebooks: .venv/installed-dev
-	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter execute --inplace notebooks/*.ipynb
+	PATH="$(CURDIR)/$(BIN):$$PATH" python notebooks/execute.py notebooks/*.ipynb
+
+site: .venv/installed-dev
+	$(BIN)/mkdocs build --quiet --strict
 
 .venv/pyvenv.cfg:
 	@$(PYTHON) $(NEW_ENOUGH) 2>/dev/null || { \

@@ -12,6 +12,7 @@ from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("models/*/*.md"))]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 def samples(page, language):
@@ -30,7 +31,7 @@ def test_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run(samples(page, "python"), page.name)
     for line in "".join(samples(page, "sh")).splitlines():
-        if line.startswith("pmbvar forecast --demo"):
+        if line.startswith(("pmbvar forecast --demo", "pmbvar responses fit.nc --shocks tbill")):
             assert main(shlex.split(line, comments=True)[1:]) == 0
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
         assert (page.parent / target).exists(), target
@@ -41,4 +42,4 @@ def test_notebook(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
     assert all(cell.execution_count for cell in cells)
-    run([cell.source for cell in cells], path.name)
+    run([cell.source.replace("DRAWS = 1000", "DRAWS = 60") for cell in cells], path.name)

@@ -1,0 +1,43 @@
+site_name: pmbvar
+site_dir: build/site
+use_directory_urls: false
+exclude_docs: |
+  site.py
+  __pycache__/
+hooks: [docs/site.py]
+theme:
+  name: readthedocs
+  highlightjs: false
+validation:
+  links:
+    anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_options: {warnings: false}
+            filters: ["!^_"]
+            inherited_members: true
+            show_root_heading: true
+            show_source: false
+nav:
+  - index.md
+  - data.md
+  - fitting.md
+  - scenarios.md
+  - comparing.md
+  - race.md
+  - command-line.md
+  - pymc.md
+  - Models:
+      - models/asymmetric_conjugate/README.md
+      - models/sparse_factor_sv/README.md
+      - models/minnesota/README.md
+      - models/subspace/README.md
+      - models/adaptive_minnesota/README.md
+      - models/reduced_rank/README.md
+  - adding-a-model.md
+  - api.md
