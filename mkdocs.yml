@@ -4,6 +4,7 @@ use_directory_urls: false
 exclude_docs: |
   site.py
   __pycache__/
+not_in_nav: notebooks/
 hooks: [docs/site.py]
 theme:
   name: readthedocs

@@ -9,9 +9,9 @@ from pmbvar.errors import DataError, SpecError
 from pmbvar.evaluation.in_sample import compare_loo, compare_marginal_likelihoods, leave_future_out
 from pmbvar.evaluation.race import Backtest
 from pmbvar.evaluation.run import backtest
+from pmbvar.results.decomposition import Decomposition
 from pmbvar.results.fit import Fit
 from pmbvar.results.forecast import Forecast
-from pmbvar.results.structural import Decomposition
 from pmbvar.zoo import load
 from pmbvar.zoo.adaptive_minnesota import AdaptiveMinnesota
 from pmbvar.zoo.asymmetric_conjugate import AsymmetricConjugate

@@ -45,6 +45,8 @@ def heat_maps(
             [-1, -0.3, -0.1, 0, 0.1, 0.3, 1] if signed else [0, 0.1, 0.3, 0.6, 1]
         )
         figure.colorbar(image, ax=list(line), ticks=ticks, format="%.2g", shrink=0.8)
+    figure.supxlabel("lagged series", fontsize=10)
+    figure.supylabel("equation", fontsize=10)
     return figure
 
 

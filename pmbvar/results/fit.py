@@ -13,12 +13,13 @@ from pmbvar.data import calendar
 from pmbvar.data.design import Design
 from pmbvar.errors import DataError, SpecError, whole_number
 from pmbvar.results import checks, scenarios, storage
+from pmbvar.results.decomposition import Decomposition
 from pmbvar.results.diagnostics import convergence_problem, diagnose
 from pmbvar.results.disturbances import Disturbances, stacked
 from pmbvar.results.forecast import Forecast, future_exog
 from pmbvar.results.posterior import REDUCED_FORM
 from pmbvar.results.stability import explosion_warning, largest_roots
-from pmbvar.results.structural import Analysis, Decomposition
+from pmbvar.results.structural import Analysis
 from pmbvar.results.summary import Summary
 from pmbvar.results.var import VAR, Means, as_means
 from pmbvar.runtime.files import PathLike

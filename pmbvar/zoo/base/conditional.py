@@ -9,7 +9,8 @@ from scipy.linalg import solve_triangular
 
 from pmbvar.data.design import Design
 from pmbvar.kernels import ridge
-from pmbvar.kernels.normals import Normals, zero_normals
+from pmbvar.kernels.normals import Normals, plain_normals, zero_normals
+from pmbvar.kernels.triangular import invert_lower
 from pmbvar.results.posterior import split_regressors
 from pmbvar.runtime.threads import block_size
 from pmbvar.zoo.base.prior import Hyperparameter, Prior
@@ -141,3 +142,23 @@ class Conditional(ABC):
     @abstractmethod
     def draw_free(self, values: Values, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """One draw of the PyMC model's conjugate variables."""
+
+
+class NaturalConditional(Conditional):
+    """Of a natural conjugate prior: Σ is inverse Wishart, and the coefficients matrix normal."""
+
+    @abstractmethod
+    def _draw(
+        self, values: Values, size: int, rng: np.random.Generator, normals: Normals
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Scaled coefficients (size, n, k) and Cholesky factors of Σ."""
+
+    def draw(
+        self, values: Values, size: int, rng: np.random.Generator, normals: Normals
+    ) -> dict[str, np.ndarray]:
+        return self.scaled.unscale(*self._draw(values, size, rng, normals))
+
+    def draw_free(self, values: Values, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        rows, chol = self._draw(values, 1, rng, plain_normals)
+        inverse = invert_lower(chol[0])
+        return {"scaled_precision": inverse.T @ inverse, "scaled_coefs": rows[0]}

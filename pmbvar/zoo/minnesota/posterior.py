@@ -5,9 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from pmbvar.kernels import natural
-from pmbvar.kernels.normals import Normals, plain_normals
-from pmbvar.kernels.triangular import invert_lower
-from pmbvar.zoo.base.conditional import Conditional, Regression, Scaled, Values
+from pmbvar.kernels.normals import Normals
+from pmbvar.zoo.base.conditional import NaturalConditional, Regression, Scaled, Values
 from pmbvar.zoo.base.prior import Hyperparameter, Prior
 
 DUMMIES = ("sum_of_coefficients", "single_unit_root")
@@ -29,7 +28,7 @@ def dummy_observations(scaled: Scaled) -> dict[str, tuple[np.ndarray, np.ndarray
     }
 
 
-class MinnesotaPosterior(Conditional):
+class MinnesotaPosterior(NaturalConditional):
     def __init__(self, scaled: Scaled, hyperparameters: Mapping[str, Hyperparameter]) -> None:
         unknown = {name for name, value in hyperparameters.items() if isinstance(value, Prior)}
         reusable = unknown <= {"tightness"}
@@ -80,13 +79,3 @@ class MinnesotaPosterior(Conditional):
         rows, chol = natural.draw(self._ridge(values, True), dof, size, rng, normals)
         rows += self._prior_mean
         return rows, chol
-
-    def draw(
-        self, values: Values, size: int, rng: np.random.Generator, normals: Normals
-    ) -> dict[str, np.ndarray]:
-        return self.scaled.unscale(*self._draw(values, size, rng, normals))
-
-    def draw_free(self, values: Values, rng: np.random.Generator) -> dict[str, np.ndarray]:
-        rows, chol = self._draw(values, 1, rng, plain_normals)
-        inverse = invert_lower(chol[0])
-        return {"scaled_precision": inverse.T @ inverse, "scaled_coefs": rows[0]}

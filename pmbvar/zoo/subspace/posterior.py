@@ -9,8 +9,7 @@ import numpy as np
 from pmbvar.kernels import natural, ridge, structural
 from pmbvar.kernels.normals import Normals, plain_normals
 from pmbvar.kernels.structural import Structural
-from pmbvar.kernels.triangular import invert_lower
-from pmbvar.zoo.base.conditional import Conditional, Scaled, Values
+from pmbvar.zoo.base.conditional import NaturalConditional, Scaled, Values
 
 NAMES = ("tightness", "weight", "factors")
 
@@ -24,7 +23,7 @@ class SubspacePrior(NamedTuple):
     settings: Mapping[str, Any]  # for each of NAMES: a number, an array by series or a Prior
 
 
-class SubspacePosterior(Conditional):
+class SubspacePosterior(NaturalConditional):
     def __init__(self, scaled: Scaled, prior: SubspacePrior) -> None:
         super().__init__(scaled, prior.settings, batched=True)
         self.prior, self._mean = prior, scaled.prior_mean
@@ -70,16 +69,6 @@ class SubspacePosterior(Conditional):
             at = np.flatnonzero((points == point).all(axis=1))
             rows[at], chol[at] = natural.draw(self._ridge(*point), dof, len(at), rng, normals)
         return rows + self._mean, chol
-
-    def draw(
-        self, values: Values, size: int, rng: np.random.Generator, normals: Normals
-    ) -> dict[str, np.ndarray]:
-        return self.scaled.unscale(*self._draw(values, size, rng, normals))
-
-    def draw_free(self, values: Values, rng: np.random.Generator) -> dict[str, np.ndarray]:
-        rows, chol = self._draw(values, 1, rng, plain_normals)
-        inverse = invert_lower(chol[0])
-        return {"scaled_precision": inverse.T @ inverse, "scaled_coefs": rows[0]}
 
 
 class RecursivePosterior(SubspacePosterior):
