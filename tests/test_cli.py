@@ -54,7 +54,7 @@ def test_fred_files_are_recognised_and_gaps_are_named(run):
     command = f"forecast {real_data('fred_qd_2023-10.csv')} --series GDPC1,OUTMS --start 1960"
     assert "where OUTMS does" in run(command, "--draws 20")[2]
     status, out, err = run(command, "--drop-incomplete --draws 20")
-    assert (status, err) == (0, "pmbvar: warning: Left out 1 series with gaps: OUTMS.\n")
+    assert (status, err) == (0, "pmbvar: warning: Left out 1 series with missing values: OUTMS.\n")
     assert "2023Q4" in out
 
 
@@ -89,6 +89,10 @@ def test_from_an_untidy_sheet_to_a_scenario_and_responses(run, data, tmp_path):
     for kind in ("irf --order y1", "fevd --sign up=+y0,+y1", "history --shocks y0 --of y1"):
         assert run(f"responses fit.nc --kind {kind} --output r.csv --plot r.png")[0] == 0
     assert set(pd.read_csv("r.csv")["shock"]) == {"y0", "other", "baseline"}
+    for text, rows in {"y0\n7\n": [0], "d,y0\n2005-01-01,7\n2006-01-01,7\n": [1, 5]}.items():
+        (tmp_path / "scenario.csv").write_text(text)
+        assert run("forecast fit.nc --scenario scenario.csv --output t.csv")[0] == 0
+        assert np.flatnonzero(pd.read_csv("t.csv")["mean"] == 7).tolist() == rows
     assert "saved fit" in run("forecast fit.nc --lags 2")[2]
     assert run(f"compare bank.csv {options} --models ar,minnesota --first 2003 --cores 1")[0] == 0
 

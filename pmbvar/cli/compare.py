@@ -14,6 +14,7 @@ from pmbvar.cli import inputs
 from pmbvar.cli.outputs import require_destination, write_table
 from pmbvar.cli.report import ranking, write_report
 from pmbvar.data import calendar
+from pmbvar.data.read import naming
 from pmbvar.errors import SpecError, require_known, whole_number
 from pmbvar.evaluation import benchmarks
 from pmbvar.results.forecast import future_exog
@@ -87,7 +88,8 @@ def run(options: argparse.Namespace) -> None:
     data, exog = inputs.load(options)
     design = pmbvar.Minnesota(1)._design(data, exog)
     index = design.data.index
-    future_exog(exog, design, calendar.following(index, horizon))  # fail before the race
+    with naming(f"Today's forecast, of --horizon {horizon}"):  # fail before the race
+        future_exog(exog, design, calendar.following(index, horizon))
     first = index[-min(40, len(index) // 3)] if options.first is None else options.first
     origins = int((index >= calendar.locate(index, first)).sum())
     slow = [name for name in raced if name in _CHAINS]

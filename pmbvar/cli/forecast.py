@@ -2,16 +2,20 @@
 
 import argparse
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
 
 from pmbvar.cli import fitting, outputs
 from pmbvar.data import calendar
+from pmbvar.data.cells import read_bytes, read_cells
+from pmbvar.data.dates import parse_dates
 from pmbvar.data.design import Design
-from pmbvar.data.read import read_data
-from pmbvar.errors import SpecError, whole_number
+from pmbvar.data.read import first_column, naming, to_frame
+from pmbvar.errors import DataError, SpecError, whole_number
 from pmbvar.results import scenarios
+from pmbvar.runtime.files import existing_file
 from pmbvar.runtime.threads import generator
 
 
@@ -33,8 +37,23 @@ def _scenario(
     """A column is a series, a series' name and " sd", or an exogenous regressor."""
     if not options.scenario:
         return {"exog": exog}
-    table = read_data(options.scenario, decimal=options.decimal, dayfirst=options.dayfirst)
     periods = calendar.following(design.data.index, options.horizon)
+
+    def index_of(name: str, texts: list[str], dayfirst: bool | None) -> pd.Index | None:
+        """Periods may be skipped, so dates that make no calendar of ours are read one by one."""
+        with suppress(DataError):
+            index = first_column(name, texts, dayfirst)
+            if index is None or calendar.frequency(index) == calendar.frequency(periods):
+                return index
+        return pd.Index([parse_dates([text], dayfirst)[0] for text in texts])
+
+    with naming(options.scenario):
+        cells = read_cells(read_bytes(existing_file(options.scenario)))
+        table = to_frame(cells, options.decimal, options.dayfirst, index_of=index_of)
+        if table.index.has_duplicates:
+            raise DataError(f"{table.index[table.index.duplicated()][0]} appears more than once.")
+    if isinstance(table.index, pd.RangeIndex):
+        table.index = calendar.following(design.data.index, len(table))
     soft = [name for name in table if name.endswith(" sd") and name not in design.series]
     if future := [name for name in table if name in design.exog]:
         given = table[future].set_axis([calendar.locate(periods, at) for at in table.index])
@@ -67,6 +86,8 @@ def run(options: argparse.Namespace) -> None:
     if source.design.memory:
         print(f"Shown as {options.show}." if options.show else "Shown as transformed; see --show.")
     if (surprise := forecast.surprise) is not None:
+        if surprise["shock_size"] > 5 and source.design.memory:
+            print("A scenario's values are those of the transformed series, not their levels.")
         print(
             f"The scenario needs shocks of {surprise['shock_size']:.1f} sd; one as far from the "
             f"baseline has probability {surprise['p_value']:.2g}."

@@ -41,11 +41,6 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 def load(options: argparse.Namespace) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """The chosen sample, and the exogenous columns over the whole file."""
     table = _read(options)
-    for word in options.transform or ():
-        names, equals, how = word.rpartition("=")
-        if not equals:
-            raise SpecError(f"--transform needs SERIES=HOW, such as GDP=growth, not {word!r}.")
-        table = transform(table, dict.fromkeys(columns([names], table), how))
     exog = columns(options.exog, table)
     series = columns(options.series, table) or [name for name in table if name not in exog]
     first, last = (
@@ -69,23 +64,45 @@ def load(options: argparse.Namespace) -> tuple[pd.DataFrame, pd.DataFrame | None
         if gaps.all():
             raise DataError("Every series has a gap. Choose a shorter --start to --end.")
         left_out = ", ".join(data.columns[gaps])
-        warnings.warn(f"Left out {gaps.sum()} series with gaps: {left_out}.", stacklevel=1)
+        warnings.warn(
+            f"Left out {gaps.sum()} series with missing values: {left_out}.", stacklevel=1
+        )
         data = data.loc[:, ~gaps]
     return data, table[exog] if exog else None
 
 
+def _transformations(options: argparse.Namespace, table: pd.DataFrame) -> dict[str, str]:
+    chosen: dict[str, str] = {}
+    for word in options.transform or ():
+        names, equals, how = word.rpartition("=")
+        if not equals:
+            raise SpecError(f"--transform needs SERIES=HOW, such as GDP=growth, not {word!r}.")
+        chosen |= dict.fromkeys(columns([names], table), how)
+    return chosen
+
+
 def _read(options: argparse.Namespace) -> pd.DataFrame:
+    """In a FRED file, --transform replaces a series' code."""
+
+    def transformed(table: pd.DataFrame) -> pd.DataFrame:
+        return transform(table, _transformations(options, table)) if options.transform else table
+
     if options.demo == (options.file is not None):
         raise SpecError("Name one data file, or use --demo.")
     if options.demo:
-        return datasets.us_macro()
+        return transformed(datasets.us_macro())
     if not is_url(options.file):
         content = read_bytes(existing_file(options.file))
         with naming(options.file):
             cells = read_cells(content, options.sheet, options.encoding)
             if codes_row(cells) is None:
-                return to_frame(cells, options.decimal, options.dayfirst, options.header)
-    return read_fred(options.file)
+                return transformed(
+                    to_frame(cells, options.decimal, options.dayfirst, options.header)
+                )
+    if not options.transform:
+        return read_fred(options.file)
+    codes = _transformations(options, read_fred(options.file, transform=False))
+    return read_fred(options.file, codes=codes)
 
 
 def columns(words: list[str], table: pd.DataFrame) -> list[str]:

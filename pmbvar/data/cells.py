@@ -130,12 +130,31 @@ def _require_small_workbook(content: bytes) -> None:
                     _require_few(columns * int(size[2]) // 10)  # formatting alone can stretch it
 
 
+def _warn_of_broken_cells(content: bytes) -> None:
+    """The library reads an error, or a formula that was never calculated, as an empty cell."""
+    error = rb"(?:<f[^<]*(?:</f>)?)?<v>(#(?!N/A)[^<]+)"
+    uncalculated = rb"<f[^<]*</f>(?:<v ?/>|<v></v>)?</c>"
+    broken = rb'<c r="(\w+)"[^>]*>(?:%b|%b)' % (error, uncalculated)
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        for name in (name for name in archive.namelist() if "worksheets/" in name):
+            for cell in re.finditer(broken, archive.read(name)):
+                if b't="str"' not in cell[0]:
+                    what = cell[2].decode() if cell[2] else "a formula with no value"
+                    warnings.warn(
+                        f"Cell {cell[1].decode()} of {Path(name).stem} holds {what}. "
+                        "Such cells are read as missing.",
+                        stacklevel=5,
+                    )
+                    return
+
+
 def _workbook_rows(content: bytes, sheet: str | None) -> Cells:
     import python_calamine
 
     try:
         if content.startswith(b"PK"):
             _require_small_workbook(content)
+            _warn_of_broken_cells(content)
         book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
         name = book.sheet_names[0] if sheet is None else sheet
         require_known([name], book.sheet_names, "sheet", DataError)

@@ -32,6 +32,7 @@ class Design:
     start: int
     excluded: np.ndarray  # by row: left out of the likelihood, though it still serves as a lag
     released: pd.DataFrame  # the rows after `data`, in which only some series are known
+    released_exog: pd.DataFrame  # exog in those rows; NaN where it was not given
     memory: str | None = None  # of how the series were transformed
 
     @property
@@ -142,14 +143,17 @@ def make_design(
         frame[~excluded] if excluded.sum() < len(frame) - 1 else frame, "Leave it out."
     )
     _require_representable(frame)
-    regressors = frame.iloc[:, :0]
+    regressors, later = frame.iloc[:, :0], released.iloc[:, :0]
     if exog is not None:
         regressors = rows_for(exog, frame.index)
+        later = regressors.iloc[:0]
+        if len(released):
+            later = as_frame(exog, "exog").reindex(released.index)
         require_distinct_names([*frame.columns, *regressors.columns])
         require_variation(regressors.iloc[lags:], "Leave it out: intercept=True adds a constant.")
         _require_representable(regressors)
     memory = getattr(data, "attrs", {}).get(MEMORY)
-    design = Design(frame, regressors, lags, intercept, lags, excluded, released, memory)
+    design = Design(frame, regressors, lags, intercept, lags, excluded, released, later, memory)
     if design.kept.sum() < 2 or design._clean(AR_ORDER).sum() < AR_ORDER + 2:
         raise DataError(f"exclude leaves too few of the {len(frame)} rows. Exclude fewer.")
     return design

@@ -16,7 +16,7 @@ def read_fred(
     source: PathLike,
     *,
     transform: bool = True,
-    codes: Mapping[str, int] | None = None,
+    codes: Mapping[str, int | str] | None = None,
     refresh: bool = False,
 ) -> pd.DataFrame:
     """Read a FRED-QD or FRED-MD file from a path or an http(s) address.
@@ -28,7 +28,7 @@ def read_fred(
     transform
         Apply each series' transformation code. False gives the levels.
     codes
-        Codes, 1 to 7, to use in place of the file's for the series named.
+        Transformations to use in place of the file's for the series named, as in `transform`.
     refresh
         Download again, even if a recent copy is cached.
 

@@ -1,7 +1,8 @@
 """Read a table of series from a CSV file or a workbook."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
 import numpy as np
 import pandas as pd
@@ -78,9 +79,10 @@ def to_frame(
     decimal: str | None = None,
     dayfirst: bool | None = None,
     header: int | None = None,
+    index_of: Callable[[str, list[str], bool | None], pd.Index | None] | None = None,
 ) -> pd.DataFrame:
     table = _widened(find_table(cells, header))
-    index = _index(table.header[0], [row[0] for row in table.rows], dayfirst)
+    index = (index_of or first_column)(table.header[0], [row[0] for row in table.rows], dayfirst)
     skip = 0 if index is None else 1
     names, columns = list(map(str, table.header[skip:])), list(zip(*table.rows, strict=True))[skip:]
     if index is None:
@@ -124,15 +126,26 @@ def _widened(table: Table) -> Table:
     return Table(["date", *names], rows, False)
 
 
-def _index(name: str, texts: list[str], dayfirst: bool | None) -> pd.Index | None:
+def first_column(name: str, texts: list[str], dayfirst: bool | None) -> pd.Index | None:
     """The first column as an index, or None if it is a series."""
     labelled = not name or DATE_HEADERS.fullmatch(name)
+    if name.lower() == "quarter" or "." in texts[0]:  # as in 19901 or 1990.1
+        parts = [re.sub(r"^([12]\d{3})\.?(\d\d?)$", r"\1:\2", text) for text in texts]
+        with suppress(DataError):
+            if len(texts) > 3 and ":" in parts[0]:
+                return parse_dates(parts)
     if all(text.isdecimal() and len(text) < 10 for text in texts):
         numbers = pd.Index([int(text) for text in texts])
         counting = len(numbers) > 1 and (np.abs(np.diff(numbers)) == 1).all()
         if labelled and counting and numbers.min() <= 1:
             calendar.require_regular(numbers)
             return numbers
-        years = counting and all(map(looks_like_date, texts))
-        return parse_dates(texts) if labelled or years else None
-    return parse_dates(texts, dayfirst) if labelled or not any(map(is_number, texts)) else None
+        dates = len(texts) > 1 and all(map(looks_like_date, texts))
+        return (
+            parse_dates(texts) if labelled or (dates and (counting or len(texts[0]) > 4)) else None
+        )
+    return (
+        parse_dates(texts, dayfirst)
+        if labelled or not any(is_number(t) or not t for t in texts)
+        else None
+    )

@@ -164,7 +164,7 @@ class FAVAR(DFM):
         return not self.observed
 
     def _combinations(self, design: Design) -> Iterator[np.ndarray]:
-        require_known(self.observed, design.series, "series, as observed expects,")
+        require_known(self.observed, design.series, "series for observed named")
         observed = np.eye(design.n_series)[:, [design.series.index(name) for name in self.observed]]
         for factors in super()._combinations(design):
             yield np.hstack([factors, observed])

@@ -127,7 +127,7 @@ def _entries(
     options = options | {"refit_every": refit_every, "series": series}
     for option, value in options.items():
         require_known(
-            value if isinstance(value, Mapping) else (), models, f"model, as {option} expects,"
+            value if isinstance(value, Mapping) else (), models, f"model for {option} named"
         )
     entries = {}
     for name, model in models.items():

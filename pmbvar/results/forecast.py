@@ -165,7 +165,9 @@ def future_exog(exog: Any, design: Design, periods: pd.Index) -> np.ndarray:
         return np.empty((len(periods), 0))
     span = f"{calendar.label(periods[0])} to {calendar.label(periods[-1])}"
     if exog is None:
-        raise DataError(f"The forecast needs {listing(names)} for {span}. Pass them as exog=.")
+        raise DataError(
+            f"The forecast needs {listing(names)} for {span}. Pass them as exog=, or in --scenario."
+        )
     if isinstance(exog, pd.Series):
         exog = exog.to_frame(names[0] if exog.name is None else exog.name)
     elif not isinstance(exog, pd.DataFrame):
@@ -189,4 +191,14 @@ def future_exog(exog: Any, design: Design, periods: pd.Index) -> np.ndarray:
         raise DataError(
             f"exog has no column {listing(absent)}, which the forecast needs for {span}."
         )
-    return rows_for(table[names], periods).to_numpy()
+    known = design.released_exog.reindex(index=periods, columns=names)
+    whole = known.notna().all(axis=1).to_numpy()
+    if whole.any() and isinstance(table.index, type(periods)):
+        table = table[names].combine_first(known[whole])
+    values = rows_for(table[names], periods).to_numpy()
+    for t, j in np.argwhere(known.notna().to_numpy() & ~np.isclose(values, known.to_numpy())):
+        raise DataError(
+            f"The forecast starts at {calendar.label(periods[0])}, and {names[j]!r} is known to be "
+            f"{known.iloc[t, j]:g} in {calendar.label(periods[t])}, not {values[t, j]:g}."
+        )
+    return values

@@ -36,7 +36,7 @@ class Identification:
         if sum(map(bool, (order is not None, generalised, signs is not None))) > 1:
             raise SpecError("Choose one of order, generalised and signs.")
         first = [order] if isinstance(order, str) else list(() if order is None else order)
-        require_known(first, series, "series, as order expects,")
+        require_known(first, series, "series for order named")
         self._order = [series.index(name) for name in dict.fromkeys([*first, *series])]
         self.generalised, self.restricted = generalised, signs is not None
         self.names, self.anchors = [series[j] for j in self._order], list(self._order)
@@ -55,7 +55,7 @@ class Identification:
                     f"signs must give each shock's series a 1 or a -1, as in {example}."
                 )
             for pattern in signs.values():
-                require_known(pattern, series, "series, as signs expects,")
+                require_known(pattern, series, "series for signs named")
             self._signs = np.array([[s.get(name, 0) for s in signs.values()] for name in series])
             self.names = list(signs)
             self.anchors = [series.index(next(iter(pattern))) for pattern in signs.values()]

@@ -27,7 +27,7 @@ def _grid(name: str, given: Any, periods: pd.Index, series: list[str]) -> np.nda
     grid = np.full((len(periods), len(series)), np.nan)
     if not isinstance(given, Mapping | pd.DataFrame):
         raise SpecError(f'{name} must map series to values, as in {{"{series[0]}": [4.0, 4.5]}}.')
-    require_known(map(str, given), series, f"series, as {name} expects,")
+    require_known(map(str, given), series, f"series for {name} named")
     span = " to ".join(calendar.label(periods[i]) for i in (0, -1))
     for key, values in given.items():
         dated = isinstance(values, Mapping | pd.Series)
@@ -61,6 +61,9 @@ def _grid(name: str, given: Any, periods: pd.Index, series: list[str]) -> np.nda
                 raise DataError(
                     f"{name}[{key!r}] has a value {where}, but the forecast covers {span}."
                 )
+            if not np.isnan(grid[rows, j]).all():
+                period = calendar.label(periods[rows][0])
+                raise DataError(f"{name}[{key!r}] has more than one value for {period}. Give one.")
             grid[rows, j] = numbers[at]
     return grid
 
@@ -78,7 +81,7 @@ def gather(conditions: Any, sd: Any, periods: pd.Index, released: pd.DataFrame) 
             if not np.isclose(wanted[t, j], values[t, j]):
                 raise DataError(
                     f"{series[j]!r} is already released for {calendar.label(periods[t])}, as "
-                    f"{values[t, j]:g}, and the scenario has {wanted[t, j]:g}. Put None there."
+                    f"{values[t, j]:g}, and the scenario has {wanted[t, j]:g}. Leave a gap there."
                 )
             wanted[t, j] = np.nan
     at = np.nonzero(~np.isnan(wanted))

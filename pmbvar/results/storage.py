@@ -24,6 +24,7 @@ class Saved(NamedTuple):
     exog: pd.DataFrame | None
     idata: xr.DataTree
     released: pd.DataFrame
+    released_exog: pd.DataFrame
     memory: str | None
 
 
@@ -39,6 +40,8 @@ def write(path: PathLike, settings: dict[str, Any], design: Design, idata: xr.Da
         sample["exog_data"] = xr.DataArray(design.exog.to_numpy(), coords, ("time", "exog"))
     if len(design.released):
         sample["released"] = (("later", "series"), design.released.to_numpy())
+    if design.released_exog.size:
+        sample["released_exog"] = (("later", "exog"), design.released_exog.to_numpy())
     if design.memory:
         sample["transforms"] = np.array(transforms.only(design.memory, design.series), object)
     tree = idata.copy()
@@ -76,6 +79,8 @@ def read(path: PathLike) -> Saved:
         settings, data = json.loads(sample.attrs["spec"]), tables["data"]
         later = sample["released"].to_numpy() if "released" in sample else data.to_numpy()[:0]
         released = pd.DataFrame(later, calendar.following(index, len(later)), list(data.columns))
+        known = sample["released_exog"].to_pandas() if "released_exog" in sample else released[[]]
+        known = known.set_axis(released.index)
         memory = sample["transforms"].item() if "transforms" in sample else None
         idata = tree.drop_nodes(_GROUP)
         idata["posterior/intercept"]
@@ -89,7 +94,7 @@ def read(path: PathLike) -> Saved:
     for node in idata.subtree:
         for variable in node.variables.values():
             variable.encoding = {}
-    return Saved(settings, data, tables.get("exog_data"), idata, released, memory)
+    return Saved(settings, data, tables.get("exog_data"), idata, released, known, memory)
 
 
 def _require_readable(path: PathLike, attrs: dict[Any, Any]) -> None:

@@ -36,5 +36,7 @@ def load(path: PathLike) -> Fit:
         except SpecError as error:
             raise DataError(str(error)) from None
         design = spec._design(saved.data, saved.exog)
-    design = replace(design, released=saved.released, memory=saved.memory)
+    design = replace(
+        design, released=saved.released, released_exog=saved.released_exog, memory=saved.memory
+    )
     return spec._fit_type(spec, design, saved.idata)

@@ -137,3 +137,50 @@ def test_size_limits(tmp_path):
     for name in ("big.csv", "far.xlsx"):
         with pytest.raises(DataError, match="limit"):
             read_data(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ("date,a\n2020Q4 (p),0.5\n2020Q3,1\n2020Q2,2\n", {"header": 1}),
+        ("date,a\n2020Q4 (p),0.5\n2020Q3,1\n2020Q2,2\n", {}),
+        ("year,a\n2018,1\n2019,2\n2020,4.1p\n", {}),
+        ("date;a\n2020Q1;1,5\n2020Q2;1,6\n2020Q3*;1,8*\n* provisional\n", {}),
+        ("date;a;b\n2020Q1;1.5;2\n2020Q2;2.5;3\n2020Q3,4.5,5\n", {}),
+        ('date,a\n2020Q1,1\n2020Q2,2\n"2020Q3,3\n2020Q4,4\n', {}),
+        ("date,GDP\n\n,bn\n2020Q1,1\n2020Q2,2\n", {}),
+        (",GDP\ndate,bn\n2020Q1,1\n2020Q2,2\n", {}),
+    ],
+)
+def test_a_badly_written_row_is_never_skipped(content, options, tmp_path):
+    (tmp_path / "data.csv").write_text(content)
+    with pytest.raises(DataError):
+        read_data(tmp_path / "data.csv", **options)
+
+
+@pytest.mark.parametrize(
+    ("content", "index", "first"),
+    [
+        ("a,b\n1.5,2\n1.6,3\n1.7,\n", "2", [1.5, 1.6, 1.7]),
+        ("a,b\n1.4,\n1.5,2\n1.6,3\n", "2", [1.4, 1.5, 1.6]),
+        ("Title\n\na,b\n,1\n1.5,2\n1.6,3\nA note\n", "2", [np.nan, 1.5, 1.6]),
+        ("DT;a\n20200331;1,5\n20200229;1,6\n20200131;1,7\n", "2020-03", [1.7, 1.6, 1.5]),
+        ("obs,a\n1990.2,1\n1990.3,2\n1990.4,3\n1991.1,4\n", "1991Q1", [1, 2, 3, 4]),
+        ("quarter,a\n19902,1\n19903,2\n19904,3\n19911,4\n", "1991Q1", [1, 2, 3, 4]),
+    ],
+)
+def test_ragged_undated_files_and_numeric_dates(content, index, first, tmp_path):
+    (tmp_path / "data.csv").write_text(content)
+    table = read_data(tmp_path / "data.csv")
+    assert str(table.index[-1]) == index
+    np.testing.assert_array_equal(table["a"], first)
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "=B2*2"])
+def test_a_broken_cell_is_named(cell, tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["date", "a"], ["2020Q1", 1], ["2020Q2", cell]):
+        book.active.append(row)
+    book.save(tmp_path / "data.xlsx")
+    with pytest.warns(UserWarning, match="Cell B3"):
+        read_data(tmp_path / "data.xlsx")

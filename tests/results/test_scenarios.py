@@ -12,7 +12,7 @@ import pmbvar
 from models.common import lag_matrix
 from pmbvar import AsymmetricConjugate, DataError, Minnesota, SpecError
 from pmbvar.data import transforms
-from tests.conftest import QUIET, assert_mean_close, flat, simulate
+from tests.conftest import QUIET, assert_mean_close, exog_for, flat, simulate
 
 DATA = simulate(3, 60)
 RAGGED = simulate(3, 62).mask(np.arange(62)[:, None] >= [60, 61, 62])
@@ -91,6 +91,7 @@ def test_against_dense_gaussian_conditioning(spec):
         ({"conditions": {"y0": ["high"]}}, "finite numbers"),
         ({"conditions": {"y2": [99]}}, "already released for 2005Q1"),
         ({"conditions": {"y0": 1}, "condition_sd": -1}, "negative"),
+        ({"conditions": {"y0": {"2005-01": 1, "2005-02": 2}}}, "more than one value for 2005Q1"),
         ({"conditions": [1, 2]}, "must map"),
     ],
 )
@@ -113,6 +114,17 @@ def test_ragged_edges_are_named_and_an_inner_gap_is_refused():
         Minnesota(1).fit(late)
     with pytest.raises(DataError, match="y0 ends at 1999Q4, 20 periods before"):
         Minnesota(1).fit(DATA.assign(y0=DATA["y0"][:40]))
+
+
+def test_exog_in_a_ragged_end_is_remembered(tmp_path):
+    exog = exog_for(RAGGED, 1)
+    Minnesota(1).fit(RAGGED, exog[:-1], draws=5, **QUIET).save(tmp_path / "fit.nc")
+    fit = pmbvar.load(tmp_path / "fit.nc")
+    xr.testing.assert_equal(
+        *(fit.forecast(3, exog=e, random_seed=0).draws for e in (exog, exog[-1:]))
+    )
+    with pytest.raises(DataError, match="'oil' is known to be"):
+        fit.forecast(3, exog={"oil": [14, 15, 16]})
 
 
 def test_excluded_periods_leave_the_likelihood_and_not_the_calendar(interpreted):

@@ -143,10 +143,10 @@ def test_a_biased_volatility_update_fails():
 
 def chain_p_value(move, replicates, shrinkage="Dirichlet-Laplace", loadings=None, k=3):
     rng, (n, periods) = np.random.default_rng(0), (3, 7)
-    series = pmbvar.Volatility(
-        level_mean=-2, level_variance=1, persistence_alpha=4, shock_variance=0.1
-    )
-    factors = pmbvar.Volatility(persistence_alpha=4, shock_variance=0.3)
+    # The floor is off here, and a persistence near 1 gives variances beyond a float's digits.
+    lasting = {"persistence_alpha": 8, "persistence_beta": 4}
+    series = pmbvar.Volatility(level_mean=-2, level_variance=1, shock_variance=0.1, **lasting)
+    factors = pmbvar.Volatility(shock_variance=0.3, **lasting)
     errors = pmbvar.FactorSV(
         2, loadings=loadings, series_volatility=series, factor_volatility=factors
     )

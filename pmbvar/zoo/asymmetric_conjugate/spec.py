@@ -116,7 +116,7 @@ class AsymmetricConjugate(ConjugateSpec):
             names.remove("cross_lag")
         psi: Any = self.moving_average
         if isinstance(psi, Mapping):
-            require_known(psi, design.series, "series, as moving_average expects,")
+            require_known(psi, design.series, "series for moving_average named")
             psi = np.array([psi.get(name, 0.0) for name in design.series])
         elif isinstance(psi, float):
             psi = np.full(n, psi)

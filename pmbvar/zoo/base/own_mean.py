@@ -25,6 +25,6 @@ def own_means(setting: OwnMean, design: Design) -> np.ndarray:
     if not isinstance(setting, str | Mapping):
         return np.full(design.n_series, setting)
     given = setting if isinstance(setting, Mapping) else {}
-    require_known(given, design.series, "series, as own_mean expects,")
+    require_known(given, design.series, "series for own_mean named")
     automatic = (design.persistence >= RANDOM_WALK_SLOPE).astype(float)
     return np.array([given.get(*pair) for pair in zip(design.series, automatic, strict=True)])

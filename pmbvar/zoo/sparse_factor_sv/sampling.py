@@ -36,12 +36,16 @@ class Walker:
         self._moved = 0.0
 
     def advance(self) -> None:
-        with np.errstate(all="ignore"):
-            self._moved = self._chain.sweep(self._rng, self.groups)
-        process = self._chain.process
-        health = self._chain.mean.coefs.sum(axis=1) + process.series_volatility.paths.sum(axis=1)
-        if not np.isfinite(health).all():
-            name = self._standard.design.series[int(np.isfinite(health).argmin())]
+        process, singular = self._chain.process, False
+        try:
+            with np.errstate(all="ignore"):
+                self._moved = self._chain.sweep(self._rng, self.groups)
+        except np.linalg.LinAlgError:
+            singular = True
+        paths = process.series_volatility.paths
+        health = np.abs(paths).max(axis=1) + 0 * self._chain.mean.coefs.sum(axis=1)
+        if singular or not np.isfinite(health).all():
+            name = self._standard.design.series[health.argmax()]  # the first NaN, if there is one
             raise DataError(
                 f"The sampler broke down in the equation for {name!r}. Transform that series or "
                 "leave it out, or bring extreme priors nearer their defaults."

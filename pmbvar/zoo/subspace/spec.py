@@ -100,7 +100,7 @@ class Subspace(ConjugateSpec):
     def _setting(self, name: str, design: Design) -> Any:
         value, n = getattr(self, name), design.n_series
         if isinstance(value, Mapping):
-            require_known(value, design.series, f"series, as {name} expects,")
+            require_known(value, design.series, f"series for {name} named")
             if absent := [series for series in design.series if series not in value]:
                 raise SpecError(f"{name} has no value for {listing(absent)}.")
             return np.array([value[series] for series in design.series])
@@ -144,7 +144,7 @@ class Subspace(ConjugateSpec):
     def _inference(self, conditional: Conditional, progress: Progress) -> Inference:
         assert isinstance(conditional, SubspacePosterior)
         prior, series = conditional.prior, conditional.scaled.design.series
-        require_known(self.focus, series, "series, as focus expects,")
+        require_known(self.focus, series, "series for focus named")
         grids = self.tightness_grid, self.weight_grid, range(1, prior.components.shape[1] + 1)
         axes = {
             k: make_axis(k, prior.settings[k], grid) for k, grid in zip(NAMES, grids, strict=True)
