@@ -2,11 +2,13 @@
 
 import re
 import shlex
+from pathlib import Path
 
 import nbformat
 import pytensor
 import pytest
 
+import pmbvar
 from pmbvar.cli import main
 from tests.conftest import ROOT
 
@@ -17,6 +19,16 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 def samples(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)
+
+
+def write_example_files():
+    """The files that the manual's commands suppose the reader to have."""
+    names = {"realgdp": "GDP", "cpi": "CPI", "tbilrate": "RATE"}
+    levels = pmbvar.datasets.us_macro(transform=False)[list(names)].rename(columns=names)[-60:]
+    levels.to_timestamp().to_excel("mine.xlsx")
+    header, rows = levels.to_csv().split("\n", 1)
+    Path("fred-qd.csv").write_text(f"{header}\ntransform,5,6,2\n{rows}")
+    Path("rates.csv").write_text("date,RATE\n2009Q4,0.5\n2010Q1,1\n")
 
 
 def run(cells, name):
@@ -30,9 +42,13 @@ def run(cells, name):
 def test_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run(samples(page, "python"), page.name)
+    write_example_files()
     for line in "".join(samples(page, "sh")).splitlines():
-        if line.startswith(("pmbvar forecast --demo", "pmbvar responses fit.nc --shocks tbill")):
-            assert main(shlex.split(line, comments=True)[1:]) == 0
+        if line.startswith("pmbvar "):
+            words = shlex.split(line, comments=True)[1:]
+            words += [] if words[1].endswith(".nc") else ["--draws", "20", "--cores", "1"]
+            words += ["--first", "2008Q3"] if words[0] == "compare" else []
+            assert main(words) == 0, line
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
         assert (page.parent / target).exists(), target
 

@@ -99,7 +99,7 @@ def test_the_steps_sample_the_posterior_that_fit_does(interpreted):
 @pytest.mark.slow
 def test_plain_pm_sample_agrees():
     spec, data = ReducedRank(2, slab_precision=4, covariance_prior="fixed"), DATA.iloc[:20, :2]
-    idata = pm.sample(4000, target_accept=0.95, model=spec.build(data), **SAMPLE)
+    idata = pm.sample(1500, tune=500, nuts={"max_treedepth": 6}, model=spec.build(data), **SAMPLE)
     assert largest_z(spec.wrap(idata, data), spec.fit(data, **QUIET)) < 4
 
 

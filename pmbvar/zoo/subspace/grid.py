@@ -104,7 +104,8 @@ class GridInference:
     def _warn_at_edges(self, values: Mapping[str, np.ndarray]) -> None:
         for name, chosen in values.items():
             points = self._axes[name][0]
-            remedy = "Raise max_factors" if name == "factors" else f"Extend {name}_grid"
+            more = "Raise max_factors, or past the Ledermann bound fix factors,"
+            remedy = more if name == "factors" else f"Extend {name}_grid"
             for edge in points[[-1]] if name == "factors" else points[[0, -1]]:
                 # Nothing lies beyond a bound on the factors, or usefully below a weight of 1%.
                 closed = edge < 3 if name == "factors" else name == "weight" and edge <= 0.01
