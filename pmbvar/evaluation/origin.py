@@ -98,7 +98,9 @@ def run(job: Job) -> list[Record] | str:
     except Exception as error:  # one model's failure must not end the race
         return f"{type(error).__name__}: {error}"
     finally:
-        gc.collect()  # a DataTree is a cycle, so each fit's draws would linger
+        # A DataTree is a cycle, so a fit's draws would linger. Small ones are not worth the time.
+        if job.entry.sampling and len(job.entry.series) >= 10:
+            gc.collect()
     notes = [str(one.message) for one in caught if one.category is UserWarning]
     return [
         record | {"warnings": np.array(notes * (not at), str)} for at, record in enumerate(records)
