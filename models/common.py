@@ -13,9 +13,8 @@ import pandas as pd
 import psutil
 
 import pmbvar
-from pmbvar.data.cells import read_cells
-from pmbvar.data.read import codes_row
-from pmbvar.runtime.files import existing_file
+from pmbvar.reading.options import Options
+from pmbvar.reading.read import read_file
 from pmbvar.zoo.base.spec import Spec
 
 
@@ -105,9 +104,10 @@ CHAN_HELP = "a FRED-QD file, or a table of series that are already transformed"
 
 def chan_data(path: str, end: str = "2018Q4") -> pd.DataFrame:
     """Those of Chan's 21 series that a FRED-QD file has, from 1960Q3 on; any other file as is."""
-    if codes_row(read_cells(existing_file(path).read_bytes())) is None:
-        return pmbvar.read_data(path)
-    levels = pmbvar.read_fred(path, transform=False).rename(columns={"M1REALx": "M1REAL"})
+    table, codes = read_file(path, Options())
+    if codes is None:
+        return table
+    levels = table.rename(columns={"M1REALx": "M1REAL"})
     if absent := [name for name in CHAN_SERIES if name not in levels]:
         print(f"The file lacks {', '.join(absent)}, so results will differ from the paper's.")
     columns = {

@@ -2,13 +2,13 @@
 
 from pmbvar import benchmarks, datasets
 from pmbvar._version import __version__
-from pmbvar.data.fred import read_fred
-from pmbvar.data.read import read_data
 from pmbvar.data.transforms import transform
 from pmbvar.errors import DataError, SpecError
 from pmbvar.evaluation.in_sample import compare_loo, compare_marginal_likelihoods, leave_future_out
 from pmbvar.evaluation.race import Backtest
 from pmbvar.evaluation.run import backtest
+from pmbvar.reading.fred import read_fred
+from pmbvar.reading.read import read_data
 from pmbvar.results.decomposition import Decomposition
 from pmbvar.results.fit import Fit
 from pmbvar.results.forecast import Forecast

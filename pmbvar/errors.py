@@ -2,7 +2,10 @@
 
 import difflib
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
 
 
 class DataError(ValueError):
@@ -17,11 +20,28 @@ class MissingFileError(DataError, FileNotFoundError):
     """A `DataError` that `except FileNotFoundError` catches too."""
 
 
-def whole_number(name: str, value: object, minimum: int = 1) -> int:
+def whole_number(name: str, value: object, minimum: int = 1, maximum: int = 2**62) -> int:
     """Return `value` as an int, or raise a `SpecError` that names the argument."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:
         raise SpecError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+    if int(value) > maximum:
+        raise SpecError(f"{name} must be at most {maximum:,}, not {int(value):,}.")
     return int(value)
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise SpecError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Put the file's name in front of any `DataError`."""
+    try:
+        yield
+    except DataError as error:
+        raise DataError(f"{source}: {error}") from None
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

@@ -1,16 +1,30 @@
 """The `pmbvar` command."""
 
 import argparse
+import io
 import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache, partial
-from typing import NoReturn
+from typing import Any, NoReturn, TextIO
 
 from pmbvar._version import __version__
 from pmbvar.cli import compare, forecast, models, responses
 from pmbvar.errors import DataError, SpecError
+from pmbvar.runtime.alerts import warn_of_no_effect
+from pmbvar.runtime.threads import stopping_at_interrupt
+
+
+class _Once(argparse.Action):
+    """Keeps an option's last value, and says so if that replaces another."""
+
+    def __call__(self, parser: Any, options: Any, value: Any, name: str | None = None) -> None:
+        given = vars(options).setdefault("_given", {})
+        if name and given.setdefault(self.dest, value) != value:
+            warn_of_no_effect(f"{name} {given[self.dest]}", f"{name} is given again")
+        setattr(options, self.dest, value)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -18,13 +32,26 @@ class _Parser(argparse.ArgumentParser):
 
     def __init__(self, **options: object) -> None:
         super().__init__(allow_abbrev=False, **options)  # type: ignore[arg-type]
+        self.register("action", None, _Once)
 
     def error(self, message: str) -> NoReturn:
         raise SpecError(f"{message}. See '{self.prog} --help'.")
 
+    def _print_message(self, message: str, file: Any = None) -> None:
+        print(message, end="", file=file, flush=True)  # argparse's own hides a failure
+
 
 def _report(kind: str, message: object) -> None:
-    print(f"pmbvar: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+    try:
+        print(f"pmbvar: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+    except OSError:
+        _discard(sys.stderr)
+
+
+def _discard(stream: TextIO) -> None:
+    """Or else Python would try to write what is left in it again, as it exits."""
+    with suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -33,19 +60,31 @@ def main(arguments: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(dest="command", required=True)
     for command in (forecast, responses, compare, models):
         command.register(commands.add_parser)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # the terminal may lack a name's letters
+            stream.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), stopping_at_interrupt():
             once = cache(partial(_report, "warning"))
             warnings.showwarning = lambda message, *_, **__: once(str(message))
             options = parser.parse_args(arguments)
             options.run(options)
-            sys.stdout.flush()
+            print(end="", flush=True)
     except (DataError, SpecError) as error:
         _report("error", error)
+        return 2
+    except MemoryError:
+        _report("error", "There is not enough memory. Use fewer draws, series or periods.")
         return 2
     except KeyboardInterrupt:
         _report("error", "interrupted")
         return 130
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard(sys.stdout)
+    except OSError as error:
+        _discard(sys.stdout)
+        _report(
+            "error", f"Cannot write {error.filename or 'the output'}: {error.strerror or error}."
+        )
+        return 2
     return 0

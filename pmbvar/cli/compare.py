@@ -3,7 +3,6 @@
 import argparse
 import dataclasses
 import sys
-import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,10 +14,12 @@ from pmbvar.cli import inputs
 from pmbvar.cli.outputs import require_destination, write_table
 from pmbvar.cli.report import ranking, write_report
 from pmbvar.data import calendar
-from pmbvar.data.read import naming
-from pmbvar.errors import SpecError, require_known, whole_number
+from pmbvar.errors import SpecError, naming, require_known, whole_number
 from pmbvar.evaluation import benchmarks
-from pmbvar.results.forecast import future_exog
+from pmbvar.evaluation.origin import heeds
+from pmbvar.evaluation.today import require_room
+from pmbvar.results.forecast import MOST_PERIODS, future_exog
+from pmbvar.runtime.alerts import warn
 from pmbvar.zoo import models
 from pmbvar.zoo.base.spec import Spec
 
@@ -69,7 +70,7 @@ def _models(text: str, lags: int | None, exclude: Sequence[str]) -> dict[str, An
         return raced
     bayesian = [name for name, one in raced.items() if isinstance(one, Spec) or one._markov_chain]
     if not bayesian:
-        warnings.warn("--lags has no effect, because none of the models is Bayesian.", stacklevel=2)
+        warn("--lags has no effect, because none of the models is Bayesian.")
     return raced | {name: dataclasses.replace(raced[name], lags=lags) for name in bayesian}
 
 
@@ -79,18 +80,19 @@ def run(options: argparse.Namespace) -> None:
         raise SpecError(f"--horizons must be whole numbers, such as 1,4, not {options.horizons!r}.")
     horizons, horizon = (
         list(map(int, options.horizons.split(","))),
-        whole_number("--horizon", options.horizon),
+        whole_number("--horizon", options.horizon, 1, MOST_PERIODS),
     )
     files = {
         name: options.output / name for name in ("scores.csv", "joint_scores.csv", "report.html")
     }
     for path in files.values():
         require_destination("--output", path, options.file)
-    data, exog = inputs.load(options)
+    data, exog, report = inputs.load(options, inputs.reading_options(options))
     design = pmbvar.Minnesota(1)._design(data, exog)
     index = design.data.index
+    require_room(horizon, design.n_series)
     with naming(f"Today's forecast, of --horizon {horizon}"):  # fail before the race
-        future_exog(exog, design, calendar.following(index, horizon))
+        future_exog(exog, design, design.ahead(horizon))
     first = index[-min(40, len(index) // 3)] if options.first is None else options.first
     origins = int((index >= calendar.locate(index, first)).sum())
     slow = [name for name, model in raced.items() if model._markov_chain]
@@ -105,7 +107,7 @@ def run(options: argparse.Namespace) -> None:
         targets=inputs.columns([options.targets], data) if options.targets else None,
         refit_every=refit if options.refit_every is None else options.refit_every,
         draws=options.draws,
-        chains=2,
+        chains={name: 2 for name, model in raced.items() if heeds(model, "chains")},
         tune=dict.fromkeys(slow, min(300, options.draws)),
         cores=options.cores,
         folder=options.output / "origins",
@@ -123,7 +125,7 @@ def run(options: argparse.Namespace) -> None:
         race, forecast, Path(options.file or "the bundled data").name, files["report.html"]
     )
     with pd.option_context("display.float_format", "{:.3f}".format):
-        print(f"Against {benchmark}, at horizon {min(horizons)}, best first:\n")
+        print(f"{report}\nAgainst {benchmark}, at horizon {min(horizons)}, best first:\n")
         print(table.to_string(na_rep=""), end="\n\n")
     for note in race.notes[len(race._cautions()) :]:  # the others were warnings
         print(note, end="\n\n")

@@ -3,7 +3,6 @@
 import argparse
 import dataclasses
 import sys
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +10,11 @@ import pandas as pd
 
 from pmbvar.cli import inputs
 from pmbvar.cli.models import DEFAULT_MODEL, make_spec
-from pmbvar.data import calendar
 from pmbvar.data.design import Design
 from pmbvar.errors import SpecError
 from pmbvar.results.fit import Fit
 from pmbvar.results.forecast import future_exog
+from pmbvar.runtime.alerts import warn, warn_of_no_effect
 from pmbvar.zoo import load
 from pmbvar.zoo.base.conjugate import ConjugateSpec
 from pmbvar.zoo.base.spec import Spec
@@ -62,24 +61,34 @@ class Source:
     def __init__(self, options: argparse.Namespace) -> None:
         self._options, self._saved = options, None
         self.exog: pd.DataFrame | None = None
+        self.reading, self._report = inputs.reading_options(options), ""
         if options.max_lags is not None and options.lags != "auto":
-            warnings.warn("--max-lags has no effect without --lags auto.", stacklevel=2)
+            warn("--max-lags has no effect without --lags auto.")
         if (options.file or "").lower().endswith(".nc"):
             if given := [name for name in _FOR_FITTING if getattr(options, name) not in (None, [])]:
                 raise SpecError(
                     f"--{given[0]} does not apply to a saved fit, which is fitted already."
                 )
+            inputs.warn_of_unread(options, "a saved fit holds its data")
+            for name in ("demo", "drop_incomplete"):
+                if getattr(options, name):
+                    warn_of_no_effect(f"--{name.replace('_', '-')}", "a saved fit holds its data")
             self._saved = load(options.file)
             self.design: Design = self._saved._design
             return
         spec = make_spec(options.model or DEFAULT_MODEL, options.set)
         spec = dataclasses.replace(spec, exclude=(*spec.exclude, *(options.exclude or ())))
-        self._data, self.exog = inputs.load(options)
+        self._data, self.exog, self._report = inputs.load(options, self.reading)
         self._spec = _with_lags(spec, options, self._data, self.exog)
         self.design = self._spec._design(self._data, self.exog)
 
     def require_future(self, exog: object, horizon: int) -> None:
-        future_exog(exog, self.design, calendar.following(self.design.data.index, horizon))
+        future_exog(exog, self.design, self.design.ahead(horizon))
+
+    def describe(self, fit: Fit, summary: bool = False) -> str:
+        """What was read, and what was fitted."""
+        fitted = fit.summary() if summary else f"{type(fit.spec).__name__}: {fit._describe()}"
+        return f"{self._report}\n{fitted}".lstrip()
 
     def fit(self, rng: np.random.Generator) -> Fit:
         options = self._options
@@ -98,7 +107,7 @@ def _with_lags(
     if (lags := options.lags) is None:
         return spec
     if any(setting.partition("=")[0].strip() == "lags" for setting in options.set):
-        warnings.warn("--set lags has no effect, because --lags is given too.", stacklevel=2)
+        warn("--set lags has no effect, because --lags is given too.")
     if lags != "auto":
         if not lags.isdecimal():
             raise SpecError(f"--lags must be a whole number of at least 1 or 'auto', not {lags!r}.")

@@ -9,13 +9,11 @@ import pandas as pd
 
 from pmbvar.cli import fitting, outputs
 from pmbvar.data import calendar
-from pmbvar.data.cells import read_bytes, read_cells
 from pmbvar.data.dates import parse_dates
-from pmbvar.data.design import Design
-from pmbvar.data.read import first_column, naming, to_frame
 from pmbvar.errors import DataError, SpecError, whole_number
+from pmbvar.reading.read import read_file
 from pmbvar.results import scenarios
-from pmbvar.runtime.files import existing_file
+from pmbvar.results.forecast import MOST_PERIODS
 from pmbvar.runtime.threads import generator
 
 
@@ -31,29 +29,28 @@ def register(add: Callable[..., argparse.ArgumentParser]) -> None:
     outputs.add_options(parser)
 
 
-def _scenario(
-    options: argparse.Namespace, design: Design, exog: pd.DataFrame | None
-) -> dict[str, Any]:
+def _scenario(options: argparse.Namespace, source: fitting.Source) -> dict[str, Any]:
     """A column is a series, a series' name and " sd", or an exogenous regressor."""
+    design, exog, reading = source.design, source.exog, source.reading
     if not options.scenario:
         return {"exog": exog}
-    periods = calendar.following(design.data.index, options.horizon)
+    periods = design.ahead(options.horizon)
 
-    def index_of(name: str, texts: list[str], dayfirst: bool | None) -> pd.Index | None:
+    def labels(texts: list[str]) -> pd.Index:
         """Periods may be skipped, so dates that make no calendar of ours are read one by one."""
         with suppress(DataError):
-            index = first_column(name, texts, dayfirst)
-            if index is None or calendar.frequency(index) == calendar.frequency(periods):
+            index = parse_dates(texts, reading.dayfirst, calendar.frequency(periods)[0])
+            if calendar.frequency(index) == calendar.frequency(periods):
                 return index
-        return pd.Index([parse_dates([text], dayfirst)[0] for text in texts])
+        return pd.Index([str(parse_dates([text], reading.dayfirst)[0]) for text in texts])
 
-    with naming(options.scenario):
-        cells = read_cells(read_bytes(existing_file(options.scenario)))
-        table = to_frame(cells, options.decimal, options.dayfirst, index_of=index_of)
-        if table.index.has_duplicates:
-            raise DataError(f"{table.index[table.index.duplicated()][0]} appears more than once.")
+    table = read_file(options.scenario, reading.for_scenario(), labels).frame
+    reading.warn_of_idle()
+    if table.index.has_duplicates:
+        repeated = calendar.label(table.index[table.index.duplicated()][0])
+        raise DataError(f"{options.scenario}: {repeated} appears more than once.")
     if isinstance(table.index, pd.RangeIndex):
-        table.index = calendar.following(design.data.index, len(table))
+        table.index = design.ahead(len(table))
     soft = [name for name in table if name.endswith(" sd") and name not in design.series]
     if future := [name for name in table if name in design.exog]:
         given = table[future].set_axis([calendar.locate(periods, at) for at in table.index])
@@ -67,10 +64,13 @@ def _scenario(
 
 
 def run(options: argparse.Namespace) -> None:
-    horizon, rng = whole_number("--horizon", options.horizon), generator(options.seed)
+    horizon, rng = (
+        whole_number("--horizon", options.horizon, 1, MOST_PERIODS),
+        generator(options.seed),
+    )
     outputs.check_destinations(options)
     source = fitting.Source(options)
-    future = _scenario(options, source.design, source.exog)
+    future = _scenario(options, source)
     source.require_future(future["exog"], horizon)
     if options.show and source.design.memory is None:
         raise SpecError("--show needs series that were transformed by --transform or FRED's codes.")
@@ -82,7 +82,7 @@ def run(options: argparse.Namespace) -> None:
     if forecast.baseline is not None:
         table["baseline"] = forecast.baseline.summary()["50%"]
     written = outputs.write(options, table, forecast.plot)
-    print(fit.summary() if options.summary else f"{type(fit.spec).__name__}: {fit._describe()}")
+    print(source.describe(fit, options.summary))
     if source.design.memory:
         print(f"Shown as {options.show}." if options.show else "Shown as transformed; see --show.")
     if (surprise := forecast.surprise) is not None:

@@ -1,31 +1,45 @@
 """The options that choose a file, its series and its period."""
 
 import argparse
-import warnings
+from pathlib import PurePath
+from typing import NamedTuple
 
 import pandas as pd
 
 from pmbvar import datasets
 from pmbvar.data import calendar
-from pmbvar.data.cells import read_bytes, read_cells
-from pmbvar.data.fred import is_url, read_fred
-from pmbvar.data.read import codes_row, naming, to_frame
 from pmbvar.data.transforms import transform
-from pmbvar.errors import DataError, SpecError, require_known
-from pmbvar.runtime.files import existing_file
+from pmbvar.errors import DataError, SpecError, naming, require_known
+from pmbvar.reading.fred import apply_codes, read_source
+from pmbvar.reading.options import Options
+from pmbvar.runtime.alerts import warn, warn_of_no_effect
+
+_FOR_ANY_FILE = ("encoding", "decimal", "dayfirst", "missing")  # a scenario's too
+_FOR_THE_DATA = ("sheet", "header", "frequency", "refresh")
+
+
+class Loaded(NamedTuple):
+    data: pd.DataFrame  # the chosen sample
+    exog: pd.DataFrame | None  # over the whole file
+    report: str  # what was read
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", nargs="?", help="CSV or Excel file, or a FRED-QD/MD file or URL")
+    parser.add_argument("file", nargs="?", help="CSV, Excel or FRED-QD/MD file, or its URL")
     group = parser.add_argument_group("data")
     group.add_argument("--demo", action="store_true", help="use the bundled US data")
-    group.add_argument("--sheet", help="sheet of a workbook (default: the first)")
+    group.add_argument("--sheet", help="sheet of a workbook (default: the first visible)")
     group.add_argument("--encoding", help="of a CSV file, such as cp1251")
     group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="if it is ambiguous")
     group.add_argument(
         "--dayfirst", action=argparse.BooleanOptionalAction, help="if it is ambiguous"
     )
     group.add_argument("--header", type=int, metavar="ROW", help="the row of names, if ambiguous")
+    group.add_argument(
+        "--frequency", choices=list(calendar.NAMES.values()), help="if the file stacks several"
+    )
+    group.add_argument("--missing", action="append", metavar="CODE", help="such as -999")
+    group.add_argument("--refresh", action="store_true", help="download an address again")
     group.add_argument("--transform", action="append", metavar="A,B=HOW", help="such as GDP=growth")
     group.add_argument("--exclude", action="append", metavar="SPAN", help="such as 2020Q2:2020Q4")
     names = {"metavar": "A,B", "action": "extend", "nargs": "+", "default": []}
@@ -38,9 +52,23 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def load(options: argparse.Namespace) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """The chosen sample, and the exogenous columns over the whole file."""
-    table = _read(options)
+def reading_options(options: argparse.Namespace) -> Options:
+    given = {name: getattr(options, name) for name in (*_FOR_ANY_FILE, *_FOR_THE_DATA[:-1])}
+    wanted = (name.strip() for word in options.series + options.exog for name in word.split(","))
+    return Options(**given, wanted=frozenset(wanted))
+
+
+def warn_of_unread(options: argparse.Namespace, reason: str) -> None:
+    """Of the options for reading a file, where there is none."""
+    for name in _FOR_THE_DATA + (() if getattr(options, "scenario", None) else _FOR_ANY_FILE):
+        if getattr(options, name) is not None and (name != "refresh" or options.refresh):
+            warn_of_no_effect(f"--{name}", reason)
+
+
+def load(options: argparse.Namespace, reading: Options) -> Loaded:
+    table = _read(options, reading)
+    if not (options.demo or getattr(options, "scenario", None)):
+        reading.warn_of_idle()
     exog = columns(options.exog, table)
     series = columns(options.series, table) or [name for name in table if name not in exog]
     first, last = (
@@ -56,7 +84,7 @@ def load(options: argparse.Namespace) -> tuple[pd.DataFrame, pd.DataFrame | None
         if spoilt:
             data = data.iloc[spoilt:]
             start = calendar.label(data.index[0])
-            warnings.warn(f"Started at {start}: earlier rows are incomplete.", stacklevel=1)
+            warn(f"Started at {start}: earlier rows are incomplete.")
     if not len(data):
         span = " to ".join(calendar.label(table.index[i]) for i in (0, -1))
         raise DataError(f"--start and --end leave no rows: the file covers {span}.")
@@ -64,11 +92,11 @@ def load(options: argparse.Namespace) -> tuple[pd.DataFrame, pd.DataFrame | None
         if gaps.all():
             raise DataError("Every series has a gap. Choose a shorter --start to --end.")
         left_out = ", ".join(data.columns[gaps])
-        warnings.warn(
-            f"Left out {gaps.sum()} series with missing values: {left_out}.", stacklevel=1
-        )
+        warn(f"Left out {gaps.sum()} series with missing values: {left_out}.")
         data = data.loc[:, ~gaps]
-    return data, table[exog] if exog else None
+    source = "the bundled data" if options.demo else PurePath(options.file).name
+    report = f"Read {table.shape[1]} series from {source}: {calendar.describe(table.index)}."
+    return Loaded(data, table[exog] if exog else None, report)
 
 
 def _transformations(options: argparse.Namespace, table: pd.DataFrame) -> dict[str, str]:
@@ -77,32 +105,29 @@ def _transformations(options: argparse.Namespace, table: pd.DataFrame) -> dict[s
         names, equals, how = word.rpartition("=")
         if not equals:
             raise SpecError(f"--transform needs SERIES=HOW, such as GDP=growth, not {word!r}.")
-        chosen |= dict.fromkeys(columns([names], table), how)
+        for name in columns([names], table):
+            if chosen.get(name, how) != how:
+                warn_of_no_effect(f"--transform {name}={chosen[name]}", f"{name} is given again")
+            if options.series and name not in columns(options.series + options.exog, table):
+                warn_of_no_effect(f"--transform {name}={how}", f"{name} is not among --series")
+            chosen[name] = how
     return chosen
 
 
-def _read(options: argparse.Namespace) -> pd.DataFrame:
+def _read(options: argparse.Namespace, reading: Options) -> pd.DataFrame:
     """In a FRED file, --transform replaces a series' code."""
-
-    def transformed(table: pd.DataFrame) -> pd.DataFrame:
-        return transform(table, _transformations(options, table)) if options.transform else table
-
     if options.demo == (options.file is not None):
         raise SpecError("Name one data file, or use --demo.")
     if options.demo:
-        return transformed(datasets.us_macro())
-    if not is_url(options.file):
-        content = read_bytes(existing_file(options.file))
-        with naming(options.file):
-            cells = read_cells(content, options.sheet, options.encoding)
-            if codes_row(cells) is None:
-                return transformed(
-                    to_frame(cells, options.decimal, options.dayfirst, options.header)
-                )
-    if not options.transform:
-        return read_fred(options.file)
-    codes = _transformations(options, read_fred(options.file, transform=False))
-    return read_fred(options.file, codes=codes)
+        warn_of_unread(options, "--demo reads no file")
+        table = datasets.us_macro()
+    else:
+        found = read_source(options.file, reading, options.refresh, need_codes=False)
+        table = found.frame
+        if found.codes is not None:
+            with naming(options.file):
+                return apply_codes(found, _transformations(options, table))
+    return transform(table, _transformations(options, table)) if options.transform else table
 
 
 def columns(words: list[str], table: pd.DataFrame) -> list[str]:

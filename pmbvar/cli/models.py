@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from pmbvar.errors import SpecError, require_known
+from pmbvar.runtime.alerts import warn_of_no_effect
 from pmbvar.zoo import models
 from pmbvar.zoo.base.settings import TYPES
 from pmbvar.zoo.base.spec import Spec
@@ -35,12 +36,15 @@ def make_spec(name: str, assignments: list[str]) -> Spec:
     plain = name.lower().replace("_", "").replace("-", "")
     name = next((key for key in known if key.replace("-", "") == plain), name)
     require_known([name], known, "model")
-    settings = {}
+    settings: dict[str, Any] = {}
     for assignment in assignments:
         field, equals, text = assignment.partition("=")
         if not equals:
             raise SpecError(f"--set needs FIELD=VALUE, not {assignment!r}.")
-        settings[field.strip().replace("-", "_")] = _value(text.strip())
+        field, value = field.strip().replace("-", "_"), _value(text.strip())
+        if settings.get(field, value) != value:
+            warn_of_no_effect(f"--set {field}={settings[field]}", f"{field} is given again")
+        settings[field] = value
     require_known(settings, [field.name for field in dataclasses.fields(known[name])], "setting")
     return known[name](**settings)
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from pmbvar.errors import SpecError
-from pmbvar.runtime.files import atomic_write
+from pmbvar.runtime.files import atomic_write, real_path, reporting
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,11 +18,13 @@ _SUFFIXES = {"output": (".csv", ".xlsx"), "plot": (".png", ".pdf", ".svg"), "sav
 
 def require_destination(option: str, path: Path, source: str | None) -> Path:
     """Refuse, before any work, a file that cannot or must not be written."""
-    target = path.expanduser().resolve()
-    if source and target == Path(source).expanduser().resolve():
+    target = real_path(path)
+    if source and target == real_path(source):
         raise SpecError(f"{option} {path} would overwrite the data.")
-    if target.is_dir() or not next(p for p in target.parents if p.exists()).is_dir():
-        raise SpecError(f"{option} cannot write {path}: name a file in a folder.")
+    with reporting("write", path):
+        special = target.exists() and not target.is_file()
+        if special or not next(p for p in target.parents if p.exists()).is_dir():
+            raise SpecError(f"{option} cannot write {path}: name a file in a folder.")
     return target
 
 
@@ -62,7 +64,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 def check_destinations(options: argparse.Namespace) -> None:
     scenario = getattr(options, "scenario", None)
-    taken = {Path(scenario).expanduser().resolve(): "the scenario"} if scenario else {}
+    taken = {real_path(scenario): "the scenario"} if scenario else {}
     for name, suffixes in _SUFFIXES.items():
         if (path := getattr(options, name)) is None:
             continue

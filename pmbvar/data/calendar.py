@@ -1,13 +1,17 @@
-"""The time axis of a sample: regular periods, business days or plain row numbers."""
+"""The time axis of a sample: regular periods, trading days or plain row numbers."""
 
 import numpy as np
 import pandas as pd
 
+from pmbvar.data.date_forms import read_date
 from pmbvar.errors import DataError
+from pmbvar.runtime.alerts import warn
 
 # Typical spacing in days, and the frequency that it indicates.
 _SPACINGS = ((360, 370, "Y"), (84, 97, "Q"), (27, 33, "M"), (6, 8, "W"), (1, 1, "D"))
 _WEEKDAYS = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
+_LONGEST_HOLIDAY, _LONGEST_CLOSURE = 3, 7  # weekdays in a row with no trading
+NAMES = {"Y": "annual", "Q": "quarterly", "M": "monthly", "W": "weekly", "D": "daily"}
 _UNDATED = "To treat the rows as consecutive and undated, use data.reset_index(drop=True)."
 
 
@@ -21,7 +25,7 @@ def label(period: object) -> str:
 def from_timestamps(stamps: pd.DatetimeIndex) -> pd.Index:
     """The periods in which the timestamps fall, at the frequency their spacing shows.
 
-    Business days stay timestamps: pandas has deprecated periods of that frequency.
+    Trading days stay timestamps, because holidays make them irregular.
     """
     stamps = stamps.tz_localize(None)
     distinct = stamps.dropna().unique().sort_values()
@@ -62,8 +66,22 @@ def following(index: pd.Index, count: int) -> pd.Index:
     return span(index, index[-1], count + 1)[1:]
 
 
+def ahead(index: pd.Index, known: pd.Index, count: int) -> pd.Index:
+    """`following`, where the first few are `known`. Among trading days those may skip a holiday."""
+    if not (isinstance(index, pd.DatetimeIndex) and len(known)):
+        return following(index, count)
+    return known.append(following(known, count))[:count]
+
+
+def describe(index: pd.Index) -> str:
+    """Such as "quarterly, 1990Q1 to 2004Q4"."""
+    if (kind := frequency(index)) == "undated":
+        return f"undated, {len(index)} rows"
+    return f"{NAMES.get(kind[0], 'trading days')}, {label(index[0])} to {label(index[-1])}"
+
+
 def require_regular(index: pd.Index) -> None:
-    """Raise a `DataError` unless the index, once sorted, holds each period exactly once."""
+    """Raise a `DataError` unless the index holds each period exactly once, holidays apart."""
     if index.hasnans:
         raise DataError(f"Row {np.flatnonzero(index.isna())[0] + 1} has no date.")
     if index.has_duplicates:
@@ -72,31 +90,88 @@ def require_regular(index: pd.Index) -> None:
     if len(index) < 2:
         return
     index = index.sort_values()
-    expected = span(index, index[0], len(index))
-    wrong = np.flatnonzero(index != expected)
+    if isinstance(index, pd.DatetimeIndex):
+        skipped = _weekdays_between(index)
+        wrong = np.flatnonzero(skipped > _LONGEST_CLOSURE)
+        if not wrong.size and skipped[at := skipped.argmax()] > _LONGEST_HOLIDAY:
+            warn(
+                f"The {skipped[at]} weekdays between {label(index[at])} and {label(index[at + 1])} "
+                "have no values. They are taken to be holidays, so those two days are consecutive."
+            )
+    else:
+        wrong = np.flatnonzero(index != span(index, index[0], len(index))) - 1
     if wrong.size:
         at = wrong[0]
         raise DataError(
-            f"Skipped period: {label(expected[at])} is missing, between {label(index[at - 1])} "
-            f"and {label(index[at])}. Add it, or use the rows on one side of it. {_UNDATED}"
+            f"Skipped period: {label(following(index[: at + 1], 1)[0])} is missing, between "
+            f"{label(index[at])} and {label(index[at + 1])}. Add it, or use the rows on one side "
+            f"of it. {_UNDATED}"
         )
+
+
+def _weekdays_between(index: pd.DatetimeIndex) -> np.ndarray:
+    days = index.to_numpy().astype("datetime64[D]")
+    return np.busday_count(days[:-1], days[1:]) - 1
+
+
+def without_holidays(frame: pd.DataFrame) -> pd.DataFrame:
+    """Daily data, oldest first, less the weekends and holidays on which no series has a value."""
+    if frequency(frame.index) not in ("D", "business days"):
+        return frame
+    days, seen = pd.DatetimeIndex(to_coordinate(frame.index)), frame.notna().any(axis=1).to_numpy()
+    weekend = days.day_of_week > 4
+    if (seen & weekend).any() or seen.sum() <= 5:
+        return frame
+    closed = np.r_[False, _weekdays_between(days[seen]) <= _LONGEST_HOLIDAY, False][seen.cumsum()]
+    kept = seen | ~(closed | weekend)
+    return frame[kept].set_axis(days[kept])
 
 
 def locate(index: pd.Index, period: object, side: str = "start") -> object:
     """Turn what the user typed into a label of `index`'s kind.
 
-    A longer period, such as a year in quarterly data, gives its "start" or "end".
+    A longer period, such as a year in quarterly data, gives its "start" or "end". Years and
+    quarters are those of the index, whose year may be a fiscal one.
     """
     try:
         if isinstance(index, pd.PeriodIndex):
-            named = period if isinstance(period, pd.Period) else pd.Period(str(period))
-            return named.asfreq(index.freq, how=side)
+            return _as_period(period, index).asfreq(index.freq, how=side)
         if isinstance(index, pd.DatetimeIndex):
-            return pd.Period(str(period)).to_timestamp(how=side).normalize()
+            return _as_period(period, index).to_timestamp(how=side).normalize()
         return int(str(period))
-    except (ValueError, TypeError, AttributeError):
-        example = str(index[-1]).removesuffix(" 00:00:00")
-        raise DataError(f"{period!r} is not a period like {example}.") from None
+    except (ValueError, TypeError, AttributeError, OverflowError):
+        raise DataError(f"{period!r} is not a period like {_example(index)}.") from None
+
+
+def _example(index: pd.Index) -> str:
+    return label(index[-1]).removeprefix("row ")
+
+
+def _year_end(frequency: str) -> str | None:
+    """The last month of the year, for an annual or quarterly frequency."""
+    return frequency[-3:] if frequency[:2] in ("Y-", "Q-") else None
+
+
+def _as_period(given: object, index: pd.Index) -> pd.Period:
+    year_end = _year_end(frequency(index))
+    if isinstance(given, pd.Period):
+        if year_end and _year_end(given.freqstr) not in (None, year_end):
+            warn(
+                f"The period {given} has the calendar {given.freqstr}, so it starts in the data's "
+                f'{given.asfreq(index.freq, "start")}. To mean the data\'s own, write "{given}".'
+            )
+        return given
+    date = read_date(str(given))
+    if date and date.kind == "W":
+        return pd.Period(date.first_day(), "W-SUN")
+    named = pd.Period(date.first_day(), date.kind) if date and date.kind in "YQ" else None
+    named = named or pd.Period(str(given))
+    if named is pd.NaT:
+        raise ValueError
+    if year_end and _year_end(named.freqstr):
+        own = pd.Period(year=named.year, quarter=named.quarter, freq=f"Q-{year_end}")
+        return own.asfreq(f"{named.freqstr[0]}-{year_end}")
+    return named
 
 
 def to_coordinate(index: pd.Index) -> np.ndarray:

@@ -10,25 +10,13 @@ import numpy as np
 import pandas as pd
 
 from pmbvar.data import calendar
-from pmbvar.data.dates import looks_like_date, parse_dates
+from pmbvar.data.date_forms import read_date
+from pmbvar.data.dates import parse_dates
 from pmbvar.errors import DataError, listing
 
 _MISSING = {
-    "",
-    ".",
-    "..",
-    "na",
-    "n/a",
-    "#n/a",
-    "nan",
-    "null",
-    "n.a.",
-    "...",
-    "…",
-    ":",
-    "-",
-    "–",
-    "—",
+    *("", ".", "..", "...", "…", ":", "-", "--", "---", "–", "—", "[x]", "[z]", "[c]", "(na)"),
+    *("na", "n/a", "#n/a", "#n/a n/a", "<na>", "n.a.", "nan", "null", "none", "nd", "n.d."),
 }
 
 
@@ -81,13 +69,16 @@ def as_frame(data: object, what: str = "data") -> pd.DataFrame:
         values = np.column_stack(
             [_floats(data.iloc[:, j], name, index) for j, name in enumerate(names)]
         )
-    return pd.DataFrame(values, index=index, columns=names, copy=True).sort_index()
+    frame = pd.DataFrame(values, index=index, columns=names, copy=True)
+    return calendar.without_holidays(frame.sort_index())
 
 
 def _floats(column: pd.Series, name: str, index: pd.Index) -> list[float]:
     first = column.iloc[0]
     dated = column.dtype.kind == "M" or isinstance(first, pd.Period)
-    if dated or (isinstance(first, str) and not first.isdecimal() and looks_like_date(first)):
+    if dated or (
+        isinstance(first, str) and not first.replace(".", "", 1).isdecimal() and read_date(first)
+    ):
         raise DataError(f"Column {name!r} holds dates. Use data.set_index({name!r}).")
     return [parse_number(cell, name, period) for cell, period in zip(column, index, strict=True)]
 
@@ -99,7 +90,7 @@ def _time_axis(index: pd.Index) -> pd.Index:
         index = pd.Index(index, dtype="int64") if not index.hasnans else index
     elif not isinstance(index, pd.PeriodIndex):
         texts = [str(entry).strip() for entry in index]
-        dated = any(map(looks_like_date, texts))
+        dated = any(map(read_date, texts))
         index = parse_dates(texts) if dated else pd.RangeIndex(len(index))
     calendar.require_regular(index)
     return index

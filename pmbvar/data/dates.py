@@ -1,128 +1,125 @@
-"""Parse dates as they are written in files."""
+"""From a column of written dates to a regular calendar."""
 
 import datetime
-import re
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from pmbvar.data import calendar
+from pmbvar.data.date_forms import Written, read_date
 from pmbvar.errors import DataError
+from pmbvar.runtime.alerts import warn
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_PARTS = {
-    "Y": r"(?P<year>\d{4})",
-    "y": r"(?P<year>\d{4}|\d\d)",
-    "q": r"0?(?P<quarter>[1-4])",
-    "m": r"(?P<month>0?[1-9]|1[0-2])",
-    "mm": r"(?P<month>0[1-9]|1[0-2])",
-    "name": rf"(?P<month>{'|'.join(_MONTHS)})(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?\.?",
-    "d": r"(?P<day>\d\d?)",
-    "time": r"(?:[ T](?:0?0:00|12:00(?=(?::00)? ?AM))(?::00(?:\.0+)?)?(?:Z| ?AM|\+00:00)?)?",
-}
-_FORMS = [
-    re.compile(form.format(**_PARTS), re.I)
-    for form in (
-        r"{Y}[-:/_. ]?Q{q}",
-        r"Q{q}[-:/_ ]?{y}",
-        r"{q}Q[- ]?{y}",
-        r"{Y}[-: ]?M{m}",
-        r"{Y}[-/]{mm}",
-        r"(?=[12]){Y}{mm}",
-        r"{m}/{Y}",
-        r"{Y}:(?P<part>\d\d?)",
-        r"(?=[12]){Y}",
-        r"{name}[-/' ]*{y}",
-        r"{Y}[- ]{name}",
-        r"{Y}[-/.](?P<month>\d\d?)[-/.]{d}{time}",
-        r"(?=[12]){Y}{mm}(?P<day>[0-3]\d)",
-        r"{d}[-. ]*{name}[-, ]*{y}{time}",
-        r"{name} {d},? {Y}",
-        r"(?P<one>\d\d?)[-/.](?P<two>\d\d?)[-/.]{y}{time}",
-    )
-]
-_SERIAL = re.compile(r"\d{5}")  # Excel's count of days
 _ADVICE = "Write every date like 1990Q1, 1990-01, 1990-01-31, 1/31/1990 or 1990."
+_BEFORE_MIDNIGHT = ("21:00", "22:00", "23:00")
 
 
-def looks_like_date(text: str) -> bool:
-    return any(form.fullmatch(text) for form in _FORMS)
+def unreadable(text: str, previous: str | None) -> DataError:
+    where = f"after {previous}" if previous else "in the first row"
+    problem = f"Cannot read {text[:40]!r} as a date" if text else "The date is missing"
+    return DataError(f"{problem}, {where}. {_ADVICE}")
 
 
-def parse_dates(texts: Sequence[str], dayfirst: bool | None = None) -> pd.Index:
-    """Periods for dates that are all written one way, in the order given and checked for holes."""
-    if all(map(_SERIAL.fullmatch, texts)):
-        return _regular(pd.to_datetime(list(map(int, texts)), unit="D", origin="1899-12-30"))
-    form = next((form for form in _FORMS if form.fullmatch(texts[0])), _FORMS[0])
-    fields = _match_all(form, texts)
-    if "one" in form.groupindex:
-        return _day_or_month_first(texts, fields, dayfirst)
-    if "part" in form.groupindex:
-        parts, years = ({int(one[key]) for one in fields} for key in ("part", "year"))
-        if max(parts) <= 4 and len(years) == 1:
+def parse_dates(
+    texts: Sequence[str], dayfirst: bool | None = None, expected: str | None = None
+) -> pd.Index:
+    """Periods for dates of one kind, in the order given and checked for holes.
+
+    `expected`, "Q" or "M", settles what 1990:1 means if the dates themselves do not.
+    """
+    dates = _read_all(texts)
+    if dates[0].kind == "QM":
+        dates = _quarters_or_months(texts, dates, expected)
+    kind = dates[0].kind
+    if kind == "H":
+        raise DataError(f"{texts[0]} is a half-year, which is not a supported frequency.")
+    if dates[0].either_order:
+        return _day_or_month_first(texts, dates, dayfirst)
+    if kind == "D" or (kind == "M" and len(texts) > 2):
+        return _by_spacing(texts, dates)
+    index = _weeks(texts, dates) if kind == "W" else _days(texts, dates).to_period(kind)
+    calendar.require_regular(index)
+    return index
+
+
+def _read_all(texts: Sequence[str]) -> list[Written]:
+    dates = [read_date(text) for text in texts]
+    if {date and date.kind for date in dates} == {"M", "QM"}:  # as in 1990-9, 1990-10
+        dates = [date and date._replace(kind="M") for date in dates]
+    forms = [date and (date.kind, date.either_order) for date in dates]
+    for row, form in enumerate(forms):
+        if not form or form != forms[0]:
+            raise unreadable(texts[row], texts[row - 1] if row else None)
+    return [date for date in dates if date]
+
+
+def _quarters_or_months(
+    texts: Sequence[str], dates: list[Written], expected: str | None
+) -> list[Written]:
+    kind = "M" if max(date.part for date in dates) > 4 else "Q"
+    if kind == "Q" and len({date.year for date in dates}) == 1:
+        if expected not in ("Q", "M"):
             raise DataError(
-                f"{texts[-1]} may be a quarter or a month. Write it like 1990Q1 or 1990M01."
+                f"{texts[-1]} may be a quarter or a month. Say which with frequency=, or write it "
+                "like 1990Q1 or 1990M01."
             )
-        fields = [one | {"quarter" if max(parts) <= 4 else "month": one["part"]} for one in fields]
-    stamps = _timestamps(texts, fields)
-    if "day" in fields[0] or ("month" in fields[0] and len(texts) > 2):
-        return _regular(stamps)
-    index = stamps.to_period(
-        "Q" if "quarter" in fields[0] else "M" if "month" in fields[0] else "Y"
-    )
-    calendar.require_regular(index)
-    return index
+        kind = expected
+    return [date._replace(kind=kind) for date in dates]
 
 
-def _match_all(form: re.Pattern[str], texts: Sequence[str]) -> list[dict[str, str]]:
-    fields = []
-    for row, text in enumerate(texts):
-        match = form.fullmatch(text)
-        if match is None:
-            where = f"after {texts[row - 1]}" if row else "in the first row"
-            problem = f"Cannot read {text!r} as a date" if text else "The date is missing"
-            raise DataError(f"{problem}, {where}. {_ADVICE}")
-        fields.append(match.groupdict())
-    return fields
-
-
-def _timestamps(texts: Sequence[str], fields: list[dict[str, str]]) -> pd.DatetimeIndex:
-    """A year of two digits is in the century that ends ten years from now."""
-    days, latest = [], datetime.date.today().year + 10
-    for text, one in zip(texts, fields, strict=True):
-        year, named = int(one["year"]), one.get("month", "").lower()
-        month = (
-            _MONTHS.index(named) + 1
-            if named.isalpha()
-            else int(named or 3 * int(one.get("quarter", 1)))
-        )
+def _days(texts: Sequence[str], dates: list[Written]) -> pd.DatetimeIndex:
+    days: list[datetime.date] = []
+    for text, date in zip(texts, dates, strict=True):
         try:
-            year = year if len(one["year"]) == 4 else latest - (latest - year) % 100
-            days.append(datetime.date(year, month, int(one.get("day", 1))))
-        except ValueError:
+            days.append(date.first_day())
+        except (ValueError, OverflowError):
             raise DataError(f"{text!r} is not a date. {_ADVICE}") from None
-    return pd.DatetimeIndex(days)
+    return pd.DatetimeIndex(np.array(days, "datetime64[s]"))
 
 
-def _regular(stamps: pd.DatetimeIndex) -> pd.Index:
-    index = calendar.from_timestamps(stamps)
+def _by_spacing(texts: Sequence[str], dates: list[Written]) -> pd.Index:
+    days = _days(texts, dates)
+    late = np.array([date.time in _BEFORE_MIDNIGHT for date in dates])
+    if late.any():  # midnight east of Greenwich, written in UTC, is on the day before
+        moved = days + pd.to_timedelta(late.astype(int), "D")
+        if (moved.day == 1).all() or moved.day_of_week.max() < 5 <= days.day_of_week.max():
+            days, at = moved, int(late.argmax())
+            warn(
+                f"{texts[at]} is taken to be midnight on {calendar.label(days[at])} in the data's "
+                "own time zone. If that is wrong, write the dates with no time of day."
+            )
+    index = calendar.from_timestamps(days)
     calendar.require_regular(index)
     return index
+
+
+def _weeks(texts: Sequence[str], dates: list[Written]) -> pd.PeriodIndex:
+    """ISO weeks, unless the file gives every year 52 of them, as Stata does."""
+    weeks = _days(texts, dates).to_period("W-SUN")
+    counts = np.array([52 * date.year + date.part for date in dates])
+    in_a_row = np.array_equal(np.sort(counts), counts.min() + np.arange(len(counts)))
+    if in_a_row and (extra := np.ptp(weeks.asi8) - np.ptp(counts)) > 0:
+        warn(
+            "The file has no week 53 in a year that has one, so its weeks are taken as consecutive "
+            f"and counted back from {texts[int(counts.argmax())]}. The earliest are dated "
+            f"{7 * extra} days late."
+        )
+        return pd.PeriodIndex.from_ordinals(weeks.asi8.max() + counts - counts.max(), freq="W-SUN")
+    return weeks
 
 
 def _day_or_month_first(
-    texts: Sequence[str], fields: list[dict[str, str]], dayfirst: bool | None
+    texts: Sequence[str], dates: list[Written], dayfirst: bool | None
 ) -> pd.Index:
     """Take the one reading that gives a regular calendar."""
     # The likelier reading, in which the month is what varies, supplies the error if both fail.
-    first, second = ({int(one[key]) for one in fields} for key in ("one", "two"))
+    first, second = {date.part for date in dates}, {date.day for date in dates}
     days_lead = max(first) > 12 or (max(second) <= 12 and len(second) > len(first))
     readings, errors = [], []
     for lead in (days_lead, not days_lead) if dayfirst is None else (dayfirst,):
-        day, month = ("one", "two") if lead else ("two", "one")
         try:
-            named = [one | {"day": one[day], "month": one[month]} for one in fields]
-            readings.append(_regular(_timestamps(texts, named)))
+            readings.append(_by_spacing(texts, [one.swapped() if lead else one for one in dates]))
         except DataError as error:
             errors.append(error)
     if not readings:

@@ -65,6 +65,23 @@ class Design:
         return self.values[~self.excluded]
 
     @property
+    def sd(self) -> np.ndarray:
+        return self.ordinary.std(axis=0, ddof=1)
+
+    @property
+    def exog_sd(self) -> np.ndarray:
+        return self.exog.to_numpy()[~self.excluded].std(axis=0, ddof=1)
+
+    @property
+    def fitted_exog(self) -> np.ndarray:
+        """The exogenous regressors in the rows of the likelihood."""
+        return self.exog.to_numpy()[self.start :][self.kept]
+
+    def ahead(self, count: int) -> pd.Index:
+        """The periods of a forecast."""
+        return calendar.ahead(self.data.index, self.released.index, count)
+
+    @property
     def n_series(self) -> int:
         return int(self.data.shape[1])
 
@@ -197,9 +214,7 @@ def estimable_exog(exog: pd.DataFrame, intercept: bool) -> list[str]:
 def rows_for(exog: object, periods: pd.Index) -> pd.DataFrame:
     """The exogenous regressors in `periods`: matched by date, or by position if undated."""
     if isinstance(exog, pd.DataFrame | pd.Series) and isinstance(exog.index, pd.DatetimeIndex):
-        # A row or two cannot show a frequency, so borrow the sample's.
-        few = len(exog) < 6 and isinstance(periods, pd.PeriodIndex)
-        exog = exog.tz_localize(None).to_period(periods.freq) if few else exog
+        exog = _in_calendar_of(periods, exog)
     frame = as_frame(exog, "exog")
     if isinstance(periods, pd.DatetimeIndex) and calendar.frequency(frame.index) == "D":
         frame.index = frame.index.to_timestamp()
@@ -221,6 +236,18 @@ def rows_for(exog: object, periods: pd.Index) -> pd.DataFrame:
     frame = frame.reindex(periods)
     require_finite(frame)
     return frame
+
+
+def _in_calendar_of(periods: pd.Index, table: pd.DataFrame) -> pd.DataFrame:
+    """Timestamps cannot show a fiscal year, nor a few of them a frequency, so they borrow it."""
+    if not isinstance(periods, pd.PeriodIndex):
+        return table
+    kind = periods.freqstr[0]
+    if len(table) >= 6 and not (
+        kind in "YQ" and calendar.frequency(calendar.from_timestamps(table.index))[0] == kind
+    ):
+        return table
+    return table.tz_localize(None).to_period(periods.freq)
 
 
 def _require_representable(frame: pd.DataFrame) -> None:

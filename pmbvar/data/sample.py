@@ -1,7 +1,6 @@
 """The rows of a table that can be fitted: ragged ends, and periods to leave out."""
 
 import re
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 from pmbvar.data import calendar
 from pmbvar.data.checks import require_finite
 from pmbvar.errors import DataError, SpecError, listing
+from pmbvar.runtime.alerts import warn, warn_of_no_effect
 
 MOST_RAGGED = 12
 
@@ -59,18 +59,30 @@ def warn_of_cuts(
         return listing(frame.columns[~np.isfinite(frame.to_numpy()[row])]) or "exog"
 
     if earlier := rows.start - int(frame.notna().any(axis=1).to_numpy().argmax()):
-        warnings.warn(
-            f"{subject} starts at {calendar.label(frame.index[rows.start])}, where "
-            f"{cause(rows.start - 1)} does, so {earlier} earlier rows are not used.",
-            stacklevel=6,
+        warn(
+            f"{subject} starts at {calendar.label(frame.index[rows.start])}, because the period "
+            f"before it has no value for {cause(rows.start - 1)}. "
+            + (f"The {earlier} earlier rows are" if earlier > 1 else "The earlier row is")
+            + " not used."
         )
     if len(released := released_after(frame, rows.stop)):
-        warnings.warn(
-            f"{subject} ends at {calendar.label(frame.index[rows.stop - 1])}, where "
-            f"{cause(rows.stop)} does. The {released.count().sum()} later values condition "
-            + ("today's forecast only, and none that is scored." if racing else "the forecasts."),
-            stacklevel=6,
+        count = released.count().sum()
+        warn(
+            f"{subject} ends at {calendar.label(frame.index[rows.stop - 1])}, because the period "
+            f"after it has no value for {cause(rows.stop)}. "
+            + (
+                f"The {count} later values condition "
+                if count > 1
+                else "The later value conditions "
+            )
+            + ("today's forecast only, and none that is scored." if racing else "the forecasts.")
         )
+
+
+def warn_of_unused_spans(index: pd.Index, spans: Sequence[str]) -> None:
+    for text in (text for text in spans if not within(index, [text]).any()):
+        first, last = (calendar.label(index[i]) for i in (0, -1))
+        warn_of_no_effect(f"exclude={text!r}", f"the data run from {first} to {last}")
 
 
 def within(index: pd.Index, spans: Sequence[str]) -> np.ndarray:

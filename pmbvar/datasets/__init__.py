@@ -4,8 +4,9 @@ from pathlib import Path as _Path
 
 import pandas as _pd
 
-from pmbvar.data.read import read_data as _read_data
 from pmbvar.data.transforms import transform as _transform
+from pmbvar.errors import flag as _flag
+from pmbvar.reading.read import read_data as _read_data
 
 __all__ = ["us_macro"]
 
@@ -31,7 +32,7 @@ def us_macro(*, transform: bool = True) -> _pd.DataFrame:
     (Federal Reserve Bank of St. Louis) and the US Bureau of Labor Statistics in December 2009.
     """
     levels = _read_data(_Path(__file__).with_name("us_macro.csv"))
-    if not transform:
+    if not _flag("transform", transform):
         return levels
     named = _pd.DataFrame({name: levels[source] for name, source in (_GROWTH | _RATES).items()})
     return _transform(named, dict.fromkeys(_GROWTH, "annualised growth")).iloc[1:]

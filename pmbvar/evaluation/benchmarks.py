@@ -16,6 +16,8 @@ from pmbvar.errors import DataError, require_known, whole_number
 from pmbvar.evaluation.plug_in import as_var, plug_in
 from pmbvar.kernels.independent_normal import Triangular, gibbs_sweep
 from pmbvar.results.var import VAR
+from pmbvar.runtime.alerts import warn
+from pmbvar.runtime.memory import require_memory
 from pmbvar.zoo.base.equations import variances_integrated
 from pmbvar.zoo.base.own_mean import OwnMean, check_own_mean, own_means
 from pmbvar.zoo.base.settings import Settings, moderate, names
@@ -49,6 +51,7 @@ class Benchmark(Settings, ABC):
     exclude: tuple[str, ...] = ()
 
     _markov_chain: ClassVar[bool] = False  # the others draw nothing
+    _sampling_options: ClassVar[tuple[str, ...]] = ()
 
     def __post_init__(self) -> None:
         self._check("exclude", names)
@@ -164,6 +167,8 @@ class DFM(_LeastSquares):
     def _combinations(self, design: Design) -> Iterator[np.ndarray]:
         values, sd = design.ordinary, design.ordinary.std(axis=0)
         vt = np.linalg.svd((values - values.mean(axis=0)) / sd, full_matrices=False)[2]
+        if self.factors != "bic" and self.factors > len(vt):
+            warn(f"factors={self.factors} is more than the data have, so {len(vt)} are used.")
         for count in _candidates(self.factors, min(_MOST_FACTORS, len(vt))):
             yield (vt[:count] / sd).T
 
@@ -202,6 +207,7 @@ class IndependentMinnesota(Benchmark):
     own_mean: OwnMean = "auto"
 
     _markov_chain: ClassVar[bool] = True
+    _sampling_options: ClassVar[tuple[str, ...]] = ("draws", "tune", "thin")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -217,6 +223,8 @@ class IndependentMinnesota(Benchmark):
         design = self._design(data, exog)
         scaled, (own, lag) = units(design, design.ar_scale), lag_layout(design)
         n, k, fixed = design.n_series, design.n_regressors, design.n_deterministic
+        kept, remedy = sampling["draws"] // sampling.get("thin", 1), "Keep {most:,} at most."
+        require_memory("Its draws", kept, 3 * n * (k + n), 0, remedy)
         sd = np.full((n, k + n), 10**0.5)
         sd[:, fixed:k] = self.tightness * np.where(own, 1, self.cross_tightness) / lag
         mean = np.eye(n, k, fixed) * own_means(self.own_mean, design)[:, None]
@@ -246,6 +254,7 @@ class ARSV(Benchmark):
     lags: int | None = None
 
     _markov_chain: ClassVar[bool] = True
+    _sampling_options: ClassVar[tuple[str, ...]] = ("draws", "tune", "chains", "thin")
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,5 +1,6 @@
 """Run a backtest's jobs on local processes or a Dask cluster, and keep what is finished."""
 
+import itertools
 import os
 import threading
 import time
@@ -12,10 +13,13 @@ from typing import Any
 
 import numpy as np
 
+from pmbvar.errors import SpecError
 from pmbvar.evaluation.origin import Job, Record, run
 from pmbvar.runtime.files import atomic_write
 
 type Outcome = list[Record] | str
+
+_MOST_RESTARTS = 5
 
 
 class Store:
@@ -77,14 +81,45 @@ def _drain[K](
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                item, error = running.pop(future), future.exception()
-                if isinstance(error, BrokenExecutor):
+                item = running.pop(future)
+                if future.cancelled() or isinstance(error := future.exception(), BrokenExecutor):
                     lost.append(item)
                 else:
                     yield *item, f"{type(error).__name__}: {error}" if error else future.result()
     finally:
         for future in running:
             future.cancel()
+
+
+def require_client(client: Any) -> None:
+    if not hasattr(client, "get_executor"):
+        raise SpecError(
+            f"client must be a Dask Client, such as distributed.Client(address), not {client!r}."
+        )
+    if getattr(client, "asynchronous", False):
+        raise SpecError("client must not be asynchronous.")
+    if getattr(client, "status", "running") not in ("running", "connecting"):
+        raise SpecError("The Dask client is closed. Pass a new one; a folder's origins are kept.")
+
+
+def _on_cluster[K](jobs: Iterator[tuple[K, Job]], client: Any) -> Iterator[tuple[K, Job, Outcome]]:
+    """A restart of the cluster cancels the jobs in flight, which are then sent again."""
+
+    def width() -> int:
+        require_client(client)
+        return 2 * sum(client.nthreads().values()) + 2
+
+    for _ in range(_MOST_RESTARTS + 1):
+        lost: deque[tuple[K, Job]] = deque()
+        yield from _drain(client.get_executor(pure=False), jobs, width, lost)
+        if not lost:
+            return
+        require_client(client)
+        jobs = itertools.chain(lost, jobs)
+    raise SpecError(
+        f"The Dask cluster cancelled the backtest's jobs {_MOST_RESTARTS + 1} times. Run it again "
+        "once the cluster is steady; a folder's origins are kept."
+    )
 
 
 def execute[K](
@@ -94,11 +129,7 @@ def execute[K](
     jobs = iter(items)
     lost: deque[tuple[K, Job]] = deque()
     if client is not None:
-
-        def width() -> int:
-            return 2 * sum(client.nthreads().values()) + 2
-
-        yield from _drain(client.get_executor(pure=False), jobs, width, lost)
+        yield from _on_cluster(jobs, client)
     elif workers == 1:
         yield from ((key, job, run(job)) for key, job in jobs)
     else:

@@ -1,6 +1,5 @@
 """Comparisons that need no backtest: LOO, marginal likelihoods and leave-future-out by PSIS."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,11 +10,12 @@ from scipy.special import softmax
 
 from pmbvar.data import calendar
 from pmbvar.data.design import MINIMUM_ROWS, Design, estimable_exog
-from pmbvar.errors import DataError, SpecError, listing
+from pmbvar.errors import DataError, SpecError, flag, listing
 from pmbvar.evaluation import densities
 from pmbvar.results.fit import Fit
+from pmbvar.runtime.alerts import muting_no_effect, warn
 from pmbvar.runtime.progress import Progress
-from pmbvar.runtime.threads import Seed, generator, single_blas_thread
+from pmbvar.runtime.threads import Seed, generator, single_blas_thread, stopping_at_interrupt
 from pmbvar.zoo.base.conjugate import ConjugateSpec
 from pmbvar.zoo.base.settings import number
 from pmbvar.zoo.base.spec import Spec
@@ -45,11 +45,10 @@ def compare_loo(fits: Mapping[str, Fit]) -> pd.DataFrame:
                 "the same data and the same exclude."
             )
     if varying := [repr(name) for name, fit in fits.items() if "log_variance" in fit._posterior]:
-        warnings.warn(
+        warn(
             f"LOO flatters the stochastic volatility of {listing(varying)}, because each period's "
             "variance is fitted to that period and to those after it. Choose between these models "
-            "with leave_future_out or backtest.",
-            stacklevel=2,
+            "with leave_future_out or backtest."
         )
     return az.compare({name: fit.with_log_likelihood(start) for name, fit in fits.items()})
 
@@ -78,17 +77,17 @@ def compare_marginal_likelihoods(
             costs[name] = alike._log_marginal_likelihood(design) - scores[name]
     if costs:
         changes = [f"{name!r} by {cost:+.1f}" for name, cost in costs.items()]
-        warnings.warn(
+        warn(
             "These specs have different priors on the intercept, and a marginal likelihood "
             "punishes a vague one although it hardly changes the forecasts. With "
             f"intercept_variance={min(fixed):g}, the log marginal likelihood would change for "
-            f"{listing(changes)}. Give the specs the same intercept_variance.",
-            stacklevel=2,
+            f"{listing(changes)}. Give the specs the same intercept_variance."
         )
     table = pd.Series(scores).sort_values(ascending=False).to_frame("log_marginal_likelihood")
     return table.assign(probability=softmax(table["log_marginal_likelihood"].to_numpy()))
 
 
+@stopping_at_interrupt()
 def leave_future_out(
     spec: Spec,
     data: pd.DataFrame,
@@ -121,8 +120,12 @@ def leave_future_out(
     first = int((index < calendar.locate(index, start)).sum())
     if not (needed := max(MINIMUM_ROWS, design.start + 1)) <= first < len(index):
         raise DataError(f"start={start!r} must leave {needed} rows to fit and one to score.")
+    spec._warn_of_idle(index, exog, sampling.get("tune"))
     rows: list[tuple[float, float, bool, bool]] = []
-    with Progress("Periods", len(index) - first, progressbar) as progress, single_blas_thread():
+    with (
+        Progress("Periods", len(index) - first, flag("progressbar", progressbar)) as progress,
+        single_blas_thread(),
+    ):
         k = np.nan
         while (stop := first + len(rows)) < len(index):
             fits, exact = _later_scores(spec, design, stop, rng, sampling)
@@ -139,10 +142,9 @@ def leave_future_out(
     table = pd.DataFrame(rows, index[first:], ["log_score", "pareto_k", "refit", "dominated"])
     if table["dominated"].any():
         periods = map(calendar.label, table.index[table["dominated"]])
-        warnings.warn(
+        warn(
             f"One draw makes up most of the log score for {listing(periods)}, so it is noisy and "
-            "too low there.",
-            stacklevel=2,
+            "too low there."
         )
     return table
 
@@ -156,12 +158,12 @@ def _later_scores(
         known.iloc[design.start :][design.kept[: stop - design.start]], design.intercept
     )
     if idle := [repr(name) for name in known if name not in usable]:
-        warnings.warn(
-            f"The early rows cannot show the effect of {listing(idle)}, so their fits omit it.",
-            stacklevel=3,
-        )
+        warn(f"The early rows cannot show the effect of {listing(idle)}, so their fits omit it.")
     past = known[usable] if usable else None
-    fit = spec.fit(design.data.iloc[:stop], past, random_seed=rng, progressbar=False, **sampling)
+    with muting_no_effect():
+        fit = spec.fit(
+            design.data.iloc[:stop], past, random_seed=rng, progressbar=False, **sampling
+        )
     var, exog, parts = spec._forecaster(fit), design.exog[usable].to_numpy(), []
     for piece in var.pieces(4 * values[stop:].size):
         errors = var.means.take(piece).residuals(values, exog[stop:])

@@ -3,7 +3,6 @@
 import gc
 import hashlib
 import json
-import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -17,7 +16,8 @@ from pmbvar.evaluation import densities, scoring
 from pmbvar.evaluation.benchmarks import Benchmark
 from pmbvar.results.fit import Fit
 from pmbvar.results.var import VAR
-from pmbvar.runtime.threads import single_blas_thread
+from pmbvar.runtime.alerts import gathering, muting_no_effect
+from pmbvar.runtime.threads import single_blas_thread, stopping_at_interrupt
 from pmbvar.zoo.base.spec import Spec
 
 type Record = dict[str, np.ndarray]
@@ -41,6 +41,8 @@ class Entry(NamedTuple):
     sampling: Mapping[str, int]
     refit_every: int
 
+    @stopping_at_interrupt()
+    @muting_no_effect()
     def estimate(
         self,
         data: pd.DataFrame,
@@ -59,6 +61,13 @@ class Entry(NamedTuple):
         options: dict[str, Any] = {"cores": cores, "progressbar": False, **self.sampling}
         fit = model.fit(data, exog, random_seed=rng, **options)
         return Estimate(model._forecaster(fit), _hyperparameters(model, fit), columns)
+
+
+def heeds(model: Spec | Benchmark, option: str) -> bool:
+    """Whether draws, tune, chains or thin makes a difference to the model."""
+    if isinstance(model, Benchmark):
+        return option in model._sampling_options
+    return option not in model._idle()
 
 
 def _hyperparameters(spec: Spec, fit: Fit) -> dict[str, float]:
@@ -110,8 +119,7 @@ class Job(NamedTuple):
 def run(job: Job) -> list[Record] | str:
     """A record for each origin, or the cause of a failure."""
     try:
-        with warnings.catch_warnings(record=True) as caught, single_blas_thread():
-            warnings.simplefilter("always", UserWarning)
+        with gathering() as notes, single_blas_thread():
             records = _forecast(job)
     except Exception as error:  # one model's failure must not end the race
         return f"{type(error).__name__}: {error}"
@@ -119,7 +127,6 @@ def run(job: Job) -> list[Record] | str:
         # A DataTree is a cycle, so a fit's draws would linger. Small ones are not worth the time.
         if job.entry.sampling and len(job.entry.series) >= 10:
             gc.collect()
-    notes = [str(one.message) for one in caught if one.category is UserWarning]
     return [
         record | {"warnings": np.array(notes * (not at), str)} for at, record in enumerate(records)
     ]

@@ -1,7 +1,6 @@
 """The result of a backtest: scores, tests, pools and plots."""
 
 import copy
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Literal
 
@@ -15,7 +14,8 @@ from pmbvar.evaluation.origin import Entry
 from pmbvar.evaluation.plan import Plan
 from pmbvar.evaluation.today import forecast_today
 from pmbvar.evaluation.track import Track, pool_weights, pooled
-from pmbvar.results.forecast import Forecast, choose_panels, probabilities
+from pmbvar.results.forecast import MOST_PERIODS, Forecast, choose_panels, probabilities
+from pmbvar.runtime.alerts import warn
 from pmbvar.runtime.threads import Seed, generator
 from pmbvar.zoo.base.settings import choice, names
 
@@ -87,7 +87,7 @@ class Backtest:
 
     def _horizon(self, horizon: int | None) -> int:
         """Its position; the shortest by default."""
-        if horizon is not None and horizon not in self._plan.horizons:
+        if horizon is not None and whole_number("horizon", horizon) not in self._plan.horizons:
             raise SpecError(f"horizon must be one of {self._plan.horizons}, not {horizon!r}.")
         return 0 if horizon is None else self._plan.horizons.index(horizon)
 
@@ -135,10 +135,9 @@ class Backtest:
 
     def _warn_of_exact(self, benchmark: str, losses: tables.Losses, horizon: int) -> None:
         if exact := np.array(self._plan.targets)[~losses["squared_error"].any(axis=0)].tolist():
-            warnings.warn(
+            warn(
                 f"{benchmark} makes no error for {listing(exact)} at horizon {horizon}, so no "
-                "ratio to its errors exists there, and a ranking by RMSFE uses the other series.",
-                stacklevel=3,
+                "ratio to its errors exists there, and a ranking by RMSFE uses the other series."
             )
 
     def forecasts(self) -> pd.DataFrame:
@@ -239,6 +238,8 @@ class Backtest:
         Stacking weights maximise the joint log score of the forecasts already verified at each
         origin, horizon by horizon.
         """
+        if not isinstance(name, str | None):
+            raise SpecError(f"name must be a text, not {name!r}.")
         name, plain = (
             name or choice("method", method, ("stacking", "equal")),
             [k for k in self._tracks if k not in self._pools],
@@ -272,7 +273,8 @@ class Backtest:
         `exog` gives the future values, as in `Fit.forecast`.
         """
         members, weights = self._pools.get(self._known(model), ([model], np.ones((1, 1, 1))))
-        entries, steps = {k: self._entries[k] for k in members}, whole_number("horizon", horizon)
+        entries = {name: self._entries[name] for name in members}
+        steps = whole_number("horizon", horizon, maximum=MOST_PERIODS)
         return forecast_today(
             self._plan, entries, weights[-1, 0], steps, exog, generator(random_seed)
         )

@@ -1,6 +1,5 @@
 """`backtest`: plan the origins, run them and gather their scores."""
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,21 +8,25 @@ import pandas as pd
 
 from pmbvar.data import calendar
 from pmbvar.data.checks import as_frame
+from pmbvar.data.sample import warn_of_unused_spans
 from pmbvar.data.transforms import MEMORY
-from pmbvar.errors import DataError, SpecError, listing, require_known, whole_number
+from pmbvar.errors import DataError, SpecError, flag, listing, require_known, whole_number
 from pmbvar.evaluation.benchmarks import Benchmark
-from pmbvar.evaluation.execution import Store, execute
-from pmbvar.evaluation.origin import Entry, Job
+from pmbvar.evaluation.execution import Store, execute, require_client
+from pmbvar.evaluation.origin import Entry, Job, heeds
 from pmbvar.evaluation.plan import Plan, make_plan
 from pmbvar.evaluation.race import Backtest
 from pmbvar.evaluation.track import Track
-from pmbvar.runtime.files import PathLike
+from pmbvar.runtime.alerts import gathering, warn, warn_of_no_effect
+from pmbvar.runtime.files import PathLike, as_path, reporting
 from pmbvar.runtime.progress import Progress
 from pmbvar.runtime.threads import worker_count
 from pmbvar.zoo.base.settings import names
 from pmbvar.zoo.base.spec import Spec
 
 type ByModel[T] = T | Mapping[str, T]
+
+_DRAWS = 500
 
 
 def backtest(
@@ -38,7 +41,7 @@ def backtest(
     targets: Sequence[str] | None = None,
     series: Mapping[str, Sequence[str]] | None = None,
     refit_every: ByModel[int] = 1,
-    draws: ByModel[int] = 500,
+    draws: ByModel[int] = _DRAWS,
     tune: ByModel[int] | None = None,
     chains: ByModel[int] | None = None,
     thin: ByModel[int] | None = None,
@@ -79,12 +82,18 @@ def backtest(
     entries = _entries(models, list(frame.columns), series, refit_every, options)
     plan = make_plan(frame, exog, entries, start, end, horizons, window, targets)
     seed, workers = whole_number("random_seed", random_seed, 0), worker_count(cores)
+    shown = flag("progressbar", progressbar)
+    if client is not None:
+        require_client(client)
+        if cores is not None:
+            warn_of_no_effect("cores", "the client's workers do the work")
+    _warn_of_idle(entries, options, frame.index, exog)
     store = Store(_prepare(folder))
     plan = plan._replace(memory=data.attrs.get(MEMORY))
     tracks = {name: Track(plan) for name in entries}
     for name, entry in entries.items():
         _fail_after_the_sample(plan, name, entry, tracks[name])
-    with Progress("Origins", sum(map(plan.reach, entries)), bool(progressbar)) as progress:
+    with Progress("Origins", sum(map(plan.reach, entries)), shown) as progress:
 
         def unfinished() -> Iterator[tuple[tuple[str, int], Job]]:
             for name, at, job in plan.jobs(entries, seed):
@@ -101,8 +110,30 @@ def backtest(
             progress.advance(job.count)
     race = Backtest(plan, entries, tracks)
     for note in race._cautions():
-        warnings.warn(note, stacklevel=2)
+        warn(note)
     return race
+
+
+def _warn_of_idle(
+    entries: Mapping[str, Entry], options: Mapping[str, Any], periods: pd.Index, exog: object
+) -> None:
+    """An option for all the models need suit only one of them."""
+    with gathering() as messages:
+        for entry in entries.values():
+            if isinstance(entry.model, Spec):
+                entry.model._warn_of_idle(periods, exog, None)
+            else:
+                warn_of_unused_spans(periods, entry.model.exclude)
+    for message in dict.fromkeys(messages):
+        warn(message)
+    for option, value in options.items():
+        deaf = [name for name, entry in entries.items() if not heeds(entry.model, option)]
+        if isinstance(value, Mapping):
+            deaf = [name for name in deaf if name in value]
+        elif not value or (option, value) == ("draws", _DRAWS) or len(deaf) < len(entries):
+            continue
+        if deaf:
+            warn_of_no_effect(option, f"the estimation of {listing(deaf)} does not use it")
 
 
 def _fail_after_the_sample(plan: Plan, name: str, entry: Entry, track: Track) -> None:
@@ -118,11 +149,9 @@ def _fail_after_the_sample(plan: Plan, name: str, entry: Entry, track: Track) ->
 def _prepare(folder: PathLike | None) -> Path | None:
     if folder is None:
         return None
-    path = Path(folder).expanduser()
-    try:
+    path = as_path(folder)
+    with reporting("keep results in", folder):
         path.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise DataError(f"Cannot keep results in {folder}: {error.strerror}.") from None
     return path
 
 
@@ -148,7 +177,7 @@ def _entries(
         chosen = list(names("series", columns if (given := own.pop("series")) is None else given))
         require_known(chosen, columns, "series", DataError)
         counts = {k: whole_number(k, v, int(k != "tune")) for k, v in own.items() if v is not None}
-        refit, sampling = counts.pop("refit_every", 1), {"draws": 500} | counts
+        refit, sampling = counts.pop("refit_every", 1), {"draws": _DRAWS} | counts
         exact = isinstance(model, Benchmark) and not model._markov_chain
         entries[name] = Entry(model, chosen, {} if exact else sampling, refit)
     return entries

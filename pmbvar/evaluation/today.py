@@ -1,6 +1,5 @@
 """A forecast from the end of the data, by a raced model or a pool of them."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -18,6 +17,8 @@ from pmbvar.results import scenarios
 from pmbvar.results.forecast import Forecast, future_exog
 from pmbvar.results.ragged import with_released
 from pmbvar.results.var import VAR
+from pmbvar.runtime.alerts import warn
+from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.threads import single_blas_thread
 
 _PATHS = 2000
@@ -38,6 +39,11 @@ def _paths(
         for _ in range(-(-count // len(var.means.coefs)))
     ]
     return rng.permutation(np.concatenate(rounds))[:count]
+
+
+def require_room(horizon: int, series: int) -> None:
+    remedy = "Use a horizon of at most {most:,}."
+    require_memory("Today's forecast", horizon, 6 * _PATHS * series, 0, remedy)
 
 
 def forecast_today(
@@ -61,7 +67,9 @@ def forecast_today(
     design = make_design(data[shared], None, 1, True)
     design = design if known is None else replace(design, exog=known, released_exog=known[:0])
     released = {name: released_after(plan.data[one.series], stop) for name, one in members.items()}
-    periods = calendar.following(data.index, max(horizon, *map(len, released.values())))
+    require_room(horizon, max(len(entry.series) for entry in members.values()))
+    later = max(released.values(), key=len).index
+    periods = calendar.ahead(data.index, later, max(horizon, len(later)))
     future, parts = future_exog(exog, design, periods), []
     for (name, entry), count in zip(members.items(), rng.multinomial(_PATHS, weights), strict=True):
         if count:
@@ -75,10 +83,9 @@ def forecast_today(
                 )
                 paths = _paths(var, history, future[:, used], given, count, rng)
             if idle := [] if known is None else list(known.columns.delete(used)):
-                warnings.warn(
+                warn(
                     f"{name} cannot estimate the effect of {listing(map(repr, idle))}, so its "
-                    "forecast leaves that out.",
-                    stacklevel=3,
+                    "forecast leaves that out."
                 )
             parts.append(paths[:, :horizon, [entry.series.index(one) for one in shared]])
     periods = periods[:horizon]

@@ -1,32 +1,29 @@
 """Numba's settings, and the small routines that the Markov-chain kernels share.
 
-Importing this module loads Numba. Its cache does not see a change in a function that another file
-calls, so delete the `__pycache__` folders after editing a kernel.
+Importing this module loads Numba.
 """
 
 import math
 from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
+
+from pmbvar.kernels.caching import cached_njit
 
 type Rng = np.random.Generator
 
-
-def _compiler[F: Callable[..., Any]](**options: Any) -> Callable[[F], F]:
-    # Sums may be reordered, so that they vectorise; infinities keep their meaning.
-    fastmath = {"reassoc", "contract"}
-    return numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=fastmath, **options)
+# Sums may be reordered, so that they vectorise; infinities keep their meaning.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
 
 
 def jit[F: Callable[..., Any]](function: F) -> F:
     """For a function that makes no array. Without reference counts, small calls are far quicker."""
-    return _compiler(_nrt=False)(function)
+    return cached_njit(function, _nrt=False, **_OPTIONS)
 
 
 def allocating[F: Callable[..., Any]](function: F) -> F:
-    return _compiler(_nrt=True)(function)
+    return cached_njit(function, _nrt=True, **_OPTIONS)
 
 
 @jit

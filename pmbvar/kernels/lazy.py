@@ -7,9 +7,9 @@ from functools import cache, wraps
 def jit_on_first_call[**P, R](function: Callable[P, R]) -> Callable[P, R]:
     @cache
     def compiled() -> Callable[P, R]:
-        import numba
+        from pmbvar.kernels.caching import cached_njit
 
-        return numba.njit(cache=True, nogil=True)(function)
+        return cached_njit(function)
 
     @wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> R:

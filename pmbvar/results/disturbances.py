@@ -1,13 +1,13 @@
 """The error process of a fitted VAR: the one part of forecasting that differs among models."""
 
 import copy
-import warnings
 from typing import Protocol
 
 import numpy as np
 import xarray as xr
 
 from pmbvar.results.errors import Errors
+from pmbvar.runtime.alerts import warn
 from pmbvar.runtime.threads import block_size, blocks
 
 type Piece = slice | np.ndarray  # some of the draws
@@ -35,10 +35,9 @@ def warn_of_adjustments(idata: xr.DataTree) -> None:
     for name, neutral in (("error_scale", 1), ("mean_shift", 0)):
         value = optional(idata, name)
         if value is not None and not np.allclose(value[:, -1], neutral, rtol=0, atol=1e-9):
-            warnings.warn(
+            warn(
                 f"{name} is still at work in the last period, but forecasts take it to be "
-                f"{neutral} from then on.",
-                stacklevel=4,
+                f"{neutral} from then on."
             )
 
 
@@ -111,7 +110,6 @@ class GaussianDisturbances:
         return np.ones(1) if scale is None else scale[:, row]
 
     def simulate(self, horizon: int, rng: np.random.Generator) -> np.ndarray:
-        warn_of_adjustments(self._idata)
         samples, n, _ = self._covariance.shape
         shocks = rng.standard_normal((samples, horizon, n))
         for block in blocks(samples, block_size(n * n)):

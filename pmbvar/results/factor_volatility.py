@@ -70,7 +70,7 @@ class FactorFit(VolatilityFit):
         from pmbvar.plots.intervals import interval_panels
 
         loadings = stacked(self._of_factors("loadings"))
-        scale = self._design.values.std(axis=0, ddof=1)[:, None]
+        scale = self._design.sd[:, None]
         limits = np.quantile(loadings / scale, [0.05, 0.5, 0.95], axis=0)
         titles = [f"loadings on factor {j}" for j in range(loadings.shape[2])]
         return interval_panels(limits, self._design.series, titles)
@@ -83,7 +83,7 @@ class FactorFit(VolatilityFit):
     def _collapse_note(self) -> str | None:
         design = self._design
         typical = stacked(self._posterior["log_variance"]).mean(axis=0, dtype=float)
-        collapsed = typical < np.log(_COLLAPSED * design.values.var(axis=0))
+        collapsed = typical < np.log(_COLLAPSED * design.sd**2)
         places = [
             f"{name} (from {calendar.label(design.periods[collapsed[:, j].argmax()])})"
             for j, name in enumerate(design.series)

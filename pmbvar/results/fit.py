@@ -1,6 +1,5 @@
 """A fitted model: the same verbs for every prior."""
 
-import warnings
 from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
@@ -11,17 +10,18 @@ import xarray as xr
 
 from pmbvar.data import calendar
 from pmbvar.data.design import Design
-from pmbvar.errors import DataError, SpecError, whole_number
+from pmbvar.errors import DataError, SpecError, flag, whole_number
 from pmbvar.results import checks, scenarios, storage
-from pmbvar.results.decomposition import Decomposition
+from pmbvar.results.decomposition import Decomposition, Names
 from pmbvar.results.diagnostics import convergence_problem, diagnose
-from pmbvar.results.disturbances import Disturbances, stacked
-from pmbvar.results.forecast import Forecast, future_exog
+from pmbvar.results.disturbances import Disturbances, optional, stacked, warn_of_adjustments
+from pmbvar.results.forecast import MOST_PERIODS, Forecast, future_exog
 from pmbvar.results.posterior import REDUCED_FORM
 from pmbvar.results.stability import explosion_warning, largest_roots
 from pmbvar.results.structural import Analysis
 from pmbvar.results.summary import Summary
 from pmbvar.results.var import VAR, Means, as_means
+from pmbvar.runtime.alerts import warn
 from pmbvar.runtime.files import PathLike
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.threads import Seed, generator, single_blas_thread
@@ -86,6 +86,13 @@ class Fit:
     def _diagnostics(self) -> pd.DataFrame:
         return diagnose(self.spec._monitored(self.idata, self._design))
 
+    @property
+    def _covariance_changes(self) -> bool:
+        scale = optional(self.idata, "error_scale")
+        return "log_variance" in self._posterior or (
+            scale is not None and bool(np.ptp(scale, 1).any())
+        )
+
     def _notes(self) -> list[str]:
         """What else the summary should say."""
         return []
@@ -96,7 +103,7 @@ class Fit:
 
     def _warn_of_problems(self) -> None:
         for message in filter(None, (*self._problems(), convergence_problem(self._diagnostics))):
-            warnings.warn(message, stacklevel=4)
+            warn(message)
 
     def _var(self) -> VAR:
         posterior = self._posterior
@@ -188,7 +195,7 @@ class Fit:
         design, length = self._design, max(horizon, len(self._design.released))
         remedy = "Use a horizon of at most {most:,}, or fewer draws."
         require_memory("This forecast", length, 6 * len(self._coefs) * design.n_series, 0, remedy)
-        periods = calendar.following(design.data.index, length)
+        periods = design.ahead(whole_number("horizon", length, maximum=MOST_PERIODS))
         future = future_exog(exog, design, periods)
         given = scenarios.gather(conditions, condition_sd, periods[:horizon], design.released)
         time, names = calendar.to_coordinate(periods[:horizon]), design.coords()["series"]
@@ -212,23 +219,31 @@ class Fit:
                 for piece in var.pieces(0):
                     paths[piece] = var.means.take(piece).run(design.values, future, paths[piece])
         forecast = result(paths)
+        warn_of_adjustments(self.idata)
         if len(given.value) > given.released:
             forecast.baseline, forecast.surprise = result(baseline), surprise
         if message := explosion_warning(self._roots, horizon):
-            warnings.warn(message, stacklevel=2)
+            warn(message)
         return forecast
 
     def irf(
-        self, horizon: int = 20, *, unit: bool = False, cumulative: bool = False, **options: Any
+        self,
+        horizon: int = 20,
+        *,
+        unit: bool | float = False,
+        cumulative: bool | Names = False,
+        **options: Any,
     ) -> Decomposition:
         """Impulse responses, from horizon 0. Shocks are recursive, in the order of the series.
 
         Parameters
         ----------
         unit
-            Shocks move their own series, or the first one restricted, by one unit, not one sd.
+            A number scales each shock so that its own series, or the first one restricted, moves by
+            that much on impact. True is one unit, in the shock's own direction, and False one sd.
         cumulative
-            Sum the responses, as for the level of a differenced series.
+            The series whose responses are summed, as for the level of a differenced series. True
+            sums them all.
 
         Other Parameters
         ----------------
@@ -313,9 +328,9 @@ class Fit:
         remedy = "Fit {most:,} draws at most."
         require_memory("The replicated data", len(var.means.coefs), design.y.size, 2**23, remedy)
         with single_blas_thread():
-            values = checks.replicate(var, design, paths, generator(random_seed))
+            values = checks.replicate(var, design, flag("paths", paths), generator(random_seed))
         if lost := int((~np.isfinite(values)).any(axis=(1, 2)).sum()):
-            warnings.warn(f"{lost} of the paths are so explosive that they overflow.", stacklevel=2)
+            warn(f"{lost} of the paths are so explosive that they overflow.")
         tree, replicated = (
             self.idata.copy(),
             self._labelled(values, "y", time=coords["time"], series=coords["series"]),
@@ -330,7 +345,7 @@ class Fit:
         """
         from pmbvar.plots.heat import heat_maps
 
-        design, sd = self._design, self._design.values.std(axis=0)
+        design, sd = self._design, self._design.sd
         shown = self._chosen_lags(lags)
         coefs = self._coefs
         rows = [(lag - 1, i) for lag in shown for i in range(design.n_series)]

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_PANELS = 24
+MOST_PERIODS = 100_000  # of a forecast or a response
 
 
 class Forecast:

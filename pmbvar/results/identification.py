@@ -1,16 +1,20 @@
 """From reduced-form errors to named shocks: recursive, generalised or by sign restrictions."""
 
-from collections.abc import Mapping, Sequence
+import numbers
+from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import NamedTuple
 
 import numpy as np
 
-from pmbvar.errors import SpecError, require_known, whole_number
+from pmbvar.errors import SpecError, flag, require_known, whole_number
 from pmbvar.kernels.dynamics import response_rows
+from pmbvar.runtime.alerts import warn_of_no_effect
+from pmbvar.runtime.memory import require_memory
 
 type Signs = Mapping[str, Mapping[str, int]]
 
 TRIES = 500  # rotations for each draw
+MOST_SIGN_HORIZON = 1000
 
 
 class Shocks(NamedTuple):
@@ -20,6 +24,10 @@ class Shocks(NamedTuple):
     echo: np.ndarray | None  # (s, n, n): an MA(1) error's effect on the next period's
     vectors: np.ndarray  # (s, n, shocks)
     acceptance: np.ndarray  # (s,): the share of rotations that met the signs
+
+
+def _is_sign(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and value in (1, -1)
 
 
 class Identification:
@@ -33,20 +41,24 @@ class Identification:
         signs: Signs | None,
         sign_horizon: int,
     ) -> None:
-        if sum(map(bool, (order is not None, generalised, signs is not None))) > 1:
+        if sum((order is not None, flag("generalised", generalised), signs is not None)) > 1:
             raise SpecError("Choose one of order, generalised and signs.")
+        if not isinstance(order, Iterable | None) or isinstance(order, Set | Mapping):
+            raise SpecError(f"order must be a name or a list of names, not {order!r}.")
         first = [order] if isinstance(order, str) else list(() if order is None else order)
         require_known(first, series, "series for order named")
         self._order = [series.index(name) for name in dict.fromkeys([*first, *series])]
         self.generalised, self.restricted = generalised, signs is not None
         self.names, self.anchors = [series[j] for j in self._order], list(self._order)
-        self._horizon = whole_number("sign_horizon", sign_horizon, 0)
+        self._horizon = whole_number("sign_horizon", sign_horizon, 0, MOST_SIGN_HORIZON)
+        if self._horizon and signs is None:
+            warn_of_no_effect("sign_horizon", "no signs are given")
         if signs is not None:
             valid = isinstance(signs, Mapping) and 0 < len(signs) <= len(series)
             if not (
                 valid
                 and all(
-                    isinstance(s, Mapping) and s and set(s.values()) <= {1, -1}
+                    isinstance(s, Mapping) and s and all(map(_is_sign, s.values()))
                     for s in signs.values()
                 )
             ):
@@ -59,6 +71,14 @@ class Identification:
             self._signs = np.array([[s.get(name, 0) for s in signs.values()] for name in series])
             self.names = list(signs)
             self.anchors = [series.index(next(iter(pattern))) for pattern in signs.values()]
+
+    def require_memory(self, draws: int) -> None:
+        """For `identify` on so many draws at once."""
+        if self.restricted:
+            n, count = self._signs.shape
+            each = int(self._signs.any(axis=1).sum()) * 3 * (draws * n + TRIES * count)
+            remedy = "Restrict fewer series, or keep sign_horizon below {most:,}."
+            require_memory("The sign restrictions", self._horizon + 1, each, 0, remedy)
 
     def identify(
         self,

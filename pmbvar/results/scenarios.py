@@ -8,8 +8,9 @@ import pandas as pd
 from scipy.special import chdtrc, logsumexp
 
 from pmbvar.data import calendar
-from pmbvar.errors import DataError, SpecError, require_known
+from pmbvar.errors import DataError, SpecError, listing, require_known
 from pmbvar.results.var import VAR, effects
+from pmbvar.runtime.alerts import warn_of_no_effect
 
 
 class Conditions(NamedTuple):
@@ -35,8 +36,9 @@ def _grid(name: str, given: Any, periods: pd.Index, series: list[str]) -> np.nda
             labels, numbers = (
                 (list(values.keys()), list(dict(values).values())) if dated else ([], values)
             )
+            truth = any(isinstance(one, bool | np.bool_) for one in np.array(numbers, object).flat)
             numbers = np.array(numbers, dtype=float)
-            if numbers.ndim > 1 or np.isinf(numbers).any():
+            if truth or numbers.ndim > 1 or np.isinf(numbers).any():
                 raise ValueError
         except (TypeError, ValueError):
             raise DataError(
@@ -75,6 +77,7 @@ def gather(conditions: Any, sd: Any, periods: pd.Index, released: pd.DataFrame) 
     spread = _grid("condition_sd", dict.fromkeys(series, sd) if everywhere else sd, periods, series)
     if (spread < 0).any():
         raise SpecError("condition_sd cannot be negative.")
+    _warn_of_unused(spread, wanted, series, everywhere)
     known, values = np.nonzero(released.notna().to_numpy()), released.to_numpy()
     for t, j in zip(*known, strict=True):
         if t < len(wanted) and not np.isnan(wanted[t, j]):
@@ -92,6 +95,17 @@ def gather(conditions: Any, sd: Any, periods: pd.Index, released: pd.DataFrame) 
     )
     period, column, value, noise = map(np.concatenate, pairs)
     return Conditions(period, column, value, noise, len(known[0]))
+
+
+def _warn_of_unused(
+    spread: np.ndarray, wanted: np.ndarray, series: list[str], everywhere: bool
+) -> None:
+    unused = (spread > 0).any(axis=0) & ~((spread > 0) & ~np.isnan(wanted)).any(axis=0)
+    if unused.all() or (unused.any() and not everywhere):
+        whose = (
+            "" if everywhere else f" for {listing(repr(series[j]) for j in np.flatnonzero(unused))}"
+        )
+        warn_of_no_effect(f"condition_sd{whose}", "there is no condition for it to soften")
 
 
 def simulate(

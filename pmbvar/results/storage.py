@@ -13,6 +13,7 @@ from pmbvar.data.design import Design
 from pmbvar.errors import DataError
 from pmbvar.runtime.files import PathLike, atomic_write, existing_file
 from pmbvar.runtime.memory import require_memory
+from pmbvar.runtime.sheltered_file import sheltered
 
 FORMAT_VERSION = 1
 _GROUP = "pmbvar"
@@ -40,10 +41,12 @@ def write(path: PathLike, settings: dict[str, Any], design: Design, idata: xr.Da
         sample["exog_data"] = xr.DataArray(design.exog.to_numpy(), coords, ("time", "exog"))
     if len(design.released):
         sample["released"] = (("later", "series"), design.released.to_numpy())
+    if len(design.released) and isinstance(index, pd.DatetimeIndex):  # a holiday may lie among them
+        sample["released_days"] = ("later", design.released.index.to_numpy())
     if design.released_exog.size:
         sample["released_exog"] = (("later", "exog"), design.released_exog.to_numpy())
     if design.memory:
-        sample["transforms"] = np.array(transforms.only(design.memory, design.series), object)
+        sample["transforms"] = np.array(transforms.only(design.memory, design.data), object)
     tree = idata.copy()
     tree[_GROUP] = xr.DataTree(sample)
     tree.attrs |= {"pmbvar_format": FORMAT_VERSION, "pmbvar_version": __version__}
@@ -55,9 +58,9 @@ def write(path: PathLike, settings: dict[str, Any], design: Design, idata: xr.Da
         }
         for node in tree.subtree
     }
-    with atomic_write(path) as partial:
+    with atomic_write(path) as partial, sheltered(partial) as file:
         try:
-            tree.to_netcdf(partial, engine="h5netcdf", encoding=checksums)
+            tree.to_netcdf(file, engine="h5netcdf", encoding=checksums)
         except (TypeError, ValueError, RuntimeError) as error:
             raise DataError(f"Cannot write {path} as NetCDF: {error}") from error
 
@@ -70,7 +73,8 @@ def read(path: PathLike) -> Saved:
     try:
         with h5py.File(file) as raw:  # h5netcdf cannot clean up after a failure here
             dict(raw.attrs)
-        with xr.open_datatree(file, engine="h5netcdf") as tree:
+        dates = xr.coders.CFDatetimeCoder(time_unit="us")  # nanoseconds reach only to 1678
+        with xr.open_datatree(file, engine="h5netcdf", decode_times=dates) as tree:
             _require_readable(path, tree.attrs)
             tree.load()
         sample = tree[_GROUP].to_dataset()
@@ -78,7 +82,9 @@ def read(path: PathLike) -> Saved:
         tables = {k: v.to_pandas().set_axis(index) for k, v in sample.items() if "time" in v.dims}
         settings, data = json.loads(sample.attrs["spec"]), tables["data"]
         later = sample["released"].to_numpy() if "released" in sample else data.to_numpy()[:0]
-        released = pd.DataFrame(later, calendar.following(index, len(later)), list(data.columns))
+        days = sample["released_days"].to_numpy() if "released_days" in sample else None
+        periods = calendar.following(index, len(later)) if days is None else pd.Index(days)
+        released = pd.DataFrame(later, periods, list(data.columns))
         known = sample["released_exog"].to_pandas() if "released_exog" in sample else released[[]]
         known = known.set_axis(released.index)
         memory = sample["transforms"].item() if "transforms" in sample else None

@@ -1,7 +1,8 @@
 """Impulse responses, variance decompositions and historical decompositions."""
 
-import warnings
-from collections.abc import Callable, Sequence
+import math
+import numbers
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,12 +10,14 @@ import pandas as pd
 import xarray as xr
 
 from pmbvar.data import calendar
-from pmbvar.errors import SpecError, whole_number
+from pmbvar.errors import SpecError, listing, require_known, whole_number
 from pmbvar.kernels.dynamics import propagate
 from pmbvar.results.decomposition import Decomposition, Names, choose
+from pmbvar.results.forecast import MOST_PERIODS
 from pmbvar.results.identification import TRIES, Identification, Shocks, Signs, error_responses
 from pmbvar.results.stability import explosion_warning
 from pmbvar.results.var import Means
+from pmbvar.runtime.alerts import warn, warn_of_no_effect
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.progress import Progress
 from pmbvar.runtime.threads import Seed, generator, single_blas_thread
@@ -23,6 +26,15 @@ if TYPE_CHECKING:
     from pmbvar.results.fit import Fit
 
 _HOPELESS_AFTER = 50  # draws
+
+
+def impact_size(unit: object) -> float | None:
+    """The number that `unit` gives, or None if it is True or False."""
+    if isinstance(unit, bool | np.bool_):
+        return None
+    if not isinstance(unit, numbers.Real) or not unit or not math.isfinite(unit):
+        raise SpecError(f"unit must be True, False or a number other than 0, not {unit!r}.")
+    return float(unit)
 
 
 class Analysis:
@@ -52,6 +64,8 @@ class Analysis:
         self._scheme = scheme = Identification(
             design.series, order, generalised, signs, sign_horizon
         )
+        if period is not None and not fit._covariance_changes:
+            warn_of_no_effect("period", "this model's covariance is the same in every period")
         self._exog = list(design.exog.columns)
         self._shocks = (
             scheme.names if shocks is None else choose("shock", shocks, scheme.names + self._exog)
@@ -83,6 +97,7 @@ class Analysis:
         values, rates = np.empty((count, *shape)), np.empty(count)
         each = self._var.pieces(2 * len(index) * n * max(shape[1:]))[0].stop
         size = min(each, _HOPELESS_AFTER)
+        self._scheme.require_memory(min(size, count))
         with single_blas_thread(), Progress(name, count) as progress:
             for first in range(0, count, size):
                 piece, chosen = slice(first, first + size), self._draws[first : first + size]
@@ -99,12 +114,10 @@ class Analysis:
                     )
                 progress.advance(len(chosen))
         if message := explosion_warning(self._fit._roots, len(index)):
-            warnings.warn(message, stacklevel=4)
+            warn(message)
         if not rates.all():
             lost = int((rates == 0).sum())
-            warnings.warn(
-                f"Left out {lost} of {count} draws, where no rotation met the signs.", stacklevel=4
-            )
+            warn(f"Left out {lost} of {count} draws, where no rotation met the signs.")
             values = values[rates > 0]
         coords: dict[str, Any] = {str(index.name): calendar.to_coordinate(index)}
         coords |= {"series": np.array(self._series, object), "shock": np.array(shocks, object)}
@@ -115,23 +128,40 @@ class Analysis:
             draws = xr.DataArray(values[None], coords, list(coords), name)
         return Decomposition(draws, index, float(rates.mean()))
 
-    def responses(self, horizon: int, unit: bool, cumulative: bool) -> Decomposition:
-        names, exog_sd = self._scheme.names + self._exog, self._fit._design.exog.std().to_numpy()
+    def _summed(self, cumulative: bool | Names) -> np.ndarray:
+        """Which of the chosen series' responses to sum."""
+        if isinstance(cumulative, bool | np.bool_):
+            return np.full(len(self._series), cumulative)
+        if not isinstance(cumulative, Iterable) or isinstance(cumulative, Mapping):
+            raise SpecError(f"cumulative must be True, False or series' names, not {cumulative!r}.")
+        named = [cumulative] if isinstance(cumulative, str) else list(map(str, cumulative))
+        require_known(named, self._fit._design.series, "series for cumulative named")
+        if unseen := [repr(name) for name in named if name not in self._series]:
+            warn_of_no_effect(f"cumulative for {listing(unseen)}", "it is not among series")
+        return np.isin(self._series, named)
+
+    def responses(
+        self, horizon: int, unit: bool | float, cumulative: bool | Names
+    ) -> Decomposition:
+        names, exog_sd = self._scheme.names + self._exog, self._fit._design.exog_sd
+        summed, impact = self._summed(cumulative), impact_size(unit)
         at, anchors = [names.index(name) for name in self._shocks], self._scheme.anchors
         structural = np.array(at) < len(anchors)
 
         def work(means: Means, found: Shocks) -> np.ndarray:
-            size = np.abs(found.vectors[:, anchors, range(len(anchors))][:, None]) if unit else 1
-            exog = means.exog_coefs * (1 if unit else exog_sd)
+            own = found.vectors[:, anchors, range(len(anchors))][:, None]
+            size = own / impact if impact else np.abs(own) if unit else 1
+            exog = means.exog_coefs * (float(unit) or exog_sd)
             vectors = np.concatenate([found.vectors / size, exog], axis=2)[..., at]
             impulses = np.zeros((len(vectors), len(at), horizon + 1, vectors.shape[1]))
             impulses[:, :, 0] = vectors.mT
             if found.echo is not None and horizon:
                 impulses[:, :, 1] = (found.echo @ vectors * structural).mT
             paths = self._follow(means, impulses)
-            return paths.cumsum(axis=1) if cumulative else paths
+            paths[:, :, summed] = paths[:, :, summed].cumsum(axis=1)
+            return paths
 
-        index = pd.RangeIndex(whole_number("horizon", horizon, 0) + 1, name="horizon")
+        index = pd.RangeIndex(whole_number("horizon", horizon, 0, MOST_PERIODS) + 1, name="horizon")
         return self._run("Impulse responses", index, self._shocks, work)
 
     def _follow(self, means: Means, impulses: np.ndarray) -> np.ndarray:
@@ -154,7 +184,9 @@ class Analysis:
             other = np.maximum(1 - shares.sum(axis=3, keepdims=True), 0)
             return np.concatenate([shares, other], axis=3) if rest else shares
 
-        index = pd.RangeIndex(1, whole_number("horizon", horizon) + 1, name="horizon")
+        index = pd.RangeIndex(
+            1, whole_number("horizon", horizon, 1, MOST_PERIODS) + 1, name="horizon"
+        )
         return self._run("Variance shares", index, self._shocks + ["other"] * rest, work)
 
     def history(self) -> Decomposition:

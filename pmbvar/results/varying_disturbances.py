@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from pmbvar.kernels.predictive import Predictive
-from pmbvar.results.disturbances import Piece, optional, part, stacked, warn_of_adjustments
+from pmbvar.results.disturbances import Piece, optional, part, stacked
 from pmbvar.results.errors import Errors
 from pmbvar.results.following import Follower, LogVariances
 from pmbvar.results.var import VAR
@@ -74,7 +74,6 @@ class VaryingDisturbances(ABC):
         return errors.apply(rng.standard_normal((len(errors.loadings), horizon, errors.width)))
 
     def simulate(self, horizon: int, rng: np.random.Generator) -> np.ndarray:
-        warn_of_adjustments(self._idata)
         return np.concatenate([self._simulated(piece, horizon, rng) for piece in self._pieces()])
 
     def _pieces(self) -> list[slice]:

@@ -1,9 +1,10 @@
 """Reading and atomic writing of files, with errors that name the path."""
 
 import os
+import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pmbvar.errors import DataError, MissingFileError
@@ -11,15 +12,39 @@ from pmbvar.errors import DataError, MissingFileError
 type PathLike = str | os.PathLike[str]
 
 
-def existing_file(path: PathLike) -> Path:
-    """The path of a file that can be read."""
+def as_path(path: PathLike) -> Path:
+    """With a leading ~ expanded if it names a home folder, which that of "~$book.xlsx" does not."""
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"Expected the path of a file, not a {type(path).__name__}.")
-    file = Path(path).expanduser()
-    if file.is_dir():
-        raise DataError(f"{file} is a folder. Name a file.")
-    if not file.exists():
-        raise MissingFileError(f"There is no file {file}.")
+    if "\0" in (text := os.fsdecode(path)):
+        raise DataError(f"{text!r} is not a valid path.")
+    return Path(os.path.expanduser(text))  # noqa: PTH111
+
+
+def real_path(path: PathLike) -> Path:
+    return Path(os.path.realpath(as_path(path)))
+
+
+@contextmanager
+def reporting(action: str, path: PathLike) -> Iterator[None]:
+    """Turn the system's error into ours."""
+    try:
+        yield
+    except DataError:
+        raise
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno else str(error)
+        raise DataError(f"Cannot {action} {path}: {reason}.") from error
+
+
+def existing_file(path: PathLike) -> Path:
+    """The path of a file that can be read."""
+    file = as_path(path)
+    with reporting("read", file):
+        if file.is_dir():
+            raise DataError(f"{file} is a folder. Name a file.")
+        if not file.exists():
+            raise MissingFileError(f"There is no file {file}.")
     if not os.access(file, os.R_OK):
         raise DataError(f"Cannot read {file}: permission denied.")
     return file
@@ -27,18 +52,34 @@ def existing_file(path: PathLike) -> Path:
 
 @contextmanager
 def atomic_write(path: PathLike) -> Iterator[Path]:
-    """Yield a temporary path that replaces `path` once it is whole. A failure changes nothing."""
-    target = Path(path).expanduser().resolve()
-    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
+    """Yield a temporary path that replaces `path` once it is whole. A failure changes nothing.
+
+    A file that is replaced hands on its permissions, and its owner as far as the system allows.
+    """
+    target = real_path(path)
+    partial = target.with_name(f".{uuid.uuid4().hex}.partial") if target.name else target
+    with reporting("write", path):
+        if (replacing := target.exists()) and not target.is_file():
+            raise DataError(f"Cannot write {path}: it is a folder or a device. Name a file.")
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
+            partial.touch(0o600 if replacing else 0o666, exist_ok=False)
             yield partial
             with partial.open("rb+") as file:
                 os.fsync(file.fileno())
+            if replacing:
+                _hand_on_access(target, partial)
             partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)
-    except OSError as error:
-        reason = os.strerror(error.errno) if error.errno else str(error)
-        raise DataError(f"Cannot write {path}: {reason}.") from error
+
+
+def _hand_on_access(old: Path, new: Path) -> None:
+    status = old.stat()
+    for owner in (-1, status.st_uid):
+        with suppress(OSError, AttributeError):
+            os.chown(new, owner, status.st_gid)
+    with suppress(OSError):  # some file systems have no permissions
+        shutil.copymode(old, new)
+        if new.stat().st_gid != status.st_gid:
+            new.chmod(status.st_mode & 0o707)

@@ -1,28 +1,47 @@
 """Refuse a request that will not fit in memory, before any work is done."""
 
-from pathlib import Path
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
 
 import psutil
 
 from pmbvar.errors import SpecError
 
-# A container's limit and use, under cgroup v2 and v1.
-_CGROUP_FILES = (
-    ("memory.max", "memory.stat", "anon"),
-    ("memory/memory.limit_in_bytes", "memory/memory.stat", "total_rss"),
-)
+# By controller, for cgroup v2 and v1: the file of a group's limit, and the statistic of its use.
+_CGROUP_FILES = {"": ("memory.max", "anon"), "memory": ("memory.limit_in_bytes", "total_rss")}
 
 
-def available_bytes(cgroup: Path = Path("/sys/fs/cgroup")) -> int:
+def available_bytes(
+    cgroup: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")
+) -> int:
     """Memory that this process can still take."""
-    available = int(psutil.virtual_memory().available)
-    for limit, statistics, key in _CGROUP_FILES:
-        try:
-            used = dict(line.split() for line in (cgroup / statistics).read_text().splitlines())
-            available = min(available, int((cgroup / limit).read_text()) - int(used[key]))
-        except (OSError, ValueError, KeyError):
-            continue
-    return available
+    limits = (*_left_in_groups(cgroup, membership), *_left_under_ulimit())
+    return max(0, min((int(psutil.virtual_memory().available), *limits)))
+
+
+def _left_in_groups(root: Path, membership: Path) -> Iterator[int]:
+    """Under the limit of the process's own control group, and of each one around it."""
+    paths: dict[str, str] = {}
+    with suppress(OSError, ValueError):
+        for line in membership.read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            paths |= dict.fromkeys(controllers.split(","), path.lstrip("/"))
+    for controller, (limit, key) in _CGROUP_FILES.items():
+        own = PurePosixPath(paths.get(controller, ""))
+        for group in (root / controller / part for part in (own, *own.parents)):
+            with suppress(OSError, ValueError, KeyError):
+                lines = (group / "memory.stat").read_text().splitlines()
+                yield int((group / limit).read_text()) - int(dict(map(str.split, lines))[key])
+
+
+def _left_under_ulimit() -> Iterator[int]:
+    """Under `ulimit -v` and `ulimit -d`, on the systems that enforce them."""
+    process = psutil.Process()
+    for name, used in (("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data")):
+        with suppress(AttributeError):
+            if (limit := process.rlimit(getattr(psutil, name))[0]) != psutil.RLIM_INFINITY:
+                yield limit - getattr(process.memory_info(), used)
 
 
 def require_memory(what: str, count: int, numbers_each: int, overhead: int, remedy: str) -> None:

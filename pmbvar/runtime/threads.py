@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
@@ -14,13 +15,15 @@ from threadpoolctl import ThreadpoolController
 
 from pmbvar.errors import SpecError, whole_number
 
-type Seed = int | np.random.Generator | None
+type Seed = int | np.random.Generator | np.random.RandomState | None
 
 _BLOCK_NUMBERS = 2**19
 _GROUP_ROWS = 26
+_MOST_WORKERS = 4096
 _worker = threading.local()
 _lock = threading.Lock()
 _holders: list[Any] = []
+keeps_interrupted_draws = ContextVar("keeps_interrupted_draws", default=True)
 
 
 @cache
@@ -47,7 +50,7 @@ def single_blas_thread() -> Iterator[None]:
 def worker_count(cores: int | None) -> int:
     """The number of threads to use: `cores`, or up to four of those available."""
     if cores is not None:
-        return whole_number("cores", cores)
+        return whole_number("cores", cores, maximum=_MOST_WORKERS)
     usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
     return min(4, len(usable) if usable else os.cpu_count() or 1)
 
@@ -55,11 +58,16 @@ def worker_count(cores: int | None) -> int:
 def generator(seed: Seed) -> np.random.Generator:
     """A generator from the user's `random_seed`."""
     try:
-        return np.random.default_rng(seed)
+        if isinstance(seed, bool | np.bool_):
+            raise TypeError
+        rng = np.random.default_rng(seed)
     except (TypeError, ValueError):
         raise SpecError(
             f"random_seed must be a non-negative integer, a Generator or None, not {seed!r}."
         ) from None
+    if isinstance(rng.bit_generator.seed_seq, np.random.SeedSequence):
+        return rng
+    return np.random.default_rng(rng.integers(2**63, size=4))  # a RandomState cannot spawn others
 
 
 def block_size(numbers_each: int) -> int:
@@ -99,6 +107,16 @@ class Groups:
         starts, stops = zip(*((piece.start, piece.stop) for piece in self._pieces), strict=True)
         run = self.pool.map if self.pool and len(starts) > 1 else map
         list(run(work, self._generators, starts, stops))
+
+
+@contextmanager
+def stopping_at_interrupt() -> Iterator[None]:
+    """For a fit that is one step of a larger job: Ctrl-C ends the job, and not just the chains."""
+    token = keeps_interrupted_draws.set(False)
+    try:
+        yield
+    finally:
+        keeps_interrupted_draws.reset(token)
 
 
 def stop_if_cancelled() -> None:

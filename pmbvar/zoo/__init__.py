@@ -5,9 +5,11 @@ import pkgutil
 import re
 from dataclasses import replace
 
-from pmbvar.data.read import naming
+import numpy as np
+
+from pmbvar.data import calendar
 from pmbvar.data.sample import within
-from pmbvar.errors import DataError, SpecError
+from pmbvar.errors import DataError, SpecError, naming
 from pmbvar.results import storage
 from pmbvar.results.fit import Fit
 from pmbvar.runtime.files import PathLike
@@ -38,9 +40,13 @@ def load(path: PathLike) -> Fit:
             raise DataError(str(error)) from None
         # What `exclude` leaves is not checked again, so that a stricter release opens the file.
         design = replace(spec, exclude=())._design(saved.data, saved.exog)
+    # Up to version 0.2, a fiscal quarter in `exclude` was taken for a calendar one.
+    excluded, rows = within(design.data.index, spec.exclude), slice(design.start, None)
+    fitted = saved.idata["observed_data/time"].to_numpy()
+    excluded[rows] = ~np.isin(calendar.to_coordinate(design.data.index[rows]), fitted)
     design = replace(
         design,
-        excluded=within(design.data.index, spec.exclude),
+        excluded=excluded,
         released=saved.released,
         released_exog=saved.released_exog,
         memory=saved.memory,

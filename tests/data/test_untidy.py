@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pmbvar import DataError, read_data
-from pmbvar.data import cells
+from pmbvar.reading import cells
 
 DATES = {
     "Q": ["%YQ%q", "Q%q %Y", "%Y-Q%q", "%Y:%q", "%b-%y", "%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y"],

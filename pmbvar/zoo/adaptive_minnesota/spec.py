@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from pmbvar.data.design import Design
-from pmbvar.errors import SpecError
+from pmbvar.errors import SpecError, flag
 from pmbvar.results.fit import Fit
 from pmbvar.results.posterior import REDUCED_FORM, labelled, split_regressors
 from pmbvar.results.var import OneStep, as_means
@@ -19,8 +19,9 @@ from pmbvar.zoo.adaptive_minnesota.system import SHAPE, AdaptivePrior, System, V
 from pmbvar.zoo.base.equations import draw_equations, variances_integrated
 from pmbvar.zoo.base.own_mean import OwnMean, check_own_mean, own_means
 from pmbvar.zoo.base.prior import Prior, hyperparameter
-from pmbvar.zoo.base.settings import flag, instance, moderate
-from pmbvar.zoo.base.spec import Sampling, Spec
+from pmbvar.zoo.base.provenance import signed
+from pmbvar.zoo.base.settings import instance, moderate
+from pmbvar.zoo.base.spec import INDEPENDENT, Sampling, Spec
 from pmbvar.zoo.base.units import lag_layout, units
 
 if TYPE_CHECKING:
@@ -93,6 +94,13 @@ class AdaptiveMinnesota(Spec):
         for name in ("intercept_variance", "covariance_variance", "least_tightness"):
             self._check(name, moderate)
 
+    def _idle(self) -> dict[str, str]:
+        idle = {"tune": INDEPENDENT}
+        for part in ("intercept", "covariance"):
+            if getattr(self, f"shrink_{part}"):
+                idle[f"{part}_variance"] = f"shrink_{part}=True chooses that variance"
+        return idle
+
     def _prior(self, design: Design) -> AdaptivePrior:
         n, k, fixed = design.n_series, design.n_regressors, design.n_deterministic
         own, lag = lag_layout(design)
@@ -132,9 +140,8 @@ class AdaptiveMinnesota(Spec):
 
         if tightness is not None:
             hyperparameter("tightness", instance("tightness", tightness, Prior, "a pmbvar.Prior"))
-        return build(
-            self._system(self._design(data, exog)), tightness, flag("collapsed", collapsed)
-        )
+        system = self._system(self._design(data, exog))
+        return signed(build(system, tightness, flag("collapsed", collapsed)), self)
 
     def steps(self, model: "pm.Model") -> list:
         """The exact Gaussian block step for a model from `build`, extended or not."""

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from pmbvar.data.design import Design
-from pmbvar.errors import SpecError, require_known
+from pmbvar.errors import SpecError, flag, require_known
 from pmbvar.kernels.structural import from_reduced
 from pmbvar.results.fit import Fit
 from pmbvar.results.posterior import labelled
@@ -21,7 +21,7 @@ from pmbvar.zoo.base.conditional import Conditional, Scaled, scale
 from pmbvar.zoo.base.conjugate import ConjugateSpec, Inference
 from pmbvar.zoo.base.own_mean import own_means
 from pmbvar.zoo.base.prior import Hyperparameter, Prior, density, hyperparameter
-from pmbvar.zoo.base.settings import by_series, flag, positive
+from pmbvar.zoo.base.settings import by_series, positive
 
 if TYPE_CHECKING:
     import pymc as pm

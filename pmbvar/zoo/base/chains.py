@@ -1,13 +1,13 @@
 """Run Markov chains on threads, keeping their draws even if the user interrupts."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
 
+from pmbvar.runtime.alerts import warn
 from pmbvar.runtime.progress import Progress
-from pmbvar.runtime.threads import blocks, map_threads, stop_if_cancelled
+from pmbvar.runtime.threads import blocks, keeps_interrupted_draws, map_threads, stop_if_cancelled
 from pmbvar.zoo.base.spec import Sampling
 
 type Draw = dict[str, np.ndarray]
@@ -51,9 +51,9 @@ def run_chains(walkers: Sequence[Walker], sampling: Sampling) -> tuple[Draw, Dra
                     run, [(chain, piece) for chain in range(len(walkers))], sampling.workers
                 )
     except KeyboardInterrupt:
-        if not (length := min(counts)):
+        if not (length := min(counts)) or not keeps_interrupted_draws.get():
             raise
-        warnings.warn(f"Interrupted: kept {length} draws of each chain.", stacklevel=5)
+        warn(f"Interrupted: kept {length} draws of each chain.")
         for store in stores:
             for name, array in store.items():
                 flat = array.reshape(-1, *array.shape[2:])

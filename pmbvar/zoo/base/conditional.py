@@ -85,7 +85,7 @@ def scale(design: Design, own_mean: np.ndarray, y_chol: np.ndarray | None = None
         y_chol, y = np.diag(s), design.y / s
     else:
         y = solve_triangular(y_chol, design.y.T, lower=True).T
-    exog_sd = design.exog.to_numpy()[design.start :].std(axis=0)
+    exog_sd = design.fitted_exog.std(axis=0)
     x_scale = np.concatenate([np.ones(int(design.intercept)), exog_sd, np.tile(s, design.lags)])
     diagonal = np.diag(y_chol)
     log_jacobian = -len(y) * np.log(diagonal).sum()

@@ -1,6 +1,5 @@
 """What every conjugate specification can do, given its closed-form conditional posterior."""
 
-import warnings
 from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,13 +11,14 @@ import pandas as pd
 from scipy.special import softmax
 
 from pmbvar.data.design import Design
-from pmbvar.errors import SpecError, whole_number
+from pmbvar.errors import SpecError, flag, whole_number
 from pmbvar.kernels.normals import normals_for
 from pmbvar.kernels.predictive import Predictive
 from pmbvar.results.disturbances import stacked
 from pmbvar.results.fit import Fit
 from pmbvar.results.posterior import labelled
 from pmbvar.results.var import VAR, OneStep, as_means
+from pmbvar.runtime.alerts import warn
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.progress import Progress
 from pmbvar.runtime.threads import blocks, map_threads, single_blas_thread
@@ -26,8 +26,8 @@ from pmbvar.zoo.base.collapsed import Collapsed
 from pmbvar.zoo.base.conditional import Conditional, Later, Scaled, Values, scale
 from pmbvar.zoo.base.own_mean import OwnMean, check_own_mean, own_means
 from pmbvar.zoo.base.prior import Prior
-from pmbvar.zoo.base.settings import flag
-from pmbvar.zoo.base.spec import Sampling, Spec
+from pmbvar.zoo.base.provenance import signed
+from pmbvar.zoo.base.spec import INDEPENDENT, Sampling, Spec
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -61,6 +61,14 @@ class ConjugateSpec(Spec):
         super().__post_init__()
         self._check("own_mean", check_own_mean)
         self._check("empirical_bayes", flag)
+
+    def _has_unknowns(self) -> bool:
+        return any(isinstance(value, Prior) for value in self._arguments().values())
+
+    def _idle(self) -> dict[str, str]:
+        if not self._has_unknowns():
+            return {"tune": INDEPENDENT, "empirical_bayes": "no hyperparameter is unknown"}
+        return {"tune": INDEPENDENT} if self.empirical_bayes else {}
 
     @abstractmethod
     def _conditional(self, scaled: Scaled) -> Conditional: ...
@@ -127,7 +135,8 @@ class ConjugateSpec(Spec):
         With `collapsed=True` only the unknown hyperparameters remain, and the marginal likelihood
         is the differentiable Potential `log_marginal_likelihood`.
         """
-        return self._model(self._scaled(self._design(data, exog)), flag("collapsed", collapsed))
+        scaled = self._scaled(self._design(data, exog))
+        return signed(self._model(scaled, flag("collapsed", collapsed)), self)
 
     def steps(self, model: "pm.Model") -> list:
         """The conjugate-block step for a model from `build`, extended or not.
@@ -172,11 +181,10 @@ class ConjugateSpec(Spec):
             if scalar and isinstance(prior, Prior) and prior.distribution == "Uniform":
                 lower, upper = (prior.parameters[end] for end in ("lower", "upper"))
                 if np.quantile(value, 0.1) > upper - 0.05 * (upper - lower):
-                    warnings.warn(
+                    warn(
                         f"{name} is pressed against its prior's limit of {upper:g}. Series that "
                         "are nearly functions of the others' lags do this, and the model then "
-                        f"overfits. Leave such series out, fix {name}, or widen its prior.",
-                        stacklevel=4,
+                        f"overfits. Leave such series out, fix {name}, or widen its prior."
                     )
 
     def compare_lags(
@@ -206,7 +214,7 @@ class ConjugateSpec(Spec):
         table = self.compare_lags(data, exog, max_lags=max_lags)
         best = int(table["probability"].idxmax())
         if best == max_lags > 1:
-            warnings.warn(f"The best is the longest tried: raise max_lags={best}.", stacklevel=2)
+            warn(f"The best is the longest tried: raise max_lags={best}.")
         return replace(self, lags=best)
 
     def _fit(self, design: Design, sampling: Sampling) -> Fit:
@@ -226,10 +234,9 @@ class ConjugateSpec(Spec):
         if statistics:
             groups["sample_stats"] = labelled(statistics, {}, design)
             if sampling.draws >= 100 and (rate := statistics["accepted"].mean()) < 0.2:
-                warnings.warn(
+                warn(
                     f"Only {rate:.0%} of the hyperparameter proposals were accepted. "
-                    "Check summary(), and raise draws and thin.",
-                    stacklevel=3,
+                    "Check summary(), and raise draws and thin."
                 )
         fit = spec._result(design, groups)
         if not values and conditional.has_mean():

@@ -6,7 +6,6 @@ import numbers
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from pmbvar.errors import SpecError
@@ -76,12 +75,6 @@ class FrozenMap[V](Mapping[str, V]):
 
     def __repr__(self) -> str:
         return repr(self._items)
-
-
-def flag(name: str, value: object) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise SpecError(f"{name} must be True or False, not {value!r}.")
-    return bool(value)
 
 
 def number(name: str, value: object, expected: str = "a finite number") -> float:

@@ -1,7 +1,7 @@
 """The base of every model's specification."""
 
 from abc import ABC, abstractmethod
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
@@ -9,17 +9,22 @@ import pandas as pd
 import xarray as xr
 
 from pmbvar.data.design import Design, make_design
-from pmbvar.errors import DataError, SpecError, listing, whole_number
+from pmbvar.data.sample import warn_of_unused_spans
+from pmbvar.errors import SpecError, flag, listing, whole_number
 from pmbvar.results.disturbances import Disturbances, GaussianDisturbances
 from pmbvar.results.fit import Fit
 from pmbvar.results.posterior import assemble
 from pmbvar.results.var import VAR, OneStep
+from pmbvar.runtime.alerts import warn_of_no_effect
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.threads import Seed, generator, single_blas_thread, worker_count
-from pmbvar.zoo.base.settings import Settings, flag, names
+from pmbvar.zoo.base.provenance import require_same_source
+from pmbvar.zoo.base.settings import Settings, names
 
 if TYPE_CHECKING:
     import pymc as pm
+
+INDEPENDENT = "the draws are independent, with no chain to tune"
 
 
 class Sampling(NamedTuple):
@@ -73,12 +78,29 @@ class Spec(Settings, ABC):
     _default_chains: ClassVar[int] = 2
     _markov_chain: ClassVar[bool] = False  # and so slow that a race refits it less often
     _fit_type: ClassVar[type[Fit]] = Fit
+    _adjustments: ClassVar[tuple[str, ...]] = ("mean_shift", "error_scale")  # inputs of `build`
 
     def __post_init__(self) -> None:
         if not (self._chooses_lags and self.lags is None):
             self._check("lags", whole_number, self._least_lags)
         self._check("intercept", flag)
         self._check("exclude", names)
+
+    def _idle(self) -> dict[str, str]:
+        """The settings that the others leave without effect, and "tune" if it has none; and why."""
+        return {}
+
+    def _warn_of_idle(self, periods: pd.Index, exog: object, tune: int | None) -> None:
+        idle, changed = self._idle(), {"tune"} if tune else set()
+        changed |= {one.name for one in fields(self) if getattr(self, one.name) != one.default}
+        if not self.intercept and exog is None:
+            unused = ("intercept_variance", "shrink_intercept")
+            idle |= dict.fromkeys(unused, "the model has neither an intercept nor exog")
+        if self.lags == 1:
+            idle["lag_decay"] = "the model has one lag"
+        for name in sorted(changed & idle.keys()):
+            warn_of_no_effect(name, idle[name])
+        warn_of_unused_spans(periods, self.exclude)
 
     def _design(self, data: object, exog: object) -> Design:
         return make_design(data, exog, self.lags, self.intercept, self.exclude)
@@ -140,10 +162,12 @@ class Spec(Settings, ABC):
             thin,
             worker_count(cores),
             generator(random_seed),
-            bool(progressbar),
+            flag("progressbar", progressbar),
         )
+        design = self._design(data, exog)
+        self._warn_of_idle(design.data.index.append(design.released.index), exog, tune)
         with single_blas_thread():
-            return self._fit(self._design(data, exog), sampling)
+            return self._fit(design, sampling)
 
     def wrap(self, idata: xr.DataTree, data: pd.DataFrame, exog: pd.DataFrame | None = None) -> Fit:
         """Make a `Fit` from the result of `pm.sample` on a model from `build(data, exog)`."""
@@ -157,7 +181,7 @@ class Spec(Settings, ABC):
                 f"The posterior lacks {listing(absent)}. Sample the full model, not the collapsed "
                 "one, and keep those among var_names."
             )
-        _require_same_sample(idata, design)
+        require_same_source(idata, self, design, self._adjustments)
         groups = {name: node.to_dataset() for name, node in idata.children.items()}
         return self._result(design, groups)
 
@@ -176,16 +200,17 @@ class Spec(Settings, ABC):
         """
         import pymc as pm
 
+        flag("paths", paths)
         design, rng, model = (
             self._design(data, exog),
             generator(random_seed),
             self.build(data, exog),
         )
+        count, each = whole_number("draws", draws), design.n_series * design.n_regressors
+        require_memory("The prior's draws", count, 2 * each, 0, "Take {most:,} draws at most.")
         options = {"compile_kwargs": {"mode": "FAST_COMPILE"}, "var_names": self._required(design)}
         try:
-            tree = pm.sample_prior_predictive(
-                whole_number("draws", draws), model, random_seed=rng, **options
-            )
+            tree = pm.sample_prior_predictive(count, model, random_seed=rng, **options)
         except NotImplementedError:
             raise SpecError(
                 "This prior is improper, so it has no predictive distribution."
@@ -232,18 +257,3 @@ class Spec(Settings, ABC):
             quantities[f"coefs[1, {name}, {name}]"] = coefs[:, :, 0, i, i]
             quantities[f"covariance[{name}, {name}]"] = covariance[:, :, i, i]
         return quantities
-
-
-def _require_same_sample(idata: xr.DataTree, design: Design) -> None:
-    posterior, coords = idata["posterior"].dataset, design.coords()
-    for dim in ("series", "lag", "exog"):
-        sampled = posterior[dim].to_numpy().tolist() if dim in posterior.coords else []
-        if sampled != (expected := np.asarray(coords.get(dim, [])).tolist()):
-            raise DataError(
-                f"The posterior's {dim} ({listing(sampled)}) differ from those given "
-                f"({listing(expected)}). Pass the data and the spec that built the model."
-            )
-    if "observed_data" in idata.children and "y" in idata["observed_data"]:
-        observed = idata["observed_data"].dataset["y"].to_numpy()
-        if not np.array_equal(observed, design.y):
-            raise DataError("These are not the data that the posterior was sampled from.")

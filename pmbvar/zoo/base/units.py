@@ -36,9 +36,9 @@ class Units:
 
 def units(design: Design, scale: np.ndarray | None = None) -> Units:
     """Divide each series by `scale`, by default its standard deviation."""
-    exog, constant = design.exog.to_numpy()[design.start :], int(design.intercept)
+    exog, constant = design.fitted_exog, int(design.intercept)
     centre = design.ordinary.mean(axis=0) * constant
-    scale = design.ordinary.std(axis=0, ddof=1) if scale is None else scale
+    scale = design.sd if scale is None else scale
     x_centre = np.r_[np.zeros(constant), exog.mean(axis=0) * constant, np.tile(centre, design.lags)]
     x_scale = np.r_[np.ones(constant), exog.std(axis=0, ddof=1), np.tile(scale, design.lags)]
     return Units(design, x_centre, x_scale, centre, scale)

@@ -20,6 +20,7 @@ from pmbvar.results.varying_disturbances import one_step
 from pmbvar.results.volatility import SERIES_DIMS, VolatilityFit
 from pmbvar.zoo.base.own_mean import OwnMean, check_own_mean, own_means
 from pmbvar.zoo.base.prior import Hyperparameter, Prior, hyperparameter
+from pmbvar.zoo.base.provenance import signed
 from pmbvar.zoo.base.settings import number
 from pmbvar.zoo.base.spec import Sampling, Spec
 from pmbvar.zoo.minnesota_sv import second_stage
@@ -78,6 +79,7 @@ class MinnesotaSV(Spec):
 
     _default_tune: ClassVar[int] = 250
     _markov_chain: ClassVar[bool] = True
+    _adjustments: ClassVar[tuple[str, ...]] = ("mean_shift",)
     _chooses_lags: ClassVar[bool] = True
     _fit_type: ClassVar[type[Fit]] = CorrelatedFit
 
@@ -89,6 +91,9 @@ class MinnesotaSV(Spec):
         self._check("likeness", number)
         if not 0 <= self.likeness <= 1e6:
             raise SpecError(f"likeness must lie between 0 and 1e6, not {self.likeness:g}.")
+
+    def _idle(self) -> dict[str, str]:
+        return {"likeness": "cross_lag=0 leaves the cross lags out"} if self.cross_lag == 0 else {}
 
     def _design(self, data: object, exog: object) -> Design:
         if (lags := self.lags) is None:
@@ -107,7 +112,7 @@ class MinnesotaSV(Spec):
         """The equations' joint density as a PyMC model. `wrap` adds the errors' correlation."""
         from pmbvar.zoo.minnesota_sv.model import build
 
-        return build(*self._standard(self._design(data, exog)))
+        return signed(build(*self._standard(self._design(data, exog))), self)
 
     def steps(self, model: "pm.Model") -> list:
         """One step for the coefficients with their prior variances, and one for the volatilities.

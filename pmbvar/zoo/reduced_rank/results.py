@@ -9,8 +9,8 @@ import xarray as xr
 
 from pmbvar.data.checks import require_finite
 from pmbvar.data.design import Design
-from pmbvar.errors import DataError, SpecError, listing, whole_number
-from pmbvar.results.disturbances import stacked
+from pmbvar.errors import DataError, SpecError, flag, listing, whole_number
+from pmbvar.results.disturbances import stacked, warn_of_adjustments
 from pmbvar.results.fit import Fit
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.threads import Seed, generator, single_blas_thread
@@ -28,10 +28,10 @@ def unrestricted(design: Design) -> int:
 
 def restricted(posterior: xr.Dataset, design: Design) -> tuple[np.ndarray, np.ndarray]:
     """Draws of Θ as (sample, lag, equation, regressor), and the factors that standardise them."""
-    sd = design.values.std(axis=0, ddof=1)
+    sd = design.sd
     if design.lags:
         return stacked(posterior["coefs"]), sd / sd[:, None]
-    return stacked(posterior["exog_coefs"])[:, None], design.exog.std().to_numpy() / sd[:, None]
+    return stacked(posterior["exog_coefs"])[:, None], design.exog_sd / sd[:, None]
 
 
 class RankFit(Fit):
@@ -106,7 +106,8 @@ class RankFit(Fit):
         require_memory("This prediction", len(frame), 3 * coefs[..., 0].size, 0, remedy)
         with single_blas_thread():
             values = frame.to_numpy() @ coefs.mT + stacked(self._posterior["intercept"])[:, None]
-            if noise:
+            if flag("noise", noise):
+                warn_of_adjustments(self.idata)
                 values += self.spec._disturbances(self.idata).simulate(len(frame), rng)
         rows, series = frame.index.to_numpy(), design.coords()["series"]
         return self._labelled(values, "prediction", row=rows, series=series)

@@ -11,6 +11,7 @@ from pmbvar.data.design import Design
 from pmbvar.errors import DataError, SpecError, whole_number
 from pmbvar.results.fit import Fit
 from pmbvar.results.var import OneStep
+from pmbvar.zoo.base.provenance import signed
 from pmbvar.zoo.base.settings import choice, moderate
 from pmbvar.zoo.base.spec import Sampling, Spec
 from pmbvar.zoo.base.units import units
@@ -100,7 +101,7 @@ class ReducedRank(Spec):
         from pmbvar.zoo.reduced_rank.model import build
 
         design = self._design(data, exog)
-        return build(units(design), self._prior(design))
+        return signed(build(units(design), self._prior(design)), self)
 
     def steps(self, model: "pm.Model") -> list:
         """Givens rotations; the rank with whole singular vectors; and the covariance.

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from pmbvar.data.design import Design
+from pmbvar.errors import flag
 from pmbvar.kernels.factor_sv.prior import ProcessPrior
 from pmbvar.results.disturbances import Disturbances
 from pmbvar.results.factor_disturbances import FactorDisturbances
@@ -16,7 +17,8 @@ from pmbvar.results.fit import Fit
 from pmbvar.results.var import OneStep
 from pmbvar.results.varying_disturbances import one_step
 from pmbvar.zoo.base.own_mean import own_means
-from pmbvar.zoo.base.settings import flag, instance, moderate
+from pmbvar.zoo.base.provenance import signed
+from pmbvar.zoo.base.settings import instance, moderate
 from pmbvar.zoo.base.spec import Sampling, Spec
 from pmbvar.zoo.base.units import units
 from pmbvar.zoo.sparse_factor_sv.errors import FactorSV, Volatility
@@ -70,6 +72,7 @@ class SparseFactorSV(Spec):
     _default_tune: ClassVar[int] = 500
     _default_chains: ClassVar[int] = 4
     _markov_chain: ClassVar[bool] = True
+    _adjustments: ClassVar[tuple[str, ...]] = ("mean_shift",)
     _fit_type: ClassVar[type[Fit]] = FactorFit
 
     def __post_init__(self) -> None:
@@ -78,6 +81,10 @@ class SparseFactorSV(Spec):
         self._check("intercept_variance", moderate)
         self._check("keep_all", flag)
         object.__setattr__(self, "factors", self._errors().factors)
+
+    def _idle(self) -> dict[str, str]:
+        unused = () if self.factors else ("loadings", "factor_volatility")
+        return dict.fromkeys(unused, "the model has no factors")
 
     def _errors(self) -> FactorSV:
         return FactorSV(
@@ -94,7 +101,7 @@ class SparseFactorSV(Spec):
         """The joint density as a PyMC model. The observations `y` are given the factors."""
         from pmbvar.zoo.sparse_factor_sv.model import build
 
-        return build(self._standard(self._design(data, exog)), self._errors())
+        return signed(build(self._standard(self._design(data, exog)), self._errors()), self)
 
     def steps(self, model: "pm.Model") -> list:
         """Steps for the coefficients, for the factors and loadings, and for the volatilities.
@@ -115,7 +122,7 @@ class SparseFactorSV(Spec):
         return fit
 
     def _result(self, design: Design, groups: dict[str, xr.Dataset]) -> Fit:
-        aligned = align_factors(groups["posterior"], design.values.std(axis=0))
+        aligned = align_factors(groups["posterior"], design.sd)
         return super()._result(design, groups | {"posterior": aligned})
 
     def _required(self, design: Design) -> list[str]:
@@ -138,7 +145,11 @@ class SparseFactorSV(Spec):
 
     def _monitored(self, idata: xr.DataTree, design: Design) -> dict[str, np.ndarray]:
         """The largest coefficients, and each series' error variance in the last period."""
-        posterior, names, sd = idata["posterior"].dataset, design.series, design.values.std(axis=0)
+        posterior, names, sd = (
+            idata["posterior"].dataset,
+            design.series,
+            design.ordinary.std(axis=0),
+        )
         quantities = {str(name): v.to_numpy() for name, v in posterior.items() if v.ndim == 2}
         coefs = posterior["coefs"].to_numpy()
         if self._standard(design).prior.regressors == design.n_regressors:

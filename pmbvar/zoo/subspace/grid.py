@@ -1,7 +1,6 @@
 """Inference on the subspace prior's hyperparameters, over a grid."""
 
 import itertools
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -12,6 +11,7 @@ from scipy.special import log_softmax, logsumexp, softmax
 from pmbvar.errors import SpecError
 from pmbvar.kernels import structural
 from pmbvar.kernels.subspace import Grid
+from pmbvar.runtime.alerts import warn
 from pmbvar.runtime.progress import Progress
 from pmbvar.zoo.base.prior import Prior, density
 from pmbvar.zoo.base.spec import Sampling
@@ -111,10 +111,9 @@ class GridInference:
                 closed = edge < 3 if name == "factors" else name == "weight" and edge <= 0.01
                 if len(points) > 1 and not closed and (share := np.mean(chosen == edge)) > 0.5:
                     what = "equations" if self._asymmetric else "mass"
-                    warnings.warn(
+                    warn(
                         f"{name} is on the edge of its grid, {edge:g}, for {share:.0%} of the "
-                        f"{what}. {remedy} to look beyond it.",
-                        stacklevel=6,
+                        f"{what}. {remedy} to look beyond it."
                     )
 
     def maximum(self) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 import numpy as np
 
 from pmbvar.data.design import Design
-from pmbvar.errors import SpecError, listing, require_known, whole_number
+from pmbvar.errors import SpecError, flag, listing, require_known, whole_number
 from pmbvar.kernels.subspace import principal_components
 from pmbvar.results.fit import Fit
 from pmbvar.runtime.progress import Progress
@@ -16,8 +16,8 @@ from pmbvar.zoo.base.conditional import Conditional, Scaled, Values
 from pmbvar.zoo.base.conjugate import Arrays, ConjugateSpec, Inference
 from pmbvar.zoo.base.equations import draw_equations
 from pmbvar.zoo.base.prior import TIGHTNESS_PRIOR, Prior, hyperparameter
-from pmbvar.zoo.base.settings import choice, flag, names, number, positive
-from pmbvar.zoo.base.spec import Sampling
+from pmbvar.zoo.base.settings import choice, names, number, positive
+from pmbvar.zoo.base.spec import INDEPENDENT, Sampling
 from pmbvar.zoo.subspace import fields
 from pmbvar.zoo.subspace.grid import GridInference, make_axis
 from pmbvar.zoo.subspace.posterior import (
@@ -96,6 +96,23 @@ class Subspace(ConjugateSpec):
             raise SpecError('base="flat" has no tightness or lag_decay. Set flat_variance instead.')
         if self.focus and self.asymmetric:
             raise SpecError("asymmetric=True uses each equation's marginal likelihood, not focus.")
+
+    def _has_unknowns(self) -> bool:
+        return not all(map(self._is_fixed, NAMES))
+
+    def _is_fixed(self, name: str) -> bool:
+        flat = name == "tightness" and self.base == "flat"
+        return flat or isinstance(getattr(self, name), float | int | Mapping)
+
+    def _idle(self) -> dict[str, str]:
+        idle = super()._idle() | {"tune": INDEPENDENT}
+        ranges = ("tightness_grid", "weight_grid", "max_factors")
+        for name, searched in zip(NAMES, ranges, strict=True):
+            if self._is_fixed(name):
+                idle[searched] = f"{name} is fixed"
+        if not self._has_unknowns():
+            idle["focus"] = "no hyperparameter is unknown"
+        return idle if self.base == "flat" else idle | {"flat_variance": 'base is not "flat"'}
 
     def _setting(self, name: str, design: Design) -> Any:
         value, n = getattr(self, name), design.n_series

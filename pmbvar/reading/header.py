@@ -1,0 +1,69 @@
+"""Choose the row of names, from among the titles, codes and units above the data."""
+
+from pmbvar.data.date_forms import read_date
+from pmbvar.errors import DataError
+from pmbvar.reading import words
+from pmbvar.reading.cells import Cells
+from pmbvar.reading.numbers import is_number
+
+
+def find_header(
+    above: Cells, label: int, series: list[int], given: int | None
+) -> tuple[int, list[str]]:
+    """Its position and its names. Column `label` says what each row is, if anything does."""
+    if given:
+        return given - 1, above[given - 1]
+    filled = [at for at, row in enumerate(above) if any(row) and not _is_record(row, label, series)]
+    if not filled:
+        raise DataError("The first row holds numbers or a date. It must name the series.")
+    counts = {at: sum(bool(above[at][j]) for j in series) for at in filled}
+    whole = [at for at in filled if counts[at] == len(series)]
+    if not whole:
+        at = max(reversed(filled), key=counts.__getitem__)
+        return at, above[at]
+    ranks = {at: _rank(above[at], label, series) for at in whole}
+    best = [at for at in whole if ranks[at] == max(ranks.values())]
+    # A title that a separator has split has words in front, and stands apart.
+    best = [at for at in best if not above[at][label] or all(map(any, above[at : best[-1]]))]
+    if len(best) > 1 and not ranks[best[0]][1]:
+        return best[0], _joined([above[at] for at in best])
+    if len(best) > 1 and not words.names_series(above[best[0]][label]):
+        samples = " or ".join(f"{at + 1} ({above[at][series[0]][:20]!r})" for at in best[-3:])
+        raise DataError(
+            f"The names may be in row {samples}. Choose one, as in header={best[-3:][0] + 1}."
+        )
+    return best[0], _headed(above[best[0]], above[best[0] + 1 :], series)
+
+
+def _is_record(row: list[str], label: int, series: list[int]) -> bool:
+    """A row of data whose date cannot be read."""
+    return any(map(str.isdigit, row[label])) and any(is_number(row[j]) for j in series)
+
+
+def _rank(row: list[str], label: int, series: list[int]) -> tuple[bool, bool, int, int]:
+    """Names are not units, they differ from each other, and they stand beside a word for time."""
+    names, heading = [row[j] for j in series], row[label]
+    timed, says_so = words.time_unit(heading), words.names_series(heading)
+    described = words.names_metadata(heading) and not (timed or says_so) and label not in series
+    figures = not timed and all(is_number(name) or read_date(name) for name in names)
+    units = all(map(words.is_unit, names)) and not (timed and names[0].lower() == "index")
+    standing = 3 if timed else 2 if says_so else int(not heading)
+    return (
+        not (described or figures or units),
+        len(set(names)) == len(names),
+        standing,
+        sum(map(bool, row)) * (standing == 1),
+    )
+
+
+def _joined(rows: Cells) -> list[str]:
+    """Names that only several rows tell apart, as pandas writes those of two levels."""
+    return [" ".join(filter(None, column)) or column[0] for column in zip(*rows, strict=True)]
+
+
+def _headed(names: list[str], later: Cells, series: list[int]) -> list[str]:
+    """A column of dates or flags may have its heading in a lower row."""
+    return [
+        name or (name if j in series else next((row[j] for row in later if row[j]), name))
+        for j, name in enumerate(names)
+    ]

@@ -1,0 +1,134 @@
+"""Give each series a column, where a table has rows of date, labels and value."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from pmbvar.data.date_forms import read_date
+from pmbvar.errors import DataError
+from pmbvar.reading import words
+from pmbvar.reading.cells import require_few
+from pmbvar.reading.columns import holds_dates, holds_flags, holds_numbers
+from pmbvar.reading.numbers import is_gap
+from pmbvar.reading.table import Column, Table
+
+type Key = tuple[str, ...]  # a series' labels
+
+
+def widened(table: Table, drop_empty: bool) -> Table:
+    """Any other table is returned as it is. `drop_empty` leaves out the series with no value."""
+    if table.dates is None:
+        return table
+    periods = [read_date(text) for text in table.dates]
+    value = next((c for c in table.columns if words.names_value(c.name) and holds_numbers(c)), None)
+    repeats = len(periods) - len(set(periods))
+    if value is None and (not repeats or (6 * repeats < len(periods) and len(table.columns) > 2)):
+        return table
+    labels = _labels(table, value, periods)
+    keys = _keys(labels, len(periods))
+    values = _value_columns(table, value, labels, keys)
+    if not values or (not repeats and len(values) > 1):
+        return table
+    if not labels:
+        text = [column for column in table.columns if not holds_numbers(column)]
+        return table._replace(columns=values + text)
+    if drop_empty:
+        known = {
+            key for one in values for key, c in zip(keys, one.cells, strict=True) if not is_gap(c)
+        }
+        keys = [key if key in known else () for key in keys]
+    names = _names(labels, [key for key in dict.fromkeys(keys) if key], values)
+    places = dict(zip(periods, table.dates, strict=True))
+    require_few(len(places) * len(names) * len(values))
+    rows: dict[Key, dict[object, int]] = {key: {} for key in names}
+    for at, (key, period) in enumerate(zip(keys, periods, strict=True)):
+        if key and rows[key].setdefault(period, at) != at:
+            raise DataError(
+                f"Series {names[key]!r} has more than one row for {table.dates[at]}. Keep one."
+            )
+    columns = [
+        Column(
+            f"{name} {one.name}" if len(values) > 1 else name,
+            [one.cells[rows[key][period]] if period in rows[key] else "" for period in places],
+            one.position,
+        )
+        for key, name in names.items()
+        for one in values
+    ]
+    return Table(list(places.values()), columns)
+
+
+def _keys(labels: Sequence[Column], count: int) -> list[Key]:
+    return list(zip(*(column.cells for column in labels), strict=True)) or [()] * count
+
+
+def _labels(table: Table, value: Column | None, periods: list) -> list[Column]:
+    """The columns that say which series a row belongs to.
+
+    Text counts, unless it may only describe the one observation. That, and numbers, count only
+    where some rows cannot be told apart without them.
+    """
+    sure, spare = [], []
+    for column in table.columns:
+        before = value is None or column.position < value.position or value.name.lower() == "value"
+        if column is value or not any(column.cells):
+            continue
+        if holds_numbers(column):
+            whole = not any("." in text or "," in text for text in column.cells)
+            coded = words.names_identifier(column.name) or words.names_series(column.name)
+            spare += [column] * (
+                coded or (value is not None and whole and column.position < value.position)
+            )
+        elif words.names_flags(column.name) or words.names_remarks(column.name):
+            spare += [column] * (column.name.lower() in ("symbol", "source") and all(column.cells))
+        elif words.names_series(column.name) or (
+            before and all(column.cells) and not holds_flags(column) and not holds_dates(column)
+        ):
+            sure.append(column)
+        else:
+            spare.append(column)
+
+    def distinct(labels: list[Column]) -> int:
+        return len(set(zip(periods, _keys(labels, len(periods)), strict=True)))
+
+    told = distinct(sure)
+    for column in sorted(spare, key=holds_numbers):
+        if told < len(periods) and (more := distinct([*sure, column])) > told:
+            sure, told = [*sure, column], more
+    return sorted(sure, key=lambda column: column.position)
+
+
+def _value_columns(
+    table: Table, value: Column | None, labels: list[Column], keys: list[Key]
+) -> list[Column]:
+    """Beside a column named for the value, numbers that a series never changes describe it."""
+    numeric = [c for c in table.columns if holds_numbers(c) and not any(c is one for one in labels)]
+    if value is None or (not labels and value.name.lower() != "obs_value"):
+        return numeric
+
+    def varies(column: Column) -> bool:
+        return len(set(zip(keys, column.cells, strict=True))) > len(set(keys))
+
+    return [c for c in numeric if c is value or (varies(c) and not words.names_flags(c.name))]
+
+
+def _names(labels: list[Column], keys: list[Key], values: list[Column]) -> dict[Key, str]:
+    """By the fewest labels that tell the series apart, preferring words to numbers."""
+    worded = [j for j, column in enumerate(labels) if not holds_numbers(column)]
+    if len(keys) == 1:
+        titled = [j for j in worded if words.names_series(labels[j].name)]
+        chosen = titled[:1] or (worded if len(worded) == 1 else [])
+        return {keys[0]: keys[0][chosen[0]] if chosen else values[0].name}
+
+    def count(chosen: Sequence[int]) -> int:
+        return len({tuple(key[j] for j in chosen) for key in keys})
+
+    chosen = []
+    while count(chosen) < count(worded):
+        chosen.append(max(worded, key=lambda j: count([*chosen, j])))
+    names = {key: " ".join(key[j] for j in sorted(chosen)).strip() for key in keys}
+    shared = Counter(names.values())
+    rest = [j for j in range(len(labels)) if j not in worded]
+    return {
+        key: name if shared[name] == 1 else " ".join([name, *(key[j] for j in rest)]).strip()
+        for key, name in names.items()
+    }

@@ -1,0 +1,109 @@
+"""Numbers as people write them: either decimal mark, thousands separators, percents and flags."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+
+from pmbvar.data import calendar
+from pmbvar.data.checks import is_missing, parse_number
+from pmbvar.errors import DataError
+from pmbvar.reading.cells import Exact, Native
+
+_OTHER = {".": ",", ",": "."}
+_PATTERNS = {
+    mark: re.compile(
+        rf"[-+−–]?(?:\d+|[1-9]\d{{0,2}}(?:[{other}\s'’]\d{{3}})+|(?=[{mark}]\d))"
+        rf"(?:[{mark}]\d*)?(?:[eE][-+−]?\d+)?\s*%?"
+    )
+    for mark, other in _OTHER.items()
+}
+_SIMPLE = re.compile(r"-?\d+(?:\.\d+)?")
+# Eurostat's letters come in alphabetical order, which tells them from units such as "eur".
+_LETTERS = r"(?=[a-z])(?!bn$)b?c?d?e?f?i?n?p?r?s?u?z?"
+_FLAG = r"[(\[](?:[A-Za-z]{{1,2}}|\d|(?i:prov|prel|est|rev|note)[\w. ]{{0,9}})[)\]]|[*†‡¹²³⁴]+"
+_FLAGGED = re.compile(
+    rf"(?:[pre] )?(?P<value>.*?)(?:\s*(?:{_FLAG})|\s+(?:{_LETTERS}|[AEFPR]|\d\))|(?<=\d)[prPR]"
+    r"|(?<=\d)[ef]|(?<=:) ?@?[A-Za-z]{1,3})?"
+)
+_ONLY_FLAG = re.compile(rf"{_FLAG}|{_LETTERS}|[A-Z]|\d\)")
+_LONGEST = 400
+
+
+def without_flag(text: str) -> str:
+    """A number or a mark for missing, less a flag as in "0.7 p" or "0.7*"; other text as it is."""
+    if len(text) > 40 or _SIMPLE.fullmatch(text) or not (match := _FLAGGED.fullmatch(text)):
+        return text
+    value = match["value"]
+    return type(text)(value) if value and (_is_bare_number(value) or is_missing(value)) else text
+
+
+def _is_bare_number(text: str) -> bool:
+    return len(text) < _LONGEST and any(pattern.fullmatch(text) for pattern in _PATTERNS.values())
+
+
+def is_number(text: str) -> bool:
+    return bool(_SIMPLE.fullmatch(text)) or _is_bare_number(without_flag(text))
+
+
+def is_gap(text: str) -> bool:
+    return is_missing(without_flag(text))
+
+
+def is_value(text: str) -> bool:
+    return is_number(text) or is_gap(text)
+
+
+def is_flag(text: str) -> bool:
+    return bool(_ONLY_FLAG.fullmatch(text))
+
+
+def decimal_mark(cells: Iterable[str]) -> str:
+    """The mark under which more of the cells are numbers."""
+    votes, doubtful = 0, None
+    for text in filter(has_mark, cells):
+        point, comma = (bool(pattern.fullmatch(text)) for pattern in _PATTERNS.values())
+        usual = isinstance(text, Exact) and "." in text
+        votes += point - (comma and not usual)
+        doubtful = text if point and comma and not usual else doubtful
+    if doubtful and not votes:
+        raise DataError(
+            f"The mark in {doubtful!r} may be a decimal mark or a thousands separator. "
+            'Name the decimal mark: decimal="." or decimal=",".'
+        )
+    return "," if votes < 0 else "."
+
+
+def has_mark(text: str) -> bool:
+    return ("." in text or "," in text) and not isinstance(text, Native) and not is_missing(text)
+
+
+def parse_column(texts: Sequence[str], mark: str, name: str, periods: Sequence) -> list[float]:
+    """4.5% is 4.5."""
+    values = []
+    for text, period in zip(texts, periods, strict=True):
+        if isinstance(text, Native) or (mark == "." and _SIMPLE.fullmatch(text)):
+            values.append(float(text))
+        elif _PATTERNS[mark].fullmatch(text):
+            digits = re.sub(rf"[{_OTHER[mark]}\s'’%]", "", text).replace(mark, ".")
+            values.append(float(re.sub("[−–]", "-", digits)))
+        elif is_number(text):
+            raise DataError(
+                f"Series {name!r} has {text!r} at {calendar.label(period)}, but the file's decimal "
+                f"mark is {mark!r}. Write every number one way."
+            )
+        else:
+            try:
+                values.append(parse_number(text, name, period))
+            except DataError as error:
+                raise DataError(f"{error} If it marks a gap, name it with missing=.") from None
+    marked = {
+        text.endswith("%"): at
+        for at, text in enumerate(texts)
+        if values[at] and not math.isnan(values[at])
+    }
+    if len(marked) > 1:
+        raise DataError(
+            f"Series {name!r} has both {texts[marked[True]]!r} and {texts[marked[False]]!r} (at "
+            f"{calendar.label(periods[marked[False]])}). Give every value a percent sign, or none."
+        )
+    return values

@@ -1,0 +1,71 @@
+"""What a user may say about a file, and which of it the file turned out to need."""
+
+import dataclasses
+import numbers
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from pmbvar.data import calendar
+from pmbvar.errors import SpecError, flag, whole_number
+from pmbvar.runtime.alerts import warn_of_no_effect
+
+type Missing = str | float | Iterable[str | float]
+
+_IDLE_REASONS = {
+    "encoding": "a workbook is not text",
+    "decimal": "no number is written as text with a point or a comma",
+    "dayfirst": "no date is written like 3/1/1990",
+}
+
+
+@dataclass
+class Options:
+    """Those of `read_data`. `wanted` names columns to keep even if they only repeat the date."""
+
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    dayfirst: bool | None = None
+    header: int | None = None
+    frequency: str | None = None
+    missing: Missing | None = None
+    wanted: frozenset[str] = frozenset()
+    used: set[str] = field(default_factory=set)
+    codes: list[str] = field(init=False)  # `missing`, as texts
+
+    def __post_init__(self) -> None:
+        for name in ("sheet", "encoding"):
+            if not isinstance(value := getattr(self, name), str | None):
+                raise SpecError(f"{name} must be a name, not {value!r}.")
+        if self.decimal not in (None, ".", ","):
+            raise SpecError(f'decimal must be "." or ",", not {self.decimal!r}.')
+        if self.dayfirst is not None:
+            flag("dayfirst", self.dayfirst)
+        if self.header is not None:
+            whole_number("header", self.header)
+        if self.frequency not in (None, *calendar.NAMES.values()):
+            choices = ", ".join(map(repr, calendar.NAMES.values()))
+            raise SpecError(f"frequency must be one of {choices}, not {self.frequency!r}.")
+        codes: list[object] = [] if self.missing is None else [self.missing]
+        if isinstance(self.missing, Iterable) and not isinstance(self.missing, str | bytes):
+            codes = list(self.missing)
+        if any(isinstance(c, bool) or not isinstance(c, str | numbers.Real) for c in codes):
+            raise SpecError(f"missing must be a number, a text or a list of them, not {codes!r}.")
+        self.missing = self.codes = [str(code).strip() for code in codes]
+
+    @property
+    def kind(self) -> str | None:
+        """The letter of `frequency`."""
+        return next((key for key, name in calendar.NAMES.items() if name == self.frequency), None)
+
+    def for_scenario(self) -> "Options":
+        """Those that describe a user's habits and not one file. What is used counts for both."""
+        return dataclasses.replace(self, sheet=None, header=None, frequency=None)
+
+    def warn_of_idle(self) -> None:
+        for name, reason in _IDLE_REASONS.items():
+            if getattr(self, name) is not None and name not in self.used:
+                warn_of_no_effect(name, reason)
+        for code in self.codes:
+            if f"missing {code}" not in self.used:
+                warn_of_no_effect(f"missing={code}", "no cell holds that code")

@@ -1,0 +1,101 @@
+"""The stages that turn rows of text cells into a table of series, in their order."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pmbvar.data import calendar
+from pmbvar.data.checks import require_distinct_names
+from pmbvar.data.date_forms import read_date
+from pmbvar.data.dates import parse_dates, unreadable
+from pmbvar.errors import DataError, listing
+from pmbvar.reading import unfold, words
+from pmbvar.reading.axis import find_axis
+from pmbvar.reading.cells import Cells, rectangle
+from pmbvar.reading.columns import holds_numbers, only_series, without_repeats
+from pmbvar.reading.frequencies import one_frequency
+from pmbvar.reading.layout import find_table
+from pmbvar.reading.long import widened
+from pmbvar.reading.numbers import is_gap
+from pmbvar.reading.options import Options
+from pmbvar.reading.table import Table
+from pmbvar.reading.values import to_numbers, without_codes
+from pmbvar.runtime.alerts import warn
+
+type Indexer = Callable[[list[str]], pd.Index]
+
+
+class Reading(NamedTuple):
+    frame: pd.DataFrame
+    codes: dict[str, str] | None  # a FRED file's transformations
+
+
+def read_rows(rows: Cells, options: Options, indexer: Indexer | None) -> Reading:
+    cells, header = rectangle(rows), options.header
+    axis = find_axis(cells[header - 1 :] if header else cells, options.kind)
+    if axis and header:
+        axis = axis._replace(dates=[""] * (header - 1) + axis.dates)
+    if long := unfold.dates_across(cells, axis, options):
+        cells, axis, header = long, find_axis(long), 1
+    table = unfold.year_by_part(without_codes(find_table(cells, axis, header), options))
+    table, chosen = (table, False) if indexer else one_frequency(table, options)
+    table = widened(without_repeats(table, options), drop_empty=chosen)
+    table, index = _indexed(table, options, indexer)
+    table = _without_empty(only_series(table)) if chosen else only_series(table)
+    _require_names(table)
+    frame = to_numbers(table, index, options).sort_index()
+    frame = frame if indexer else calendar.without_holidays(frame)
+    codes = {column.name: column.code for column in table.columns if column.code is not None}
+    return Reading(frame, codes or None)
+
+
+def _indexed(table: Table, options: Options, indexer: Indexer | None) -> tuple[Table, pd.Index]:
+    if table.dates is None:
+        table, index = _numbered(table)
+    else:
+        index = (
+            indexer(table.dates)
+            if indexer
+            else parse_dates(table.dates, options.dayfirst, options.kind)
+        )
+        if (first := read_date(table.dates[0])) and first.either_order:
+            options.used.add("dayfirst")
+    if options.kind not in (None, calendar.frequency(index)[0].replace("b", "D")):
+        raise DataError(
+            f"The rows are {calendar.describe(index.sort_values())}, so there are no "
+            f"{options.frequency} ones to choose. Leave frequency out."
+        )
+    return table, index
+
+
+def _numbered(table: Table) -> tuple[Table, pd.Index]:
+    """With no dates, a column of text may be dates that are badly written, so it is an error."""
+    index = pd.RangeIndex(len(table.columns[0].cells))
+    for at, column in enumerate(table.columns):
+        labelled = words.time_unit(column.name) or not (column.name or at)
+        if labelled and all(text.isdecimal() and len(text) < 10 for text in column.cells):
+            numbers = pd.Index(list(map(int, column.cells)))
+            if numbers.min() <= 1 < len(numbers) and (np.abs(np.diff(numbers)) == 1).all():
+                calendar.require_regular(numbers)
+                table.columns.pop(at)
+                return _numbered(table)[0] if table.columns else table, numbers
+        if labelled or not (holds_numbers(column) or all(map(is_gap, column.cells))):
+            row = next((i for i, text in enumerate(column.cells) if not read_date(text)), 0)
+            raise unreadable(column.cells[row], column.cells[row - 1] if row else None)
+    return table, index
+
+
+def _without_empty(table: Table) -> Table:
+    if empty := [column.name for column in table.columns if all(map(is_gap, column.cells))]:
+        warn(f"Series {listing(map(repr, empty))} has no value at that frequency, and is left out.")
+    return table._replace(columns=[c for c in table.columns if c.name not in set(empty)])
+
+
+def _require_names(table: Table) -> None:
+    if not table.columns:
+        raise DataError("There are dates but no series.")
+    for column in (column for column in table.columns if not column.name):
+        raise DataError(f"Column {column.position} has values but no name.")
+    require_distinct_names([column.name for column in table.columns])

@@ -1,0 +1,26 @@
+"""What the stages pass to each other: columns of text, with a date for each row."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+
+class Column(NamedTuple):
+    name: str
+    cells: Sequence[str]
+    position: int = 0  # counted from 1, for messages
+    code: str | None = None  # from FRED's row of transformations
+
+    @property
+    def title(self) -> str:
+        return repr(self.name) if self.name else str(self.position)
+
+
+class Table(NamedTuple):
+    dates: list[str] | None
+    columns: list[Column]
+    date_name: str = ""  # the heading of the dates
+
+    def take(self, rows: Sequence[int]) -> "Table":
+        dates = None if self.dates is None else [self.dates[at] for at in rows]
+        columns = [one._replace(cells=[one.cells[at] for at in rows]) for one in self.columns]
+        return self._replace(dates=dates, columns=columns)

@@ -1,0 +1,109 @@
+"""The rows of a text file: its encoding and its separator."""
+
+import codecs
+import csv
+import io
+import re
+
+from pmbvar.errors import DataError
+from pmbvar.reading.cells import Cells, Exact, require_few
+from pmbvar.reading.numbers import is_number, is_value
+from pmbvar.runtime.alerts import warn
+
+_SEPARATORS = "\t;,|"
+_SAMPLE = 200_000  # characters
+_MARKUP = re.compile(r"\s*<(?:!doctype|!--|\?xml|html|head|body|title|meta|h1|div|p|table)\b", re.I)
+
+
+def text_rows(content: bytes, encoding: str | None) -> Cells:
+    text = _decode(content, encoding)
+    if is_markup(text):
+        raise DataError(
+            "This is a web page or XML, not a table. Download it again as CSV, or open it in a "
+            "spreadsheet and save it as a workbook."
+        )
+    require_few(max(map(text.count, _SEPARATORS)) + max(map(text.count, "\r\n")))
+    try:
+        separator = _separator(text[:_SAMPLE])
+        require_few(text.count(separator))
+        rows = _split(text, separator)
+    except csv.Error as error:
+        raise DataError(f"This is not a readable CSV file: {error}.") from None
+    if '"' in text:
+        _require_closed_quotes(rows, separator)
+    if rows and not text.endswith(("\n", "\r")) and _falls_short(rows):
+        warn("The last line is short and has no line break, so the file may have been cut off.")
+    if separator in ", " or all(len(row) < 2 for row in rows):
+        return [[Exact(cell) for cell in row] for row in rows]
+    return rows
+
+
+def is_markup(text: str) -> bool:
+    return bool(_MARKUP.match(text[:1000].removeprefix("\ufeff")))
+
+
+def _decode(content: bytes, encoding: str | None) -> str:
+    name, zeros = encoding or "utf-8", [content[at:400:2].count(0) for at in (0, 1)]
+    if encoding is None and content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        name = "utf-16"
+    elif encoding is None and max(zeros) > min(len(content), 400) / 4:
+        name = "utf-16-be" if zeros[0] > zeros[1] else "utf-16-le"
+    problem = DataError(
+        f"The file is not {name} text. Save it as UTF-8 CSV, or name its encoding, such as cp1251."
+    )
+    try:
+        text = content.decode(name)
+    except UnicodeError:
+        if encoding is not None or name != "utf-8":
+            raise problem from None
+        text = _decode(content, "cp1252")
+        word = re.search(r"[^\s,;]{0,15}[^\x00-\x7f][^\s,;]{0,14}", text)
+        warn(
+            f"The file is not UTF-8, so it was read as Western European (cp1252). If "
+            f"{word and word[0]!r} looks wrong, name its encoding."
+        )
+    except (LookupError, ValueError):
+        raise DataError(f"There is no encoding {encoding!r}.") from None
+    if "\0" in text:
+        raise problem
+    return text.removeprefix("\ufeff").removesuffix("\x1a")
+
+
+def _split(text: str, separator: str) -> Cells:
+    if separator == " ":
+        text = "\n".join(line.strip() for line in text.splitlines())
+    lines = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+    return [[cell.strip() for cell in line] for line in lines]
+
+
+def _separator(text: str) -> str:
+    """The one that splits the most lines into cells of which one is a number or a gap."""
+
+    def score(separator: str) -> tuple[int, bool]:
+        rows = (row for row in _split(text, separator) if len(row) > 1)
+        count = sum(any(map(is_value, row)) for row in rows)
+        # Decimal commas split a line too, so a comma must do far better than the others.
+        return count * (1 if separator == "," else 2), separator in ";,"
+
+    best = max(_SEPARATORS, key=score)
+    spaced = sum(
+        len(words := line.split()) > 1 and all(map(is_number, words[1:])) and not is_number(line)
+        for line in text.splitlines()
+    )
+    return " " if spaced > max(1, 2 * score(best)[0]) else best
+
+
+def _require_closed_quotes(rows: Cells, separator: str) -> None:
+    """An open quote swallows the lines after it."""
+    for start, cell in ((row[0], c) for row in rows for c in row if "\n" in c or "\r" in c):
+        for parts in (line.split(separator) for line in cell.splitlines()[1:]):
+            if len(parts) > 1 and parts[0][:1].isdigit() and is_number(parts[1].strip()):
+                raise DataError(
+                    f"The line that starts with {start.partition(separator)[0][:30]!r} opens a "
+                    "quotation mark and does not close it. Close it, or remove it."
+                )
+
+
+def _falls_short(rows: Cells) -> bool:
+    last = rows[-1]
+    return len(rows) > 2 and 1 < len(last) < len(rows[-2]) and is_value(last[-1])

@@ -1,0 +1,117 @@
+"""Turn dates that run across the columns into rows, one for each value."""
+
+from pmbvar.data.date_forms import read_date, read_part
+from pmbvar.errors import DataError, listing
+from pmbvar.reading import words
+from pmbvar.reading.axis import Axis, find_axis
+from pmbvar.reading.cells import NO_DATA, Absent, Cells, require_few
+from pmbvar.reading.numbers import is_gap, is_number
+from pmbvar.reading.options import Options
+from pmbvar.reading.table import Column, Table
+from pmbvar.runtime.alerts import warn
+
+_TOP = 40  # rows that may come before the dates
+
+
+def dates_across(cells: Cells, down: Axis | None, options: Options) -> Cells | None:
+    """A long table, if a row holds more dates than any column does."""
+    if (
+        down
+        and 2 * down.distinct > sum(map(bool, down.dates))
+        and (down.distinct > 2 or down.headed)
+    ):
+        return None
+    top = cells[: options.header or _TOP]
+    across = find_axis([list(column) for column in zip(*top, strict=True)], options.kind)
+    if across is None or across.distinct <= max(down.distinct if down else 0, 2 - across.written):
+        return None
+    if options.header and options.header - 1 not in across.columns:
+        return None
+    dated = [j for j, date in enumerate(across.dates) if date]
+    header = cells[min(across.columns)]
+    rows = [
+        row
+        for row in cells[max(across.columns) + 1 :]
+        if any(row[dated[0] :]) or _is_blank_series(row, dated)
+    ]
+    rows = [
+        row
+        for row in rows
+        if _is_blank_series(row, dated) or any(_has_value(row[j]) for j in dated)
+    ]
+    if not rows:
+        raise DataError(NO_DATA)
+    _check_undated(header, rows, across)
+    require_few(len(rows) * len(dated))
+    names, labels = _labels(header[: dated[0]], [row[: dated[0]] for row in rows])
+    melted = [
+        [*own, across.dates[j], row[j]]
+        for own, row in zip(labels, rows, strict=True)
+        for j in dated
+    ]
+    return [[*names, "date", "value"], *melted]
+
+
+def _has_value(text: str) -> bool:
+    return bool(text) and (is_gap(text) or any(map(str.isdigit, text[:3])))
+
+
+def _is_blank_series(row: list[str], dated: list[int]) -> bool:
+    """Unlike a heading or a footnote, it has every one of several labels."""
+    labels = row[: dated[0]]
+    return len(labels) > 1 and all(labels) and not isinstance(row[dated[-1]], Absent)
+
+
+def _check_undated(header: list[str], rows: Cells, across: Axis) -> None:
+    """Columns with no date may hold flags or notes, but no numbers that belong to the series."""
+    dated = [j for j, date in enumerate(across.dates) if date]
+    for j, name in enumerate(header):
+        filled = [row[j] for row in rows if row[j]]
+        if across.dates[j] or not any(map(is_number, filled)):
+            continue
+        worded = name and not any(map(str.isdigit, name))
+        if j > dated[-1] and worded:
+            warn(f"Column {name!r} is not headed by a date, so it was left out.")
+        elif j > dated[0] or not (worded or all(text.isdecimal() for text in filled)):
+            raise DataError(
+                f"The dates run across the columns, but column {j + 1} has numbers under "
+                f"{name[:40]!r}, which is not a date. Correct its heading, or remove it."
+            )
+
+
+def _labels(names: list[str], rows: Cells) -> tuple[list[str], Cells]:
+    """One cell may hold several labels, as under the heading "unit,geo\\time"."""
+    if len(names) == 1 and {row[0].count(",") for row in rows} == {names[0].count(",")}:
+        names, rows = names[0].split("\\")[0].split(","), [row[0].split(",") for row in rows]
+    if not names and len(rows) > 1:
+        raise DataError("The dates run across the columns, but no column names the series.")
+    return [name if name and not words.time_unit(name) else "series" for name in names], rows
+
+
+def year_by_part(table: Table) -> Table:
+    """A row for each year and a column for each month or quarter becomes one column of values."""
+    parts = {part: column for column in table.columns if (part := read_part(column.name))}
+    whole = ([f"{kind}{n + 1}" for n in range(count)] for kind, count in (("M", 12), ("Q", 4)))
+    order = next((names for names in whole if parts.keys() >= set(names)), None)
+    years = [
+        date.year for text in table.dates or () if (date := read_date(text)) and date.kind == "Y"
+    ]
+    if (
+        not order
+        or len(years) != len(table.dates or [""])
+        or any(c.name == "Q5" for c in table.columns)
+    ):
+        return table
+    if sum(read_part(column.name) in order for column in table.columns) > len(order):
+        raise DataError("A month or a quarter heads more than one column. Keep one for each.")
+    others = [column for column in table.columns if read_part(column.name) not in order]
+    labels = [column for column in others if not any(map(is_number, column.cells))]
+    if extra := [column.title for column in others if column not in labels]:
+        warn(f"The columns are parts of the year, so {listing(extra)} was left out.")
+    places = sorted((year, at, row) for row, year in enumerate(years) for at in range(len(order)))
+    values = [parts[order[at]].cells[row] for _, at, row in places]
+    filled = [at for at, text in enumerate(values) if text] or [0]
+    used = slice(filled[0], filled[-1] + 1)
+    repeated = table._replace(columns=labels).take([row for *_, row in places[used]])
+    dates = [f"{year}{order[at]}" for year, at, _ in places[used]]
+    return Table(dates, [*repeated.columns, Column("value", values[used])])

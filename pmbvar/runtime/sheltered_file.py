@@ -1,0 +1,70 @@
+"""A file for a library that cannot survive a failed write. HDF5 crashes the process after one."""
+
+import io
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+
+class _Sheltered(io.FileIO):
+    """After a failure, writes go to memory, from where the library can still read them back."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, "r+")
+        self.failure: OSError | None = None
+        self._unwritten: list[tuple[int, bytes]] = []
+
+    def write(self, content: Any) -> int:
+        start, view, done = self.tell(), memoryview(content).cast("B"), 0
+        try:
+            while self.failure is None and done < len(view):
+                done += super().write(view[done:])
+        except OSError as error:
+            self.failure = error
+        if self.failure is not None:
+            self._unwritten.append((start, bytes(view)))
+            self.seek(start + len(view))
+        return len(view)
+
+    def readinto(self, buffer: Any) -> int:
+        start, view = self.tell(), memoryview(buffer).cast("B")
+        count = super().readinto(view) or 0
+        for at, content in self._unwritten:
+            first, last = max(at, start), min(at + len(content), start + len(view))
+            if first < last:
+                view[first - start : last - start] = content[first - at : last - at]
+        return len(view) if self._unwritten else count
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return size or 0
+
+
+@contextmanager
+def sheltered(path: Path) -> Iterator[io.FileIO]:
+    """A failed write, or Ctrl-C, is raised only once the library has finished with the file."""
+    with _Sheltered(path) as file, _interrupts_held():
+        yield file
+    if file.failure is not None:
+        raise file.failure
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    usual, held = signal.getsignal(signal.SIGINT), []
+    if threading.current_thread() is not threading.main_thread() or not callable(usual):
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *arguments: held.append(arguments))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    for arguments in held[:1]:
+        usual(*arguments)
