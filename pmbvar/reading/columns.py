@@ -114,7 +114,8 @@ def _counts_parts(pairs: list[tuple[str, Written]], unit: str | None) -> bool:
 
 
 def _ends(date: Written) -> list[datetime.date]:
-    return [datetime.date.fromordinal(end) for span in _spans(date) for end in span]
+    spans = _spans(date)
+    return [datetime.date.fromordinal(end) for span in spans[:1] + spans[-1:] for end in span]
 
 
 def _overlap(one: Written, other: Written) -> bool:
@@ -160,6 +161,8 @@ def only_series(table: Table) -> Table:
         awaited = empty and column.name and not (headed or words.names_remarks(column.name))
         if awaited or holds_numbers(column):
             kept.append(column)
+            if table.dates and words.time_unit(column.name) and not empty:
+                warn(f"Column {column.title} is no part of the dates, so it is read as a series.")
         elif not (empty or headed or (not column.name and holds_flags(column))):
             text.append(column)
     if text and not any(any(column.cells) for column in kept):

@@ -20,7 +20,7 @@ _PATTERNS = {
 _SIMPLE = re.compile(r"-?\d+(?:\.\d+)?")
 # Eurostat's letters come in alphabetical order, which tells them from units such as "eur".
 _LETTERS = r"(?=[a-z])(?!bn$)b?c?d?e?f?i?n?p?r?s?u?z?"
-_FLAG = r"[(\[](?:[A-Za-z]{{1,2}}|\d|(?i:prov|prel|est|rev|note)[\w. ]{{0,9}})[)\]]|[*†‡¹²³⁴]+"
+_FLAG = r"[(\[](?:[A-Za-z]{1,2}|\d|(?i:prov|prel|est|rev|note)[\w. ]{0,9})[)\]]|[*†‡¹²³⁴]+"
 _FLAGGED = re.compile(
     rf"(?:[pre] )?(?P<value>.*?)(?:\s*(?:{_FLAG})|\s+(?:{_LETTERS}|[AEFPR]|\d\))|(?<=\d)[prPR]"
     r"|(?<=\d)[ef]|(?<=:) ?@?[A-Za-z]{1,3})?"

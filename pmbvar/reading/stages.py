@@ -34,6 +34,8 @@ class Reading(NamedTuple):
 
 def read_rows(rows: Cells, options: Options, indexer: Indexer | None) -> Reading:
     cells, header = rectangle(rows), options.header
+    if header and not any(map(any, cells[header:])):
+        raise DataError(f"header={header} leaves no data, because the file ends by that row.")
     axis = find_axis(cells[header - 1 :] if header else cells, options.kind)
     if axis and header:
         axis = axis._replace(dates=[""] * (header - 1) + axis.dates)

@@ -5,6 +5,7 @@ import csv
 import io
 import re
 
+from pmbvar.data.date_forms import read_date
 from pmbvar.errors import DataError
 from pmbvar.reading.cells import Cells, Exact, require_few
 from pmbvar.reading.numbers import is_number, is_value
@@ -87,8 +88,11 @@ def _separator(text: str) -> str:
 
     best = max(_SEPARATORS, key=score)
     spaced = sum(
-        len(words := line.split()) > 1 and all(map(is_number, words[1:])) and not is_number(line)
-        for line in text.splitlines()
+        len(row) > 1
+        and all(is_value(cell) or read_date(cell) for cell in row[1:])
+        and is_value(row[-1])
+        and not is_number(" ".join(row))
+        for row in _split(text, " ")
     )
     return " " if spaced > max(1, 2 * score(best)[0]) else best
 

@@ -15,11 +15,7 @@ _TOP = 40  # rows that may come before the dates
 
 def dates_across(cells: Cells, down: Axis | None, options: Options) -> Cells | None:
     """A long table, if a row holds more dates than any column does."""
-    if (
-        down
-        and 2 * down.distinct > sum(map(bool, down.dates))
-        and (down.distinct > 2 or down.headed)
-    ):
+    if down and _is_convincing(down):
         return None
     top = cells[: options.header or _TOP]
     across = find_axis([list(column) for column in zip(*top, strict=True)], options.kind)
@@ -50,6 +46,12 @@ def dates_across(cells: Cells, down: Axis | None, options: Options) -> Cells | N
         for j in dated
     ]
     return [[*names, "date", "value"], *melted]
+
+
+def _is_convincing(down: Axis) -> bool:
+    """Under a date at the top, values such as 2003 only look like years."""
+    sure = {date for date in down.dates if date and not (down.written and is_number(date))}
+    return 2 * down.distinct > sum(map(bool, down.dates)) and (len(sure) > 2 or down.headed)
 
 
 def _has_value(text: str) -> bool:

@@ -3,13 +3,14 @@
 import math
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from pmbvar.data import calendar
 from pmbvar.errors import listing
-from pmbvar.reading.numbers import decimal_mark, has_mark, parse_column, without_flag
+from pmbvar.reading.numbers import decimal_mark, has_mark, is_number, parse_column, without_flag
 from pmbvar.reading.options import Options
 from pmbvar.reading.table import Table
 from pmbvar.runtime.alerts import warn
@@ -72,9 +73,10 @@ def _either_side_of_a_thousand(cells: Sequence[str], mark: str) -> tuple[str, st
     if not marked or not all(map(grouped.fullmatch, marked)):
         return None
     least = min(abs(float(text.replace(mark, "."))) for text in marked)
-    for at, text in enumerate(cells):
-        if re.fullmatch(r"-?\d{1,3}", text) and abs(int(text)) > 30 * least:
-            return text, next(filter(has_mark, cells[at:]), marked[-1])
+    for pair in pairwise(filter(is_number, cells)):
+        whole, other = sorted(pair, key=has_mark)
+        if has_mark(other) and re.fullmatch(r"-?\d{1,3}", whole) and abs(int(whole)) > 30 * least:
+            return whole, other
     return None
 
 

@@ -66,14 +66,14 @@ names_flags = _Kind(
 names_remarks = _Kind(r"(.* )?(notes?|comments?|remarks?|sources?)")
 names_series = _Kind(
     r"(series|variable|indicator|item)( (name|id|code|key|title|description))?"
-    r"|title|name|description|label|libelle|id|code|key|cdid|idbank|mnemonic|ticker"
+    r"|title|name|description|label|libelle|id|code|key|cdid|id ?bank|mnemonic|ticker"
 )
 names_identifier = _Kind(r"(.* )?(id|code|key|line|country|region|unit|geo)")
 names_row_numbers = _Kind(r"(unnamed \d+|x|index|id|row|rownames?|obs|no|nr|n|1)?")
 names_metadata = _Kind(
     r"(.* )?(units?|multiplier|scale|scaling|decimals|frequency|freq|source|notes?|updated?|release"
     r"|obs|observations|collection|currency|factors|transform|base|einheit|dimension|type"
-    r"|adjustment|preunit|publication|start|end|t?codes?)( .*)?"
+    r"|dezimalstellen|adjustment|preunit|publication|start|end|t?codes?)( .*)?"
 )
 names_summary = _Kind(r"average|avg|mean|median|total|sum|min|max|minimum|maximum|sd|std( dev)?")
 starts_footnote = _Kind(
@@ -82,5 +82,5 @@ starts_footnote = _Kind(
 )
 is_unit = _Kind(
     r"(in )?(per ?cent\w*|pct|pp|bn|mn|mio|mrd|(m|b|tr)illions?|thousands?|index|usd|eur|gbp"
-    r"|(\w+ )?\d{4} 100)( .*)?|"
+    r"|(\w+ )?\d{4} 100)( .*)?|in|"
 )

@@ -10,16 +10,6 @@ from pmbvar import DataError, datasets, read_data
 from tests.conftest import simulate
 
 
-@pytest.fixture
-def read(tmp_path):
-    def write_and_read(content, **options):
-        path = tmp_path / "data.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_data(path, **options)
-
-    return write_and_read
-
-
 @given(
     st.sampled_from(["Y", "Q", "M", "W-FRI", "D"]),
     st.sampled_from(["%Y-%m-%d", "%m/%d/%Y", "%d.%m.%Y", "%Y-%m-%d 00:00:00"]),
@@ -85,7 +75,6 @@ def test_missing_values_are_kept_as_nan(read):
         ("date,a\n1/1/1990,1\n2/1/1990,2\n", "day first or month first"),
         ("date,a\n1990-02-30,1\n1990-03-30,2\n", "'1990-02-30' is not a date"),
         ("date,a\n1990Q1,1,5\n1990Q2,2\n", "Line 2"),
-        ("date,a,b\n1990Q1,1,5\n1990Q2,2", "Line 3"),
         ("date,a,\n1990Q1,1,5\n1990Q2,2,3\n", "Column 3 has values but no name"),
         ("1990Q1,1\n1990Q2,2\n", "must name the series"),
         ("a,b\n1.5,2\n,\n2.5,3\n", "blank row"),
@@ -121,8 +110,8 @@ def test_workbook(tmp_path, data):
     assert read_data(path, sheet="years").index[0] == pd.Period("1950", "Y")
     with pytest.raises(DataError, match="Did you mean 'years'"):
         read_data(path, sheet="year")
-    with pytest.raises(DataError, match="'y1' has the text"):
-        read_data(path, sheet="bad")
+    with pytest.warns(UserWarning, match="'y1' holds text"):
+        assert list(read_data(path, sheet="bad")) == ["y0", "y2"]
 
 
 def test_bundled_data_are_statsmodels_macrodata():

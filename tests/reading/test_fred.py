@@ -70,7 +70,7 @@ def test_log_of_a_negative_value_and_its_remedy(file):
     ("old", "new", "message"),
     [
         ("transform,1", "transform,8", "'a' has the transformation code '8'"),
-        ("transform", "1/1/1959", "no 'transform' row"),
+        ("transform,1,2,3,4,5,6,7\r\n", "", "no 'transform' row"),
         ("7.0\r", "0\r", "'g' is 0 at 1959Q3, and its transformation divides"),
     ],
 )
@@ -101,7 +101,7 @@ def test_downloads_are_cached_until_stale_or_refreshed(server, file, tmp_path):
     [
         ({"status": 404}, "404"),
         ({"missing_bytes": 9}, "failed"),
-        ({"body": "<p>\nno"}, "transform"),
+        ({"body": "<p>\nno"}, "HTML page"),
     ],
 )
 def test_a_failed_download_is_not_cached(server, tmp_path, fault, message):

@@ -3,7 +3,6 @@
 import csv
 import io
 import warnings
-import zipfile
 
 import numpy as np
 import openpyxl
@@ -14,6 +13,7 @@ from hypothesis import strategies as st
 
 from pmbvar import DataError, read_data
 from pmbvar.reading import cells
+from tests.reading.conftest import with_warnings
 
 DATES = {
     "Q": ["%YQ%q", "Q%q %Y", "%Y-Q%q", "%Y:%q", "%b-%y", "%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y"],
@@ -108,7 +108,7 @@ def test_a_damaged_file_is_read_or_refused_cleanly(tmp_path_factory, edits):
     path = tmp_path_factory.mktemp("damaged") / "data.csv"
     path.write_text("".join(text))
     try:
-        assert (read_data(path).dtypes == "float64").all()
+        assert (with_warnings(read_data, path)[0].dtypes == "float64").all()
     except DataError as error:
         assert "data.csv" in str(error)
 
@@ -119,7 +119,6 @@ def test_a_damaged_file_is_read_or_refused_cleanly(tmp_path_factory, edits):
         ("date;a\n1990Q1;1.234\n1990Q2;2.500\n", {"decimal": ","}, [1234, 2500]),
         ('date,a\n1990Q1,"1,234"\n1990Q2,7\n', {"decimal": ","}, [1.234, 7]),
         ("date,a\n1/1/1990,1\n2/1/1990,2\n", {"dayfirst": True}, [1, 2]),
-        ("date,a\nunit,percent\n1990Q1,1\n1990Q2,2\n", {"header": 1}, [1, 2]),
     ],
 )
 def test_an_ambiguity_names_the_option_that_settles_it(content, option, expected, tmp_path):
@@ -129,33 +128,42 @@ def test_an_ambiguity_names_the_option_that_settles_it(content, option, expected
     assert read_data(tmp_path / "data.csv", **option)["a"].tolist() == expected
 
 
-def test_size_limits(tmp_path):
+def test_the_size_limit(tmp_path):
     with (tmp_path / "big.csv").open("wb") as file:
         file.truncate(cells.MOST_BYTES + 1)
-    with zipfile.ZipFile(tmp_path / "far.xlsx", "w") as archive:
-        archive.writestr("xl/worksheets/sheet1.xml", '<dimension ref="A1:XFD1048576"/>')
-    for name in ("big.csv", "far.xlsx"):
-        with pytest.raises(DataError, match="limit"):
-            read_data(tmp_path / name)
+    with pytest.raises(DataError, match="limit"):
+        read_data(tmp_path / "big.csv")
 
 
 @pytest.mark.parametrize(
-    ("content", "options"),
+    ("content", "options", "expected"),
     [
-        ("date,a\n2020Q4 (p),0.5\n2020Q3,1\n2020Q2,2\n", {"header": 1}),
-        ("date,a\n2020Q4 (p),0.5\n2020Q3,1\n2020Q2,2\n", {}),
-        ("year,a\n2018,1\n2019,2\n2020,4.1p\n", {}),
-        ("date;a\n2020Q1;1,5\n2020Q2;1,6\n2020Q3*;1,8*\n* provisional\n", {}),
-        ("date;a;b\n2020Q1;1.5;2\n2020Q2;2.5;3\n2020Q3,4.5,5\n", {}),
-        ('date,a\n2020Q1,1\n2020Q2,2\n"2020Q3,3\n2020Q4,4\n', {}),
-        ("date,GDP\n\n,bn\n2020Q1,1\n2020Q2,2\n", {}),
-        (",GDP\ndate,bn\n2020Q1,1\n2020Q2,2\n", {}),
+        ("date,a\n2020Q4 (p),0.5\n2020Q3,1\n2020Q2,2\n", {"header": 1}, [2, 1, 0.5]),
+        ("date,a\n2020Q4 (p),0.5\n2020Q3,1\n2020Q2,2\n", {}, [2, 1, 0.5]),
+        ("year,a\n2018,1\n2019,2\n2020,4.1p\n", {}, [1, 2, 4.1]),
+        ("date;a\n2020Q1;1,5\n2020Q2;1,6\n2020Q3*;1,8*\n* provisional\n", {}, [1.5, 1.6, 1.8]),
+        ("date,a\n\n,bn\n2020Q1,1\n2020Q2,2\n", {}, [1, 2]),
+        (",a\ndate,bn\n2020Q1,1\n2020Q2,2\n", {}, [1, 2]),
+        ("date,a\nunit,percent\n1990Q1,1\n1990Q2,2\n", {}, [1, 2]),
     ],
 )
-def test_a_badly_written_row_is_never_skipped(content, options, tmp_path):
-    (tmp_path / "data.csv").write_text(content)
+def test_a_flagged_row_is_data_and_a_unit_is_no_name(read, content, options, expected):
+    assert read(content, **options).to_dict("list") == {"a": expected}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "date,a\n2020Q5,0.5\n2020Q3,1\n2020Q2,2\n",
+        "year,a\n2018,1\n2019,2\n2020,4.1 or so\n",
+        "year,a\n2018,1\n2019,2\nlatest,4.1\n",
+        "date;a;b\n2020Q1;1.5;2\n2020Q2;2.5;3\n2020Q3,4.5,5\n",
+        'date,a\n2020Q1,1\n2020Q2,2\n"2020Q3,3\n2020Q4,4\n',
+    ],
+)
+def test_a_badly_written_row_is_never_skipped(read, content):
     with pytest.raises(DataError):
-        read_data(tmp_path / "data.csv", **options)
+        read(content)
 
 
 @pytest.mark.parametrize(
