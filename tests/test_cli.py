@@ -52,7 +52,7 @@ def test_exog_takes_its_future_from_the_last_rows(run, data):
 
 def test_fred_files_are_recognised_and_gaps_are_named(run):
     command = f"forecast {real_data('fred_qd_2023-10.csv')} --series GDPC1,OUTMS --start 1960"
-    assert "where OUTMS does" in run(command, "--draws 20")[2]
+    assert "no value for OUTMS" in run(command, "--draws 20")[2]
     status, out, err = run(command, "--drop-incomplete --draws 20")
     assert (status, err) == (0, "pmbvar: warning: Left out 1 series with missing values: OUTMS.\n")
     assert "2023Q4" in out
@@ -79,6 +79,82 @@ def test_an_option_given_two_ways_is_not_dropped_in_silence(run):
     assert "--set lags has no effect" in err
     assert "--max-lags has no effect" in err
     assert pmbvar.load("fit.nc").spec == pmbvar.Minnesota(1, exclude=["2001Q1", "2002Q1"])
+
+
+@pytest.fixture
+def saved(run):
+    assert run("forecast data.csv --model minnesota --lags 1 --draws 20 --save fit.nc")[0] == 0
+    return pmbvar.load("fit.nc")
+
+
+@pytest.mark.parametrize(
+    ("words", "option"),
+    [
+        ("forecast fit.nc --sheet one", "--sheet"),
+        ("forecast fit.nc --decimal ,", "--decimal"),
+        ("forecast fit.nc --no-dayfirst", "--dayfirst"),
+        ("forecast fit.nc --demo", "--demo"),
+        ("forecast fit.nc --horizon 2 --horizon 3", "--horizon 2"),
+        ("forecast --demo --model minnesota --draws 5 --header 2", "--header"),
+        ("forecast data.csv --model minnesota --draws 5 --refresh", "refresh"),
+        ("responses fit.nc --sign-horizon 2", "sign_horizon"),
+        ("responses fit.nc --kind history --horizon 2", "--horizon"),
+    ],
+)
+@pytest.mark.usefixtures("saved")
+def test_a_flag_with_no_effect_is_reported(run, words, option):
+    status, _, err = run(words)
+    assert status == 0
+    assert f"warning: {option} has no effect" in err
+
+
+def test_sizes_sums_and_signs_of_responses(run, saved):
+    def assert_same(words, **options):
+        assert run(f"responses {words} --horizon 2 --seed 0 --output r.csv")[0] == 0
+        expected = saved.irf(2, random_seed=0, **options).summary()
+        np.testing.assert_allclose(pd.read_csv("r.csv")["mean"], expected["mean"])
+
+    assert_same("fit.nc --unit -0.25 --cumulative y0,y2", unit=-0.25, cumulative=["y0", "y2"])
+    assert_same("--unit --cumulative fit.nc", unit=True, cumulative=True)
+    assert_same("fit.nc --sign p=+y0 --sign p=-y1", signs={"p": {"y0": 1, "y1": -1}})
+
+
+def test_a_scenario_is_read_with_the_encoding_given(run, data, tmp_path):
+    data.rename(columns={"y0": "ВВП"}).to_csv("data.csv", encoding="cp1251")
+    (tmp_path / "s.csv").write_text("date,ВВП\n2005Q1,7\n", "cp1251")
+    status, _, err = run(
+        "forecast data.csv --encoding cp1251 --scenario s.csv --model minnesota --output t.csv"
+    )
+    assert (status, err) == (0, "")
+    assert pd.read_csv("t.csv")["mean"][0] == pytest.approx(7)
+
+
+@pytest.mark.parametrize("command", ["forecast", "responses", "compare --models ar --cores 1"])
+def test_each_command_says_what_it_read(run, data, command):
+    data.to_csv("~$data.csv")
+    out = run(f"{command} ~$data.csv --series y0,y1 --draws 5")[1]
+    assert "Read 3 series from ~$data.csv: quarterly, 1990Q1 to 2004Q4.\n" in out
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "forecast --model reduced-rank --output out/t.csv --save out/fit.nc",
+        "compare --models reduced-rank --output out",
+    ],
+)
+def test_an_interrupt_exits_130_and_writes_nothing(run, words, monkeypatch, tmp_path):
+    calls = iter(range(200))
+
+    def interrupt():
+        if next(calls, None) is None:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr("pmbvar.zoo.base.chains.stop_if_cancelled", interrupt)
+    status, out, err = run(f"{words} data.csv --lags 1 --cores 1 --draws 2000")
+    assert (status, out) == (130, "")
+    assert err.endswith("pmbvar: error: interrupted\n")
+    assert not list(tmp_path.glob("out/**/*.*"))
 
 
 def test_from_an_untidy_sheet_to_a_scenario_and_responses(run, data, tmp_path):
@@ -127,6 +203,10 @@ def test_from_an_untidy_sheet_to_a_scenario_and_responses(run, data, tmp_path):
         ("forecast data.csv --save data.csv/fit.nc", "cannot write"),
         ("forecast data.csv --save other.csv", ".nc"),
         ("forecast data.csv --draws 99999999999", "GB"),
+        ("forecast ~$book.xlsx", "no file ~$book.xlsx"),
+        ("responses data.csv --unit big", "unit must be"),
+        ("responses data.csv --cumulative y7", "no series 'y7'"),
+        ("responses data.csv --sign p=+y0 --sign p=-y0", "both signs"),
         ("predict", "invalid choice"),
     ],
 )

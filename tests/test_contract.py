@@ -18,7 +18,7 @@ SMALL = {"draws": 100, "tune": 100, "chains": 2, "cores": 1, **QUIET}
 DATA = simulate()
 EXOG = exog_for(DATA, ahead=4)
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:.*(explosive|converge|disagree|effective draws|edge of its grid|Pareto)"
+    "ignore:.*(explosive|converge|disagree|effective draws|edge of its grid|Pareto|to tune)"
 )
 
 

@@ -55,6 +55,22 @@ def test_a_containers_limit_counts(tmp_path):
     assert available_bytes(tmp_path) > 4000
 
 
+@pytest.mark.parametrize(
+    ("entry", "top", "limit", "used"),
+    [
+        ("0::", "", "memory.max", "anon"),
+        ("4:memory:", "memory", "memory.limit_in_bytes", "total_rss"),
+    ],
+)
+def test_the_limit_of_a_job_around_this_process_counts(tmp_path, entry, top, limit, used):
+    (tmp_path / "own").write_text(f"{entry}/slurm/job_7/step_0\n")
+    for group, size in {"job_7": 5000, "job_7/step_0": 2**62, "job_8": 1500}.items():
+        (folder := tmp_path / top / "slurm" / group).mkdir(parents=True)
+        (folder / limit).write_text(f"{size}\n")
+        (folder / "memory.stat").write_text(f"{used} 1000\n")
+    assert available_bytes(tmp_path, tmp_path / "own") == 4000
+
+
 def test_long_work_shows_a_progress_bar(data, monkeypatch, capsys):
     monkeypatch.setattr(progress, "PATIENCE", 0)
     monkeypatch.setenv("FORCE_COLOR", "1")  # makes Rich take the stream for a terminal

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from pmbvar import DataError, read_fred
+from pmbvar.cli import main
 from tests.conftest import real_data
 
 X = np.array([2.0, 3.0, 7.0, 5.0, 11.0])
@@ -29,13 +30,14 @@ def file(tmp_path):
 def server(tmp_path, monkeypatch):
     monkeypatch.setenv("PMBVAR_CACHE", str(tmp_path / "cache"))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    state = SimpleNamespace(body=OFFICIAL, status=200, requests=0, missing_bytes=0)
+    state = SimpleNamespace(body=OFFICIAL, status=200, requests=0, missing_bytes=0, sized=True)
 
     class Handler(http.server.BaseHTTPRequestHandler):
         def do_GET(self):
             state.requests += 1
             self.send_response(state.status)
-            self.send_header("Content-Length", len(state.body) + state.missing_bytes)
+            if state.sized:
+                self.send_header("Content-Length", len(state.body) + state.missing_bytes)
             self.end_headers()
             self.wfile.write(state.body.encode())
 
@@ -101,6 +103,8 @@ def test_downloads_are_cached_until_stale_or_refreshed(server, file, tmp_path):
     [
         ({"status": 404}, "404"),
         ({"missing_bytes": 9}, "failed"),
+        ({"sized": False, "body": OFFICIAL[:-21]}, "cut short"),
+        ({"missing_bytes": 10**9}, "limit of 50 MB"),
         ({"body": "<p>\nno"}, "HTML page"),
     ],
 )
@@ -109,6 +113,33 @@ def test_a_failed_download_is_not_cached(server, tmp_path, fault, message):
     with pytest.raises(DataError, match=message):
         read_fred(server.url)
     assert not list(tmp_path.glob("cache/*"))
+
+
+def test_a_reply_of_unknown_length_is_bounded_and_never_cached(server, tmp_path, monkeypatch):
+    server.sized, server.body = False, OFFICIAL[: OFFICIAL.index("3/1/1960")]
+    with pytest.warns(UserWarning, match="may have been cut short"):
+        read_fred(server.url)
+    assert not list(tmp_path.glob("cache/*"))
+    monkeypatch.setattr("pmbvar.reading.cells.MOST_BYTES", 100)
+    with pytest.raises(DataError, match="reply is larger than the limit"):
+        read_fred(server.url)
+
+
+@pytest.mark.parametrize("damage", [lambda b: b[:-60], lambda b: b.replace(b"11.0", b"71.0")])
+def test_a_damaged_cache_entry_is_replaced(server, tmp_path, damage):
+    expected = read_fred(server.url)
+    (copy,) = (tmp_path / "cache").iterdir()
+    copy.write_bytes(damage(copy.read_bytes()))
+    for _ in range(2):
+        pd.testing.assert_frame_equal(read_fred(server.url), expected)
+    assert server.requests == 2
+
+
+def test_the_command_can_download_again(server, data):
+    server.body = data.to_csv()
+    for extra, requests in (([], 1), ([], 1), (["--refresh"], 2)):
+        assert main(["forecast", server.url, "--model", "minnesota", "--draws", "5", *extra]) == 0
+        assert server.requests == requests
 
 
 def test_real_files():

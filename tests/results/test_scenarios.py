@@ -109,9 +109,9 @@ def test_bad_scenarios(options, message):
 def test_ragged_edges_are_named_and_an_inner_gap_is_refused():
     late = DATA.copy()
     late.iloc[:7, 1] = np.nan
-    with pytest.warns(UserWarning, match="starts at 1991Q4, where y1 does, so 7 earlier"):
+    with pytest.warns(UserWarning, match="starts at 1991Q4.* for y1. The 7 earlier"):
         assert Minnesota(1).fit(late, draws=5, **QUIET).data.equals(DATA.iloc[7:])
-    with pytest.warns(UserWarning, match="ends at 2004Q4, where y0 does. The 3 later"):
+    with pytest.warns(UserWarning, match="ends at 2004Q4.* for y0. The 3 later"):
         fit = Minnesota(1).fit(RAGGED, draws=2000, **QUIET)
     short, long = (fit.forecast(h, random_seed=0).draws[:, :, 0] for h in (1, 2))
     xr.testing.assert_equal(short, long)

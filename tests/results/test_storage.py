@@ -80,8 +80,8 @@ def test_newer_and_foreign_files(saved):
 def test_a_failed_save_leaves_the_old_file(saved, monkeypatch):
     before, fit = saved.read_bytes(), pmbvar.load(saved)
 
-    def fill_the_disk(self, path, **_):
-        path.write_bytes(b"half")
+    def fill_the_disk(self, file, **_):
+        file.write(b"half")
         raise OSError(28, "")
 
     monkeypatch.setattr(xr.DataTree, "to_netcdf", fill_the_disk)
@@ -89,6 +89,13 @@ def test_a_failed_save_leaves_the_old_file(saved, monkeypatch):
         fit.save(saved)
     assert saved.read_bytes() == before
     assert list(saved.parent.iterdir()) == [saved]
+
+
+@pytest.mark.parametrize("mode", [0o600, 0o640, 0o666])
+def test_a_replaced_file_keeps_its_permissions(saved, mode):
+    saved.chmod(mode)
+    pmbvar.load(saved).save(saved)
+    assert saved.stat().st_mode & 0o777 == mode
 
 
 @pytest.mark.parametrize(

@@ -118,9 +118,16 @@ def test_tables_and_plots(fit):
         (lambda fit: fit.irf(signs={"a": {"y0": "+"}}), "1 or a -1"),
         (lambda fit: fit.fevd(shocks="oil"), "exogenous"),
         (lambda fit: fit.historical_decomposition(generalised=True), "overlap"),
-        (lambda fit: fit.irf(10**9), "GB.*fewer shocks"),
+        (lambda fit: fit.irf(10**9), "at most 100,000"),
+        (lambda fit: fit.irf(signs={"a": {"y0": 1}}, sign_horizon=10**9), "at most 1,000"),
     ],
 )
 def test_bad_requests(fit, call, message):
     with pytest.raises(SpecError, match=message):
         call(fit)
+
+
+def test_responses_that_would_not_fit_in_memory(fit, monkeypatch):
+    monkeypatch.setattr("pmbvar.runtime.memory.available_bytes", lambda: 10**9)
+    with pytest.raises(SpecError, match=r"GB.*fewer shocks"):
+        fit.irf(10**5)

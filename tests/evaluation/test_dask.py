@@ -1,0 +1,81 @@
+"""Backtests on a Dask cluster that has threads, is restarted, or is gone."""
+
+import threading
+import time
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from distributed import Client
+
+from pmbvar import SpecError, backtest, benchmarks
+from tests.conftest import QUIET, simulate
+
+DATA = simulate(2, 40)
+OPTIONS = {"start": "1998Q1", **QUIET}
+LOCAL = {"n_workers": 1, "threads_per_worker": 4, "dashboard_address": None, "host": "127.0.0.1"}
+
+
+@dataclass(frozen=True)
+class Talkative(benchmarks.RandomWalk):
+    words: str
+
+    def _estimate(self, data, exog, rng, **sampling):
+        time.sleep(len(data) % 3 / 50)
+        if self.words:
+            warnings.warn(f"{self.words} {len(data)}", stacklevel=1)
+        time.sleep(len(data) % 2 / 50)
+        return super()._estimate(data, exog, rng)
+
+
+@dataclass(frozen=True)
+class Stuck(benchmarks.RandomWalk):
+    """The first time that it sees 35 rows, it leaves a sign and waits."""
+
+    sign: str
+
+    def _estimate(self, data, exog, rng, **sampling):
+        if len(data) == 35 and not Path(self.sign).exists():
+            Path(self.sign).touch()
+            time.sleep(60)
+        return super()._estimate(data, exog, rng)
+
+
+@pytest.fixture(scope="module")
+def client():
+    with Client(**LOCAL) as running:
+        yield running
+
+
+def test_each_fit_keeps_its_own_warnings(client):
+    models = {"a": Talkative("first"), "quiet": Talkative(""), "b": Talkative("second")}
+    said = backtest(models, DATA, client=client, **OPTIONS).warnings
+    for name, words in {"a": "first", "b": "second"}.items():
+        own = said.loc[said["model"] == name, "warning"]
+        assert own.tolist() == [f"{words} {rows}" for rows in range(32, 40)]
+    assert len(said) == 16
+
+
+def test_a_restart_costs_nothing(client, tmp_path):
+    sign = tmp_path / "waiting"
+
+    def restart():
+        deadline = time.monotonic() + 50
+        while not sign.exists() and time.monotonic() < deadline:
+            time.sleep(0.02)
+        client.restart()
+
+    (thread := threading.Thread(target=restart)).start()
+    race = backtest({"it": Stuck(str(sign))}, DATA, client=client, **OPTIONS)
+    thread.join()
+    expected = backtest({"it": benchmarks.RandomWalk()}, DATA, cores=1, **OPTIONS)
+    pd.testing.assert_frame_equal(race.forecasts(), expected.forecasts())
+
+
+def test_an_address_or_a_closed_client_is_named(client):
+    (closed := Client(client.scheduler.address, set_as_default=False)).close()
+    for given, message in ((client.scheduler.address, "must be a Dask Client"), (closed, "closed")):
+        with pytest.raises(SpecError, match=message):
+            backtest({"ar": benchmarks.AR(1)}, DATA, client=given, **OPTIONS)

@@ -1,0 +1,109 @@
+"""Full disks, memory limits, damaged caches and interrupts, each in a process of its own."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests.conftest import ROOT
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's limits and devices")
+COMMAND = "import sys; from pmbvar.cli import main; sys.exit(main())"
+FORECAST = ("forecast", "--model", "minnesota", "--draws", "20")
+
+
+def python(code, *arguments, env=(), **options):
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "timeout": 200} | options
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    return subprocess.run(command, env=os.environ | dict(env), **options)
+
+
+def test_a_save_that_fails_at_any_point_keeps_the_old_file(tmp_path):
+    script = """
+import os, resource, pmbvar
+fit = pmbvar.Minnesota(1).fit(pmbvar.datasets.us_macro().iloc[:, :3], draws=50, progressbar=False)
+fit.save("fit.nc")
+before = open("fit.nc", "rb").read()
+for size in (0, 100, len(before) // 3, len(before) - 1):
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
+    try:
+        fit.save("fit.nc")
+    except pmbvar.DataError as error:
+        print(error, os.listdir(), open("fit.nc", "rb").read() == before)
+"""
+    done = python(script, cwd=tmp_path, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert done.stdout == "Cannot write fit.nc: File too large. ['fit.nc'] True\n" * 4
+
+
+def test_requests_are_checked_against_a_limit_on_the_address_space(tmp_path):
+    script = """
+import resource, psutil, sys
+from pmbvar.cli import main
+limit = psutil.Process().memory_info().vms + 10**9
+resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
+for command in sys.argv[1:]:
+    assert main([*command.split(), "--demo", "--cores", "1"]) == 2
+"""
+    commands = {
+        "forecast --horizon 1000000000": "--horizon must be at most",
+        "compare --horizon 1000000000": "--horizon must be at most",
+        "responses --horizon 1000000000": "--horizon must be at most",
+        "responses --sign a=+inflation --sign-horizon 1000000000": "--sign-horizon must be at most",
+        "forecast --model minnesota --draws 150000": "GB is free",
+    }
+    done = python(script, *commands, cwd=tmp_path, text=True)
+    assert done.returncode == 0, done.stderr
+    for line, message in zip(done.stderr.splitlines(), commands.values(), strict=True):
+        assert message in line
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_piped_fred_file_with_names_that_the_terminal_lacks(data):
+    names, *rows = data.rename(columns={"y0": "ВВП"}).rename_axis("date").to_csv().splitlines()
+    content = "\n".join([names, "transform,1,1,1", *rows, ""]).encode()
+    done = python(
+        COMMAND, *FORECAST, "/dev/stdin", input=content, env={"PYTHONIOENCODING": "cp1252"}
+    )
+    assert (done.returncode, done.stderr) == (0, b"")
+    assert b"Read 3 series from stdin" in done.stdout
+    assert "ВВП".encode("cp1252", "backslashreplace") in done.stdout
+
+
+def test_a_full_output_device():
+    with open("/dev/full", "w") as full:  # noqa: PTH123
+        done = python(COMMAND, *FORECAST, "--demo", stdout=full, text=True)
+    assert done.returncode == 2
+    assert done.stderr == "pmbvar: error: Cannot write the output: No space left on device.\n"
+
+
+def test_numbas_cache_follows_every_kernel_and_is_never_needed(tmp_path):
+    kernels = tmp_path / "kernels"
+    kernels.mkdir()
+    for name in ("caching.py", "compiled.py"):
+        source = (ROOT / "pmbvar/kernels" / name).read_text()
+        (kernels / name).write_text(source.replace("pmbvar.kernels", "kernels"))
+    header = "from kernels.compiled import jit\n"
+    (kernels / "inner.py").write_text(f"{header}@jit\ndef inner(): return 1\n")
+    (kernels / "outer.py").write_text(
+        f"{header}from kernels.inner import inner\n@jit\ndef outer(): return inner()\n"
+    )
+
+    def result_and_hits(**env):
+        script = "from kernels.outer import outer; print(outer(), len(outer.stats.cache_hits))"
+        done = python(script, cwd=tmp_path, text=True, env={"NUMBA_CACHE_DIR": ""} | env)
+        assert done.stderr == ""
+        return done.stdout.split()
+
+    assert [result_and_hits(), result_and_hits()] == [["1", "0"], ["1", "1"]]
+    (kernels / "inner.py").write_text(f"{header}@jit\ndef inner(): return 22\n")
+    assert result_and_hits() == ["22", "0"]
+    for pattern in ("*.nbc", "*.nbi"):
+        for file in kernels.rglob(pattern):
+            file.write_bytes(file.read_bytes()[:-80] + bytes(80))
+        assert result_and_hits() == ["22", "0"]
+    shutil.rmtree(kernels / "__pycache__")
+    (kernels / "__pycache__").touch()
+    assert result_and_hits(XDG_CACHE_HOME=str(kernels / "inner.py")) == ["22", "0"]
