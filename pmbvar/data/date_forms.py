@@ -134,7 +134,7 @@ def _match(text: str, forms: list[re.Pattern[str]]) -> Written | None:
     return None
 
 
-@lru_cache(2**12)
+@lru_cache(2**16)
 def read_date(text: str) -> Written | None:
     """A mark such as "(p)" may follow it. Two digits are a year at most ten years from now."""
     if len(text) > _LONGEST or not re.search(r"\d\d", text):

@@ -3,6 +3,7 @@
 import datetime
 import re
 from calendar import monthrange
+from collections import Counter
 from collections.abc import Callable
 from itertools import pairwise
 
@@ -32,10 +33,14 @@ _PARTS: dict[str, list[tuple[Callable[[datetime.date], int], int]]] = {  # and t
 
 def holds_numbers(column: Column) -> bool:
     """A stray word or an odd way of writing numbers does not make a series text."""
-    texts = [text for text in column.cells if not is_gap(text)]
-    count = sum(is_number(t) or bool(_NUMBER_LIKE.fullmatch(t) and not read_date(t)) for t in texts)
+    texts = Counter({text: n for text, n in Counter(column.cells).items() if not is_gap(text)})
+    count = sum(
+        n
+        for text, n in texts.items()
+        if is_number(text) or (_NUMBER_LIKE.fullmatch(text) and not read_date(text))
+    )
     remarks = words.names_remarks(column.name) or words.names_flags(column.name)
-    return count > 0 and (2 * count >= len(texts) or (count > 2 and not remarks))
+    return count > 0 and (2 * count >= texts.total() or (count > 2 and not remarks))
 
 
 def holds_flags(column: Column) -> bool:

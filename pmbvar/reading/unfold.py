@@ -42,8 +42,8 @@ def dates_across(cells: Cells, down: Axis | None, options: Options) -> Cells | N
     names, labels = _labels(header[: dated[0]], [row[: dated[0]] for row in rows])
     melted = [
         [*own, across.dates[j], row[j]]
-        for own, row in zip(labels, rows, strict=True)
         for j in dated
+        for own, row in zip(labels, rows, strict=True)
     ]
     return [[*names, "date", "value"], *melted]
 

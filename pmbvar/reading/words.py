@@ -1,6 +1,7 @@
 """What the usual headings and labels mean."""
 
 import re
+from functools import lru_cache
 
 from pmbvar.data.date_forms import plain
 
@@ -38,6 +39,7 @@ def _words(text: str) -> list[str]:
     return re.findall(r"[^\W_]+", plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:80])))
 
 
+@lru_cache(2**10)
 def time_unit(heading: str, *, loosely: bool = False) -> str | None:
     """ "date", or a letter such as "Y", if the heading names time. Loosely, "y" and "m" do too."""
     known = _POSSIBLE if loosely else _SURE
