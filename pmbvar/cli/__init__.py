@@ -3,6 +3,7 @@
 import argparse
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -15,6 +16,8 @@ from pmbvar.cli import compare, forecast, models, responses
 from pmbvar.errors import DataError, SpecError
 from pmbvar.runtime.alerts import warn_of_no_effect
 from pmbvar.runtime.threads import stopping_at_interrupt
+
+_READING_OPTION = re.compile(r"(?<= )(?:sheet|encoding|decimal|header|frequency|missing)=")
 
 
 class _Once(argparse.Action):
@@ -42,8 +45,9 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _report(kind: str, message: object) -> None:
+    line = _READING_OPTION.sub(r"--\g<0>", " ".join(str(message).split()))
     try:
-        print(f"pmbvar: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+        print(f"pmbvar: {kind}: {line}", file=sys.stderr)
     except OSError:
         _discard(sys.stderr)
 

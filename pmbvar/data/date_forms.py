@@ -31,7 +31,7 @@ _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 _PIECES = {
     "Y": r"(?P<year>\d{4})",
     "y": r"(?P<year>\d{4}|\d\d)",
-    "Q": r"(?:quarter|qtr|quartal|trimestre|trim|kwartaal|kvartal|kw(?=0[1-4]\b)|[qtk])\.?",
+    "Q": r"(?:quarter|qtr|quart(?:al)?|trimestre|trim|kwartaal|kvartal|vj|kw(?=0[1-4]\b)|[qtk])\.?",
     "q": r"(?P<Q>0?[1-4]|iv|i{1,3})",
     "nth": r"(?:st|nd|rd|th|er|e|o|\.)? ?",
     "m": r"(?P<M>0?[1-9]|1[0-2])",
@@ -79,10 +79,16 @@ _DATES = _compiled(
     r"\d{{4}}-\d\d-\d\d/{Y}-{mm}-{d}",  # a week, as pandas writes it
 )
 _PARTS = _compiled(
-    r"{Q} ?{q}", r"{q}{nth}{Q}", r"(?=i){q}", r"m{m}", r"{w}", r"[hs]0?(?P<H>[12])", r"{name}"
+    r"{Q} ?{q}",
+    r"{q}{nth}{Q}",
+    r"(?=i){q}",
+    r"(?:m|month ?|monat ?){m}",
+    r"{w}",
+    r"[hs]0?(?P<H>[12])",
+    r"{name}",
 )
 _WHOLE_YEAR = re.compile(r"m13|q05|a01|annual")
-_REMARK = re.compile(r"(?: ?(?:[(\[][^()\[\]]*[)\]]|[*†‡]+)| \d\)|(?:(?<=\d) ?| )[prefb]{1,2})+$")
+_REMARK = re.compile(r"(?: ?(?:[(\[][^()\[\]]*[)\]]|[*†‡]+)| \d[)/]|(?:(?<=\d) ?| )[prefb]{1,2})+$")
 _LONGEST = 60
 
 
@@ -116,6 +122,16 @@ def plain(text: str) -> str:
     return " ".join(text.lower().split())
 
 
+def _with_quarter(text: str) -> str:
+    """Three months that make a quarter, as in "jan-mar 2019", become "q1"."""
+
+    def quarter(match: re.Match[str]) -> str:
+        first, last = (_MONTHS.get(name, 0) for name in match.groups())
+        return f"q{last // 3}" if first % 3 == 1 and last == first + 2 else match[0]
+
+    return re.sub(r"([a-z]{3,10})\.?(?: ?[-/] ?| to )([a-z]{3,10})\.?", quarter, text)
+
+
 def _match(text: str, forms: list[re.Pattern[str]]) -> Written | None:
     for fields in (match.groupdict() for form in forms if (match := form.fullmatch(text))):
         kind = next((key for key in ("H", "Q", "M", "W", "QM") if key in fields), "Y")
@@ -139,7 +155,7 @@ def read_date(text: str) -> Written | None:
     """A mark such as "(p)" may follow it. Two digits are a year at most ten years from now."""
     if len(text) > _LONGEST or not re.search(r"\d\d", text):
         return None
-    text = plain(text)
+    text = _with_quarter(plain(text))
     return _match(text, _DATES) or _match(_REMARK.sub("", text), _DATES)
 
 
@@ -148,7 +164,7 @@ def read_part(text: str) -> str | None:
     """For a part of the year, such as "Mar" or "Qtr 2", what to write after the year: M3 or Q2."""
     if len(text) > _LONGEST:
         return None
-    text = plain(text)
+    text = _with_quarter(plain(text))
     if _WHOLE_YEAR.fullmatch(text):
         return ""
     part = _match(text, _PARTS) or _match(_REMARK.sub("", text), _PARTS)

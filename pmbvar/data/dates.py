@@ -31,6 +31,13 @@ def parse_dates(
     dates = _read_all(texts)
     if dates[0].kind == "QM":
         dates = _quarters_or_months(texts, dates, expected)
+    elif _skips_to_next_year(texts, dates):
+        if expected != "Q":
+            raise DataError(
+                f"Dates such as {texts[-1]} stop at 4 in every year, so they may be quarters. If "
+                'they are, pass frequency="quarterly".'
+            )
+        dates = [date._replace(kind="Q") for date in dates]
     kind = dates[0].kind
     if kind == "H":
         raise DataError(f"{texts[0]} is a half-year, which is not a supported frequency.")
@@ -52,6 +59,13 @@ def _read_all(texts: Sequence[str]) -> list[Written]:
         if not form or form != forms[0]:
             raise unreadable(texts[row], texts[row - 1] if row else None)
     return [date for date in dates if date]
+
+
+def _skips_to_next_year(texts: Sequence[str], dates: list[Written]) -> bool:
+    """Whether numbers that look like months go from 201904 to 202001."""
+    numbered = dates[0].kind == "M" and not any(map(str.isalpha, texts[0]))
+    parts, years = {date.part for date in dates}, {date.year for date in dates}
+    return numbered and parts == {1, 2, 3, 4} and len(years) > 1
 
 
 def _quarters_or_months(

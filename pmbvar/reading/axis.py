@@ -1,5 +1,7 @@
 """Find the dates among a sheet's columns: in one, or in a year's and a quarter's or month's."""
 
+import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -83,7 +85,7 @@ def _may_be_part(text: str) -> bool:
 
 
 def _small(text: str) -> int | None:
-    digits = text.removesuffix(".0")
+    digits = re.sub(r"(?:\.0?|st|nd|rd|th)$", "", text) if len(text) < 5 else ""
     return int(digits) if digits.isdecimal() and len(digits) < 3 and int(digits) else None
 
 
@@ -109,14 +111,29 @@ def _year(text: str) -> int | None:
 def _with_year(columns: list[tuple[str, ...]], j: int, kind: str | None) -> Iterator[Axis]:
     """The parts of a year in column `j`, with the years in a neighbour or under their heading."""
     rows = [at for at, text in enumerate(columns[j]) if _may_be_part(text)]
-    if _year_heading(columns[j]):
+    if _year_heading(columns[j]) or _only_looks_like_parts(columns[j], rows):
         return
     beside = [i for i in (j - 1, j + 1) if 0 <= i < len(columns)]
+    spelt = [text for at in rows if not re.fullmatch(r"Q\d", text := columns[j][at])]  # no quartile
+    if _heading(columns[j]) in _PARTS or _fill_a_year(spelt):
+        beside += [i for i, one in enumerate(columns) if _heading(one) == "date"]
     for i in dict.fromkeys([*(i for i, one in enumerate(columns) if _year_heading(one)), *beside]):
         if years := _filled_down(columns[i], rows):
             if parts := _parts(columns[j], rows, years, kind):
                 yield _joined(columns, (i, j), years, parts)
             return
+
+
+def _only_looks_like_parts(column: Sequence[str], rows: list[int]) -> bool:
+    """Under a heading such as "series" or "geo", M1 is money and MAR is Morocco."""
+    name, texts = "".join(column[: rows[0]][-1:]), [column[at] for at in rows]
+    labelled = name and not _heading(column, loosely=True) and not any(map(_small, texts))
+    return bool(labelled) and ("Q5" in column or not (_fill_a_year(texts) or "H2" in texts))
+
+
+def _fill_a_year(texts: list[str]) -> bool:
+    kinds = Counter(part[0] for part in set(map(read_part, texts)) if part)
+    return kinds["M"] in (4, 12) or kinds["Q"] == 4 or kinds["W"] > 12
 
 
 def _year_heading(column: Sequence[str]) -> bool:
@@ -139,7 +156,7 @@ def _parts(
     """What follows the year in each row's date. Bare numbers need a heading that explains them."""
     numbers = [number for at in rows if years[at] and (number := _small(column[at]))]
     if 2 * len(numbers) < len(rows):
-        return [read_part(text) for text in column]
+        return list(map(_part, column))
     unit, name = _heading(column, loosely=True), next(filter(None, column[: rows[0]][::-1]), "")
     fitting = next((key for key, most in _PARTS.items() if max(numbers) <= most), None)
     if unit not in _PARTS and unit != "date":
@@ -155,7 +172,11 @@ def _parts(
                 f'Column {name!r} may number the {noun}. If it does, pass frequency="{word}".'
             )
     unit = unit if unit in _PARTS else kind if kind in _PARTS else fitting
-    return [f"{unit}{n}" if (n := _small(text)) else read_part(text) for text in column]
+    return [f"{unit}{n}" if (n := _small(text)) else _part(text) for text in column]
+
+
+def _part(text: str) -> str | None:
+    return "" if words.names_whole_year(text) else read_part(text)
 
 
 def _joined(

@@ -94,10 +94,11 @@ def _repeats(column: Column, dates: list[Written | None]) -> bool:
 def _agrees(text: str, date: Written, unit: str | None) -> bool:
     """Whether a cell under a heading of this unit says the date again, or its year."""
     if not is_number(text):
-        other = read_date(text) or (read_part(text) and read_date(f"{date.year}{read_part(text)}"))
+        part = date.kind != "Y" and read_part(text)
+        other = read_date(text) or (part and read_date(f"{date.year}{part}"))
         return isinstance(other, Written) and _overlap(other, date)
     if unit not in ("date", "Y") or not re.fullmatch(r"\d+(?:\.\d+)?", text):
-        return text == str(date.year)
+        return text in (str(date.year), f"{date.year}{date.part:02}")
     if other := read_date(text):
         fiscal = other.kind == "Y" != date.kind and abs(other.year - date.year) == 1
         return fiscal or _overlap(other, date)

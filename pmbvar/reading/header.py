@@ -5,6 +5,7 @@ from pmbvar.errors import DataError
 from pmbvar.reading import words
 from pmbvar.reading.cells import Cells
 from pmbvar.reading.numbers import is_number
+from pmbvar.reading.table import carried_on
 
 
 def find_header(
@@ -32,7 +33,20 @@ def find_header(
         raise DataError(
             f"The names may be in row {samples}. Choose one, as in header={best[-3:][0] + 1}."
         )
-    return best[0], _headed(above[best[0]], above[best[0] + 1 :], series)
+    names = _headed(above[best[0]], above[best[0] + 1 :], series)
+    return best[0], _grouped(names, above[best[0] - 1], series) if best[0] else names
+
+
+def _grouped(names: list[str], over: list[str], series: list[int]) -> list[str]:
+    """Names that repeat take a group's name from the row above, where it may stand only once."""
+    own = [names[j] for j in series]
+    if len(set(own)) < len(own) and not any(map(words.time_unit, own)):
+        groups = carried_on(over[j] for j in series)
+        joined = [f"{group} {name}" for group, name in zip(groups, own, strict=True)]
+        if groups[0] and len(set(joined)) == len(joined):
+            renamed = dict(zip(series, joined, strict=True))
+            return [renamed.get(j, name) for j, name in enumerate(names)]
+    return names
 
 
 def _is_record(row: list[str], label: int, series: list[int]) -> bool:

@@ -4,12 +4,13 @@ from collections import Counter
 from collections.abc import Sequence
 
 from pmbvar.data.date_forms import read_date
-from pmbvar.errors import DataError
+from pmbvar.errors import DataError, listing
 from pmbvar.reading import words
 from pmbvar.reading.cells import require_few
 from pmbvar.reading.columns import holds_dates, holds_flags, holds_numbers
 from pmbvar.reading.numbers import is_gap
-from pmbvar.reading.table import Column, Table
+from pmbvar.reading.table import Column, Table, carried_on
+from pmbvar.runtime.alerts import warn
 
 type Key = tuple[str, ...]  # a series' labels
 
@@ -18,13 +19,15 @@ def widened(table: Table, drop_empty: bool) -> Table:
     """Any other table is returned as it is. `drop_empty` leaves out the series with no value."""
     if table.dates is None:
         return table
-    periods = [read_date(text) for text in table.dates]
+    dates, periods = table.dates, [read_date(text) for text in table.dates]
     value = next((c for c in table.columns if words.names_value(c.name) and holds_numbers(c)), None)
     repeats = len(periods) - len(set(periods))
     if value is None and (not repeats or (6 * repeats < len(periods) and len(table.columns) > 2)):
-        return table
+        return _without_codes(table, [], [()] * len(periods))
+    table = _filled_down(table, periods)
     labels = _labels(table, value, periods)
     keys = _keys(labels, len(periods))
+    table = table if value else _without_codes(table, labels, keys)
     values = _value_columns(table, value, labels, keys)
     if not values or (not repeats and len(values) > 1):
         return table
@@ -37,13 +40,14 @@ def widened(table: Table, drop_empty: bool) -> Table:
         }
         keys = [key if key in known else () for key in keys]
     names = _names(labels, [key for key in dict.fromkeys(keys) if key], values)
-    places = dict(zip(periods, table.dates, strict=True))
+    places = dict(zip(periods, dates, strict=True))
     require_few(len(places) * len(names) * len(values))
     rows: dict[Key, dict[object, int]] = {key: {} for key in names}
     for at, (key, period) in enumerate(zip(keys, periods, strict=True)):
         if key and rows[key].setdefault(period, at) != at:
             raise DataError(
-                f"Series {names[key]!r} has more than one row for {table.dates[at]}. Keep one."
+                f"Series {names[key]!r} has more than one row for {dates[at]}. Keep one, or "
+                "add a column of labels that tells them apart."
             )
     columns = [
         Column(
@@ -59,6 +63,41 @@ def widened(table: Table, drop_empty: bool) -> Table:
 
 def _keys(labels: Sequence[Column], count: int) -> list[Key]:
     return list(zip(*(column.cells for column in labels), strict=True)) or [()] * count
+
+
+def _filled_down(table: Table, periods: list) -> Table:
+    """A label in front of the dates may be written only where it changes, as in merged cells."""
+    columns = list(table.columns)
+    for at, column in enumerate(columns):
+        if column.position != at + 1 or not column.cells[0] or all(column.cells):
+            continue
+        rest = [one for one in columns if one is not column and not holds_numbers(one)]
+        needed = len(set(zip(periods, _keys(rest, len(periods)), strict=True))) < len(periods)
+        if needed and not holds_numbers(column) and not words.names_remarks(column.name):
+            columns[at] = column._replace(cells=carried_on(column.cells))
+    return table._replace(columns=columns)
+
+
+def _without_codes(table: Table, labels: list[Column], keys: list[Key]) -> Table:
+    """A whole number that never changes within a series, such as a country's, is no series."""
+    count, numeric = len(set(keys)), [c for c in table.columns if holds_numbers(c)]
+    codes = [
+        column
+        for column in numeric
+        if (count > 1 or words.names_identifier(column.name))
+        and column not in labels
+        and all(map(str.isdecimal, column.cells))
+        and not _varies(column, keys)
+    ]
+    if not codes or len(codes) == len(numeric) or count == len(keys):
+        return table
+    titles = listing(column.title for column in codes)
+    warn(f"Column {titles} holds a number that is fixed for each series, so it was left out.")
+    return table._replace(columns=[column for column in table.columns if column not in codes])
+
+
+def _varies(column: Column, keys: list[Key]) -> bool:
+    return len(set(zip(keys, column.cells, strict=True))) > len(set(keys))
 
 
 def _labels(table: Table, value: Column | None, periods: list) -> list[Column]:
@@ -104,11 +143,9 @@ def _value_columns(
     numeric = [c for c in table.columns if holds_numbers(c) and not any(c is one for one in labels)]
     if value is None or (not labels and value.name.lower() != "obs_value"):
         return numeric
-
-    def varies(column: Column) -> bool:
-        return len(set(zip(keys, column.cells, strict=True))) > len(set(keys))
-
-    return [c for c in numeric if c is value or (varies(c) and not words.names_flags(c.name))]
+    return [
+        c for c in numeric if c is value or (_varies(c, keys) and not words.names_flags(c.name))
+    ]
 
 
 def _names(labels: list[Column], keys: list[Key], values: list[Column]) -> dict[Key, str]:

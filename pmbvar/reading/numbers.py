@@ -12,7 +12,7 @@ from pmbvar.reading.cells import Exact, Native
 _OTHER = {".": ",", ",": "."}
 _PATTERNS = {
     mark: re.compile(
-        rf"[-+−–]?(?:\d+|[1-9]\d{{0,2}}(?:[{other}\s'’]\d{{3}})+|(?=[{mark}]\d))"
+        rf"(?:[-+−–] ?)?(?:\d+|[1-9]\d{{0,2}}(?:[{other}\s'’]\d{{3}})+|(?=[{mark}]\d))"
         rf"(?:[{mark}]\d*)?(?:[eE][-+−]?\d+)?\s*%?"
     )
     for mark, other in _OTHER.items()

@@ -19,9 +19,11 @@ from pmbvar.reading.frequencies import one_frequency
 from pmbvar.reading.layout import find_table
 from pmbvar.reading.long import widened
 from pmbvar.reading.numbers import is_gap
+from pmbvar.reading.numeric_dates import warn_of_early_serials
 from pmbvar.reading.options import Options
 from pmbvar.reading.table import Table
 from pmbvar.reading.values import to_numbers, without_codes
+from pmbvar.reading.years import require_calendar_years, year_by_part
 from pmbvar.runtime.alerts import warn
 
 type Indexer = Callable[[list[str]], pd.Index]
@@ -41,9 +43,12 @@ def read_rows(rows: Cells, options: Options, indexer: Indexer | None) -> Reading
         axis = axis._replace(dates=[""] * (header - 1) + axis.dates)
     if long := unfold.dates_across(cells, axis, options):
         cells, axis, header = long, find_axis(long), 1
-    table = unfold.year_by_part(without_codes(find_table(cells, axis, header), options))
+    elif axis and not axis.written:
+        warn_of_early_serials([row[axis.columns[0]] for row in cells], axis.dates)
+    table = year_by_part(without_codes(find_table(cells, axis, header), options), options)
     table, chosen = (table, False) if indexer else one_frequency(table, options)
     table = widened(without_repeats(table, options), drop_empty=chosen)
+    require_calendar_years(table.dates or [])
     table, index = _indexed(table, options, indexer)
     table = _without_empty(only_series(table)) if chosen else only_series(table)
     _require_names(table)

@@ -1,6 +1,6 @@
 """What the stages pass to each other: columns of text, with a date for each row."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 
@@ -24,3 +24,9 @@ class Table(NamedTuple):
         dates = None if self.dates is None else [self.dates[at] for at in rows]
         columns = [one._replace(cells=[one.cells[at] for at in rows]) for one in self.columns]
         return self._replace(dates=dates, columns=columns)
+
+
+def carried_on(cells: Iterable[str]) -> list[str]:
+    """With each blank cell taking the text before it, as a merged cell means."""
+    last = ""
+    return [last := text or last for text in cells]

@@ -5,7 +5,7 @@ import csv
 import io
 import re
 
-from pmbvar.data.date_forms import read_date
+from pmbvar.data.date_forms import read_date, read_part
 from pmbvar.errors import DataError
 from pmbvar.reading.cells import Cells, Exact, require_few
 from pmbvar.reading.numbers import is_number, is_value
@@ -74,7 +74,15 @@ def _split(text: str, separator: str) -> Cells:
     if separator == " ":
         text = "\n".join(line.strip() for line in text.splitlines())
     lines = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
-    return [[cell.strip() for cell in line] for line in lines]
+    rows = [[cell.strip() for cell in line] for line in lines]
+    return list(map(_with_whole_date, rows)) if separator == " " else rows
+
+
+def _with_whole_date(row: list[str]) -> list[str]:
+    """Spaces part the cells, but not the words of "Jan 2022" or "2022 Q1"."""
+    date = " ".join(row[:2])
+    worded = len(row) > 2 and any(map(read_part, row[:2]))
+    return [date, *row[2:]] if worded and read_date(date) else row
 
 
 def _separator(text: str) -> str:

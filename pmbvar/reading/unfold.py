@@ -1,13 +1,11 @@
 """Turn dates that run across the columns into rows, one for each value."""
 
-from pmbvar.data.date_forms import read_date, read_part
-from pmbvar.errors import DataError, listing
+from pmbvar.errors import DataError
 from pmbvar.reading import words
 from pmbvar.reading.axis import Axis, find_axis
 from pmbvar.reading.cells import NO_DATA, Absent, Cells, require_few
 from pmbvar.reading.numbers import is_gap, is_number
 from pmbvar.reading.options import Options
-from pmbvar.reading.table import Column, Table
 from pmbvar.runtime.alerts import warn
 
 _TOP = 40  # rows that may come before the dates
@@ -27,12 +25,7 @@ def dates_across(cells: Cells, down: Axis | None, options: Options) -> Cells | N
     header = cells[min(across.columns)]
     rows = [
         row
-        for row in cells[max(across.columns) + 1 :]
-        if any(row[dated[0] :]) or _is_blank_series(row, dated)
-    ]
-    rows = [
-        row
-        for row in rows
+        for row in _under_their_dates(cells[max(across.columns) + 1 :], header, dated)
         if _is_blank_series(row, dated) or any(_has_value(row[j]) for j in dated)
     ]
     if not rows:
@@ -46,6 +39,15 @@ def dates_across(cells: Cells, down: Axis | None, options: Options) -> Cells | N
         for own, row in zip(labels, rows, strict=True)
     ]
     return [[*names, "date", "value"], *melted]
+
+
+def _under_their_dates(rows: Cells, header: list[str], dated: list[int]) -> Cells:
+    """A date may head a pair of cells, of which the first is a flag and the second the value."""
+    paired = dated[-1] + 1 < len(header) and not any(header[j + 1] for j in dated)
+    if not paired or any(is_number(row[j]) for row in rows for j in dated):
+        return rows
+    moved = {j: j + 1 for j in dated} | {j + 1: j for j in dated}
+    return [[row[moved.get(j, j)] for j in range(len(row))] for row in rows]
 
 
 def _is_convincing(down: Axis) -> bool:
@@ -88,32 +90,3 @@ def _labels(names: list[str], rows: Cells) -> tuple[list[str], Cells]:
     if not names and len(rows) > 1:
         raise DataError("The dates run across the columns, but no column names the series.")
     return [name if name and not words.time_unit(name) else "series" for name in names], rows
-
-
-def year_by_part(table: Table) -> Table:
-    """A row for each year and a column for each month or quarter becomes one column of values."""
-    parts = {part: column for column in table.columns if (part := read_part(column.name))}
-    whole = ([f"{kind}{n + 1}" for n in range(count)] for kind, count in (("M", 12), ("Q", 4)))
-    order = next((names for names in whole if parts.keys() >= set(names)), None)
-    years = [
-        date.year for text in table.dates or () if (date := read_date(text)) and date.kind == "Y"
-    ]
-    if (
-        not order
-        or len(years) != len(table.dates or [""])
-        or any(c.name == "Q5" for c in table.columns)
-    ):
-        return table
-    if sum(read_part(column.name) in order for column in table.columns) > len(order):
-        raise DataError("A month or a quarter heads more than one column. Keep one for each.")
-    others = [column for column in table.columns if read_part(column.name) not in order]
-    labels = [column for column in others if not any(map(is_number, column.cells))]
-    if extra := [column.title for column in others if column not in labels]:
-        warn(f"The columns are parts of the year, so {listing(extra)} was left out.")
-    places = sorted((year, at, row) for row, year in enumerate(years) for at in range(len(order)))
-    values = [parts[order[at]].cells[row] for _, at, row in places]
-    filled = [at for at, text in enumerate(values) if text] or [0]
-    used = slice(filled[0], filled[-1] + 1)
-    repeated = table._replace(columns=labels).take([row for *_, row in places[used]])
-    dates = [f"{year}{order[at]}" for year, at, _ in places[used]]
-    return Table(dates, [*repeated.columns, Column("value", values[used])])

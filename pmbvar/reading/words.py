@@ -7,10 +7,10 @@ from pmbvar.data.date_forms import plain
 
 _TIME_WORDS = {
     "date": "date sasdate time timestamp datetime period periode perioden periodo datum fecha "
-    "zeit zeitraum tid yearmon yearqtr yearmonth yyyymm yyyyq yyyymmdd",
+    "zeit zeitraum tid yearmon yearqtr yearmonth yyyymm yyyyq yyyymmdd qdate mdate",
     "Y": "year yr yyyy jahr annee ano anno jaar rok",
-    "Q": "quarter qtr qrt quart quartal trimestre trim kwartaal kvartal",
-    "M": "month mth mm monat mois mes mese maand manad",
+    "Q": "quarter qtr qrt quart quartal trimestre trim kwartaal kwartal kvartal",
+    "M": "month mth mm monat mois mes mese maand manad miesiac mesic honap kuukausi",
     "W": "week wk woche semaine semana",
     "D": "day dd tag jour dia",
 }
@@ -36,7 +36,9 @@ _SURE, _POSSIBLE = _meanings(_TIME_WORDS), _meanings(_TIME_WORDS, _SHORT_WORDS)
 
 
 def _words(text: str) -> list[str]:
-    return re.findall(r"[^\W_]+", plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:80])))
+    """Of a heading such as "OBS_VALUE:Observation value", only the code counts."""
+    text = re.sub(r"^([A-Z]+_[A-Z_]+):.*", r"\1", text[:80])
+    return re.findall(r"[^\W_]+", plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)))
 
 
 @lru_cache(2**10)
@@ -78,6 +80,7 @@ names_metadata = _Kind(
     r"|dezimalstellen|adjustment|preunit|publication|start|end|t?codes?)( .*)?"
 )
 names_summary = _Kind(r"average|avg|mean|median|total|sum|min|max|minimum|maximum|sd|std( dev)?")
+names_whole_year = _Kind(r"(annual |year |yearly )?(average|avg|mean|total)|(full |whole )?year")
 starts_footnote = _Kind(
     r"(sources?|notes?|footnotes?|quelle|stand|copyright|(last )?updated?|data (from|extracted)"
     r"|generated|retrieved|downloaded|printed|exported|published)( .*)?"

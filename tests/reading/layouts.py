@@ -35,6 +35,8 @@ class _Period:
             "Januar": GERMAN.split()[t.month - 1],
             "week": "{}w{}".format(*t.start_time.isocalendar()),
             "ISO week": "{}-W{:02}".format(*t.start_time.isocalendar()),
+            "span": ["Jan-Mar", "Apr-Jun", "Jul-Sep", "Oct-Dec"][t.quarter - 1],
+            "nth": ["1st", "2nd", "3rd", "4th"][t.quarter - 1],
             "new year": str(t.year) * (t.start_time.month == 1),
         }
         return special[style] if style in special else t.strftime(style) if style else str(t)
@@ -88,7 +90,27 @@ LAYOUTS = {
     "day first, and the month": Layout(
         "M", "date,month,gdp,rate\n{t:%d/%m/%Y},{t:month},{a},{b}", warning="already give 'month'"
     ),
+    "year and three months": Layout("Q", "Year,Quarter,gdp,rate\n{t:%Y},{t:span},{a},{b}"),
+    "year and ordinal": Layout("Q", "Year,Quarter,gdp,rate\n{t:%Y},{t:nth},{a},{b}"),
+    "year and quarter in German": Layout("Q", "Jahr;;gdp;rate\n{t:%Y};{t:%q}. Vj.;{a:,};{b:,}"),
+    "year and month far apart": Layout(
+        "M", "Zeit;Land;Merkmal;Wert\n{t:%Y};gdp;MONAT{t:%m};{a:,}", ONE
+    ),
+    "three months": Layout("Q", "date,gdp,rate\n{t:span} {t:%Y},{a},{b}"),
+    # Labels that look like parts of a year, and codes
+    "money": Layout("Y", "year,series,value\n{t},M1,{a}\n{t},M2,{b}", ("M1", "M2")),
+    "Morocco": Layout("Y", "geo,TIME_PERIOD,OBS_VALUE\nMAR,{t},{a}\nDEU,{t},{b}", ("MAR", "DEU")),
+    "a country's number": Layout(
+        "Q", "country,ifs,date,x\ngdp,111,{t},{a}\nrate,134,{t},{b}", warning="'ifs' holds a num"
+    ),
+    "codes with their labels": Layout(
+        "M",
+        "REF_AREA:Area,TIME_PERIOD:Time period or range,OBS_VALUE:Value,OBS_PRE_BREAK:Before\n"
+        "gdp,{t},{a},\nrate,{t},{b},",
+    ),
     # Programs
+    "R write.zoo, unquoted": Layout("M", '"Index" "gdp" "rate"\n{t:%b %Y} {a} {b}'),
+    "a flag before each value": Layout("Q", "Country«,{t},»\ngdp«,{p},{a}»\nrate«,,{b}»"),
     "R write.csv": Layout("Q", '"","date","gdp","rate"\n"{n}","{t:%Y} Q{t:%q}",{a},{b}'),
     "R write.csv2": Layout("Q", '"";"date";"gdp";"rate"\n"{n}";{t:start};{a:,};{b:,}'),
     "R write.table": Layout("Q", '"date" "gdp" "rate"\n"{n}" {t:start} {a} {b}'),

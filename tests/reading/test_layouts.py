@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pmbvar import DataError, SpecError, read_data
+from pmbvar.cli import main
 from tests.reading.conftest import with_warnings, workbook
 from tests.reading.layouts import LAYOUTS, series, written
 
@@ -105,6 +106,52 @@ def test_a_grid_of_years_by_months(read):
     assert table["value"].tolist() == values.ravel()[:-2].tolist()
 
 
+@pytest.mark.parametrize("names", ["Mar,Jun,Sep,Dec", "Jan-Mar,Apr-Jun,Jul-Sep,Oct-Dec", "1,2,3,4"])
+def test_a_grid_of_years_by_quarters(read, names):
+    content = f"Year,{names}\n1990,1.5,2.5,3.5,4.5\n1991,5.5,6.5,7.5,8.5\n"
+    table, said = with_warnings(read, content)
+    if names == "1,2,3,4":
+        assert table.shape == (2, 4) and 'pass frequency="quarterly"' in said[0]
+        table = read(content, frequency="quarterly")
+    assert table.index.equals(pd.period_range("1990Q1", periods=8, freq="Q"))
+    assert table["value"].tolist() == list(np.arange(8) + 1.5)
+
+
+def test_a_total_among_the_quarters_is_another_frequency(read):
+    rows = (
+        f"{y},{q},{q.count('Q')}\n" for y in (1990, 1991) for q in ["Q1", "Q2", "Q3", "Q4", "Total"]
+    )
+    assert read("year,quarter,a\n" + "".join(rows), frequency="quarterly")["a"].tolist() == [1] * 8
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "area,item,1990Q1,1990Q2\nUS,x,1,2\n,y,3,4\nUK,x,5,6\n",
+        ",US,,UK\n,x,y,x\n1990Q1,1,3,5\n1990Q2,2,4,6\n",
+        "id,date,v\nUS x,1990Q1,1\n,1990Q2,2\nUS y,1990Q1,3\n,1990Q2,4\nUK x,1990Q1,5\n,1990Q2,6\n",
+    ],
+)
+def test_a_label_that_is_written_once_holds_until_the_next(read, content):
+    assert read(content).to_dict("list") == {"US x": [1, 2], "US y": [3, 4], "UK x": [5, 6]}
+
+
+def test_a_sign_may_stand_apart(read):
+    assert read("date;a\n1990Q1;+ 2,5\n1990Q2;- 0,5\n")["a"].tolist() == [2.5, -0.5]
+
+
+def test_day_counts_that_may_be_statas(read):
+    with pytest.warns(UserWarning, match="21731, .* 1959-06-30. Stata and R"):
+        read("date,a\n21550,1\n21640,2\n21731,3\n")
+    assert with_warnings(read, "date,a\n43466,1\n43556,2\n43647,3\n")[1] == []
+
+
+def test_the_command_spells_an_option_as_a_flag(tmp_path, capsys):
+    (path := tmp_path / "data.csv").write_text("date,a\n2012,9\n2012 Q1,1\n2012 Q2,2\n")
+    assert main(["forecast", str(path)]) == 2
+    assert '--frequency="quarterly"' in capsys.readouterr().err
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("holiday", ["", "2023-07-04,.,.\n", "2023-07-04,,\n"])
 def test_holidays_are_no_gap(read, holiday):
@@ -152,6 +199,11 @@ def test_whole_numbers_under_a_short_name_are_a_series(read, name):
     ("content", "option", "expected"),
     [
         ("date,a\n2012,9\n2012 Q1,1\n2012 Q2,2\n", {"frequency": "quarterly"}, [1, 2]),
+        (
+            "date,a\n199001,1\n199002,2\n199003,3\n199004,4\n199101,5\n",
+            {"frequency": "quarterly"},
+            [1, 2, 3, 4, 5],
+        ),
         ("date,a\n1990:1,1\n1990:2,2\n", {"frequency": "monthly"}, [1, 2]),
         (",a,b\n,Output,Prices\n1990Q1,1,5\n1990Q2,2,6\n", {"header": 1}, [1, 2]),
         ("date,a\n1990Q1,1\n1990Q2,conf\n1990Q3,2\n", {"missing": "conf"}, [1, np.nan, 2]),
@@ -185,6 +237,13 @@ def test_numbers_that_look_misread(read, cells, message, option, expected):
         ("date,a,date,b\n1990Q1,1,1991Q1,5\n1990Q2,2,1991Q2,6\n", "other dates"),
         ("date,a\n1990Q1,1\n1990Q2,2\n\ndate,b\n1990Q3,3\n1990Q4,4\n", "another table"),
         ("name,1990Q1,1990Q2,199Q3,1990Q4\na,1.5,2,3,4\n", "'199Q3', which is not a date"),
+        ("year,Sep,Dec,Mar,Jun\n1990,1,2,3,4\n1991,5,6,7,8\n", "as a fiscal year's do"),
+        (
+            "year,quarter,a\n"
+            + "".join(f"{1990 + t // 4},{(t + 2) % 4 + 1},1.5\n" for t in range(8)),
+            "fiscal",
+        ),
+        ("year,month,a\n1990,luty,1\n1990,marzec,2\n1991,luty,3\n", "'luty' in column 'month'"),
         ("date,a\n1990H1,1\n1990H2,2\n", "half-year"),
         ("<!DOCTYPE html>\n<p>Sign in", "web page"),
         (gzip.compress(b"date,a\n1990Q1,1\n1990Q2,2\n")[:-9], "cut short"),
