@@ -20,6 +20,7 @@ from pmbvar.runtime.files import atomic_write
 type Outcome = list[Record] | str
 
 _MOST_RESTARTS = 5
+_POLL_SECONDS = 1
 
 
 class Store:
@@ -67,9 +68,13 @@ def _processes(count: int) -> Any:
 
 
 def _drain[K](
-    executor: Executor, jobs: Iterator[tuple[K, Job]], width: Callable[[], int], lost: deque
+    executor: Executor,
+    jobs: Iterator[tuple[K, Job]],
+    width: Callable[[], int],
+    lost: deque,
+    was_reset: Callable[[], bool] = lambda: False,
 ) -> Iterator[tuple[K, Job, Outcome]]:
-    """Keep `width` jobs in flight. If the executor breaks, those go to `lost`."""
+    """Keep `width` jobs in flight. If the executor breaks or `was_reset`, those go to `lost`."""
     running: dict[Future, tuple[K, Job]] = {}
     try:
         while True:
@@ -80,7 +85,11 @@ def _drain[K](
                     lost.append(item)
             if not running:
                 return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            done = wait(running, _POLL_SECONDS, FIRST_COMPLETED).done
+            if not done and was_reset():
+                lost.extend(running.values())
+                return
+            for future in done:
                 item = running.pop(future)
                 if future.cancelled() or isinstance(error := future.exception(), BrokenExecutor):
                     lost.append(item)
@@ -103,7 +112,11 @@ def require_client(client: Any) -> None:
 
 
 def _on_cluster[K](jobs: Iterator[tuple[K, Job]], client: Any) -> Iterator[tuple[K, Job, Outcome]]:
-    """A restart of the cluster cancels the jobs in flight, which are then sent again."""
+    """The jobs in flight at a restart are sent again. Dask cancels most, and may forget some."""
+
+    def was_reset() -> bool:
+        require_client(client)
+        return bool(getattr(client, "generation", 0) != generation)
 
     def width() -> int:
         require_client(client)
@@ -111,7 +124,8 @@ def _on_cluster[K](jobs: Iterator[tuple[K, Job]], client: Any) -> Iterator[tuple
 
     for _ in range(_MOST_RESTARTS + 1):
         lost: deque[tuple[K, Job]] = deque()
-        yield from _drain(client.get_executor(pure=False), jobs, width, lost)
+        generation = getattr(client, "generation", 0)
+        yield from _drain(client.get_executor(pure=False), jobs, width, lost, was_reset)
         if not lost:
             return
         require_client(client)

@@ -3,6 +3,7 @@
 import threading
 import time
 import warnings
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -71,6 +72,29 @@ def test_a_restart_costs_nothing(client, tmp_path):
     race = backtest({"it": Stuck(str(sign))}, DATA, client=client, **OPTIONS)
     thread.join()
     expected = backtest({"it": benchmarks.RandomWalk()}, DATA, cores=1, **OPTIONS)
+    pd.testing.assert_frame_equal(race.forecasts(), expected.forecasts())
+
+
+def test_a_job_that_a_restart_leaves_hanging_is_sent_again():
+    """Dask neither runs nor cancels one whose result it was fetching at that moment."""
+
+    class Forgetful(ThreadPoolExecutor):
+        generation = 0
+
+        def get_executor(self, pure):
+            return self
+
+        def nthreads(self):
+            return {"worker": 1}
+
+        def submit(self, *call):
+            self.generation, before = 1, self.generation
+            return super().submit(*call) if before else Future()
+
+    models = {"it": benchmarks.RandomWalk()}
+    with Forgetful(1) as client:
+        race = backtest(models, DATA, client=client, **OPTIONS)
+    expected = backtest(models, DATA, cores=1, **OPTIONS)
     pd.testing.assert_frame_equal(race.forecasts(), expected.forecasts())
 
 

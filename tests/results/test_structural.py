@@ -54,6 +54,8 @@ def test_generalised_and_exogenous_responses(fit):
     np.testing.assert_allclose(fit.fevd(4, generalised=True).draws.sum("shock"), 1)
     oil = first(fit.irf(5, shocks="oil", unit=True))[..., 0]
     np.testing.assert_allclose(oil, OLS.ma_rep(5) @ OLS.params[1])
+    one_sd = first(fit.irf(5, shocks="oil"))[..., 0]
+    np.testing.assert_allclose(one_sd, oil * EXOG["oil"].std())
 
 
 def test_historical_decomposition_is_a_convolution(fit):
@@ -76,6 +78,22 @@ def test_sign_restrictions_against_plain_rejection(fit):
     assert result.acceptance_rate == pytest.approx(4 * met.mean(), rel=0.05)  # we flip signs too
     parts = fit.historical_decomposition(signs=signs, draws=5, random_seed=0).draws
     assert list(parts["shock"]) == ["a", "b", "other", "baseline"]
+
+
+def test_a_unit_shock_keeps_its_sign(fit):
+    result = fit.irf(0, signs={"cut": {"y1": -1, "y0": 1}}, unit=True, draws=20, random_seed=0)
+    np.testing.assert_allclose(result.draws.sel(series="y1"), -1)
+    assert (result.draws.sel(series="y0") > 0).all()
+
+
+def test_only_the_draws_that_meet_the_signs_are_kept():
+    fit = Minnesota(1).fit(DATA, draws=10, **QUIET)
+    fit.idata["posterior"]["coefs"][:] = 0.5 * np.eye(3)
+    fit.idata["posterior"]["coefs"][:, ::2] = -0.5 * np.eye(3)  # whose responses change sign
+    with pytest.warns(UserWarning, match="Left out 10 of 20 draws"):
+        result = fit.irf(1, signs={"a": {"y0": 1}}, sign_horizon=1, random_seed=0)
+    assert result.draws.sizes["draw"] == 10
+    assert (result.draws.sel(series="y0") > 0).all()
 
 
 def test_hopeless_signs_stop_with_advice(fit):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import optimize, signal, stats
 
 from models.asymmetric_conjugate import printed as chan
 from models.common import ar4_variances, lag_matrix
@@ -184,3 +184,18 @@ def test_ar_variance_of_a_pulse_ignores_its_dependent_lags():
     pulse[[27, 28]] = 1, 3
     scale = Minnesota()._design(pd.DataFrame({"a": pulse}), None).ar_scale
     np.testing.assert_allclose(scale**2, ar4_variances(pulse[:, None]))
+
+
+@pytest.mark.parametrize(("slope", "expected"), [(0.79, 0), (0.81, 1)])
+def test_the_automatic_own_mean_changes_at_a_slope_of_four_fifths(slope, expected):
+    def with_slope(weight):
+        noise = np.random.default_rng(0).standard_normal(200)
+        return signal.lfilter([1], [1, -weight], noise)
+
+    def gap(weight):
+        values = with_slope(weight)
+        return np.polyfit(values[:-1], values[1:], 1)[0] - slope
+
+    data = pd.DataFrame({"y": with_slope(optimize.brentq(gap, 0, 1))})
+    automatic, given = (Minnesota(1, tightness=0.2, own_mean=m) for m in ("auto", expected))
+    assert automatic.log_marginal_likelihood(data) == given.log_marginal_likelihood(data)
