@@ -27,7 +27,7 @@ def year_by_part(table: Table, options: Options) -> Table:
     _require_readable_parts(table, years)
     headings = _numbered_parts(table, options) or [read_part(c.name) for c in table.columns]
     whole = next((parts for parts in _WHOLE_YEARS if parts <= set(headings)), None)
-    if not whole or (len(whole) == 4 and sum(map(bool, set(headings))) > 4):
+    if not whole or any(part and part[0] == "M" for part in set(headings) - whole):
         return table
     pairs = list(zip(headings, table.columns, strict=True))
     parts = [(part, column) for part, column in pairs if part in whole]
@@ -68,7 +68,9 @@ def _require_readable_parts(table: Table, years: list[int]) -> None:
     """Or else each month would become an annual series."""
     for column in table.columns if len(set(years)) < len(years) else ():
         unit = words.time_unit(column.name)
-        text = next((t for t in column.cells if t and read_part(t) is None), None)
+        text = next(
+            (t for t in column.cells if t and not is_number(t) and read_part(t) is None), None
+        )
         if unit in ("Q", "M", "W") and text and len(set(column.cells)) > 1:
             raise DataError(
                 f"Cannot read {text[:40]!r} in column {column.title} as a part of the year. "

@@ -117,6 +117,12 @@ def test_a_grid_of_years_by_quarters(read, names):
     assert table["value"].tolist() == list(np.arange(8) + 1.5)
 
 
+def test_half_years_beside_the_quarters_are_left_out(read):
+    with pytest.warns(UserWarning, match="'H1' was left out"):
+        table = read("Year,Q1,Q2,H1,Q3,Q4\n1990,1.5,2,9,3,4\n1991,5,6,9,7,8\n")
+    assert table["value"].tolist() == [1.5, 2, 3, 4, 5, 6, 7, 8]
+
+
 def test_a_total_among_the_quarters_is_another_frequency(read):
     rows = (
         f"{y},{q},{q.count('Q')}\n" for y in (1990, 1991) for q in ["Q1", "Q2", "Q3", "Q4", "Total"]
