@@ -12,6 +12,7 @@ from pmbvar.reading import words
 from pmbvar.reading.cells import Cells
 from pmbvar.reading.numbers import is_number
 from pmbvar.reading.numeric_dates import from_numbers
+from pmbvar.reading.table import carried_on
 
 _SAMPLE = 100
 _PARTS = {"Q": 4, "M": 12, "W": 53}
@@ -144,9 +145,7 @@ def _filled_down(column: Sequence[str], rows: list[int]) -> list[int | None] | N
     """A year may be written only where it changes."""
     if any(column[at] and not _year(column[at]) for at in rows[len(rows) // 2 :][:12]):
         return None
-    years: list[int | None] = []
-    for text in column:
-        years.append(_year(text) if text or not years else years[-1])
+    years = list(map(_year, carried_on(column)))
     return years if 2 * sum(years[at] is not None for at in rows) > len(rows) else None
 
 

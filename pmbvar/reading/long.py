@@ -23,11 +23,11 @@ def widened(table: Table, drop_empty: bool) -> Table:
     value = next((c for c in table.columns if words.names_value(c.name) and holds_numbers(c)), None)
     repeats = len(periods) - len(set(periods))
     if value is None and (not repeats or (6 * repeats < len(periods) and len(table.columns) > 2)):
-        return _without_codes(table, [], [()] * len(periods))
+        return _without_identifiers(table, [], [()] * len(periods))
     table = _filled_down(table, periods)
     labels = _labels(table, value, periods)
     keys = _keys(labels, len(periods))
-    table = table if value else _without_codes(table, labels, keys)
+    table = table if value else _without_identifiers(table, labels, keys)
     values = _value_columns(table, value, labels, keys)
     if not values or (not repeats and len(values) > 1):
         return table
@@ -65,6 +65,11 @@ def _keys(labels: Sequence[Column], count: int) -> list[Key]:
     return list(zip(*(column.cells for column in labels), strict=True)) or [()] * count
 
 
+def _told_apart(periods: list, labels: Sequence[Column]) -> int:
+    """How many rows differ in their date or in these labels."""
+    return len(set(zip(periods, _keys(labels, len(periods)), strict=True)))
+
+
 def _filled_down(table: Table, periods: list) -> Table:
     """A label in front of the dates may be written only where it changes, as in merged cells."""
     columns = list(table.columns)
@@ -72,24 +77,26 @@ def _filled_down(table: Table, periods: list) -> Table:
         if column.position != at + 1 or not column.cells[0] or all(column.cells):
             continue
         rest = [one for one in columns if one is not column and not holds_numbers(one)]
-        needed = len(set(zip(periods, _keys(rest, len(periods)), strict=True))) < len(periods)
+        needed = _told_apart(periods, rest) < len(periods)
         if needed and not holds_numbers(column) and not words.names_remarks(column.name):
             columns[at] = column._replace(cells=carried_on(column.cells))
     return table._replace(columns=columns)
 
 
-def _without_codes(table: Table, labels: list[Column], keys: list[Key]) -> Table:
+def _without_identifiers(table: Table, labels: list[Column], keys: list[Key]) -> Table:
     """A whole number that never changes within a series, such as a country's, is no series."""
-    count, numeric = len(set(keys)), [c for c in table.columns if holds_numbers(c)]
+    count = len(set(keys))
     codes = [
         column
-        for column in numeric
+        for column in table.columns
         if (count > 1 or words.names_identifier(column.name))
         and column not in labels
         and all(map(str.isdecimal, column.cells))
         and not _varies(column, keys)
+        and holds_numbers(column)
     ]
-    if not codes or len(codes) == len(numeric) or count == len(keys):
+    others = (column for column in table.columns if column not in codes)
+    if not codes or count == len(keys) or not any(map(holds_numbers, others)):
         return table
     titles = listing(column.title for column in codes)
     warn(f"Column {titles} holds a number that is fixed for each series, so it was left out.")
@@ -126,12 +133,9 @@ def _labels(table: Table, value: Column | None, periods: list) -> list[Column]:
         else:
             spare.append(column)
 
-    def distinct(labels: list[Column]) -> int:
-        return len(set(zip(periods, _keys(labels, len(periods)), strict=True)))
-
-    told = distinct(sure)
+    told = _told_apart(periods, sure)
     for column in sorted(spare, key=holds_numbers):
-        if told < len(periods) and (more := distinct([*sure, column])) > told:
+        if told < len(periods) and (more := _told_apart(periods, [*sure, column])) > told:
             sure, told = [*sure, column], more
     return sorted(sure, key=lambda column: column.position)
 

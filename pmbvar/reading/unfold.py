@@ -30,7 +30,7 @@ def dates_across(cells: Cells, down: Axis | None, options: Options) -> Cells | N
     ]
     if not rows:
         raise DataError(NO_DATA)
-    _check_undated(header, rows, across)
+    _check_undated(header, rows, across, dated)
     require_few(len(rows) * len(dated))
     names, labels = _labels(header[: dated[0]], [row[: dated[0]] for row in rows])
     melted = [
@@ -66,9 +66,8 @@ def _is_blank_series(row: list[str], dated: list[int]) -> bool:
     return len(labels) > 1 and all(labels) and not isinstance(row[dated[-1]], Absent)
 
 
-def _check_undated(header: list[str], rows: Cells, across: Axis) -> None:
+def _check_undated(header: list[str], rows: Cells, across: Axis, dated: list[int]) -> None:
     """Columns with no date may hold flags or notes, but no numbers that belong to the series."""
-    dated = [j for j, date in enumerate(across.dates) if date]
     for j, name in enumerate(header):
         filled = [row[j] for row in rows if row[j]]
         if across.dates[j] or not any(map(is_number, filled)):
