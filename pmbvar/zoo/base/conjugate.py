@@ -20,11 +20,7 @@ from pmbvar.runtime.alerts import warn, warn_of_no_effect
 from pmbvar.runtime.progress import Progress
 from pmbvar.runtime.threads import blocks, map_threads
 from pmbvar.zoo.base.conditional import Conditional, Later, Scaled, Values
-from pmbvar.zoo.base.evidence import (
-    POTENTIALS,
-    Arrays,
-    Rule,
-)
+from pmbvar.zoo.base.evidence import POTENTIALS, Arrays, Rule
 from pmbvar.zoo.base.own_mean import own_means
 from pmbvar.zoo.base.prior import Prior
 from pmbvar.zoo.base.provenance import signed
