@@ -31,15 +31,19 @@ def panel(path: str) -> pd.DataFrame:
     return (data - data.mean()) / data.std()
 
 
-def median_seconds(jobs: dict[str, Callable[[], object]], repeats: int) -> dict[str, float]:
+def median_seconds(
+    jobs: dict[str, Callable[[], object]],
+    repeats: int,
+    clock: Callable[[], float] = time.perf_counter,
+) -> dict[str, float]:
     """Time the jobs in turn, so that a slow spell of the machine hits them all."""
     times: dict[str, list[float]] = {name: [] for name in jobs}
     for _ in range(repeats):
         for name, job in jobs.items():
             gc.collect()  # a fit's draws linger otherwise
-            began = time.perf_counter()
+            began = clock()
             job()
-            times[name].append(time.perf_counter() - began)
+            times[name].append(clock() - began)
     return {name: float(np.median(values)) for name, values in times.items()}
 
 

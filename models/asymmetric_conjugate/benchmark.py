@@ -1,8 +1,11 @@
 """Time the asymmetric conjugate model against the paper's algorithm, and measure its footprint."""
 
+import os
 import subprocess
 import sys
 import tempfile
+import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +34,18 @@ def structural_draws(data: pd.DataFrame, draws: int, threads: int) -> list:
     return map_threads(draw, jobs, threads)
 
 
-def time_draws(data: pd.DataFrame, draws: int, threads: int, repeats: int) -> dict[str, float]:
+def computing_time() -> float:
+    """Leaves out the system's time, most of which goes on finding fresh memory for the draws."""
+    return os.times().user
+
+
+def time_draws(
+    data: pd.DataFrame,
+    draws: int,
+    threads: int,
+    repeats: int,
+    clock: Callable[[], float] = time.perf_counter,
+) -> dict[str, float]:
     structural_draws(data, 2, 1)  # loads Numba
     jobs = {
         "printed": lambda: printed.sample(
@@ -41,7 +55,7 @@ def time_draws(data: pd.DataFrame, draws: int, threads: int, repeats: int) -> di
         "fit": lambda: SPEC.fit(data, draws=draws, chains=1, cores=threads, progressbar=False),
     }
     with threadpool_limits(threads):
-        return common.median_seconds(jobs, repeats)
+        return common.median_seconds(jobs, repeats, clock)
 
 
 def time_marginal_likelihood(data: pd.DataFrame) -> dict[str, float]:
@@ -102,6 +116,8 @@ def main() -> None:
     for threads in (1, 2):
         seconds = time_draws(data, options.draws, threads, options.repeats)
         report(f"{options.draws:,} draws, 100 series, 4 lags, {threads} thread(s)", seconds)
+    seconds = time_draws(data, options.draws, 1, options.repeats, computing_time)
+    report("The same on 1 thread, without the system's time", seconds)
     for name, value in time_command(panel.iloc[:, :20]).items():
         print(f"pmbvar forecast, 20 series, new process, {name}: {value:.1f} s")
     time_forecasts(common.wide_panel(options.data))

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
+import numpy as np
 import psutil
 
 from pmbvar.errors import SpecError
@@ -61,3 +62,11 @@ def require_memory(what: str, count: int, numbers_each: int, overhead: int, reme
             f"{what} would need {needed / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB "
             f"is free. {remedy.format(most=most)}"
         )
+
+
+def reuse_freed_memory() -> None:
+    """Stop glibc from handing back a block's few megabytes, only to fault them in for the next.
+
+    It keeps up to twice the largest allocation under 32 MB that it has seen freed.
+    """
+    np.empty(24 * 2**20, np.uint8)

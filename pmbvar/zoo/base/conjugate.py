@@ -17,6 +17,7 @@ from pmbvar.results.fit import Fit
 from pmbvar.results.posterior import labelled
 from pmbvar.results.var import VAR, OneStep, as_means
 from pmbvar.runtime.alerts import warn, warn_of_no_effect
+from pmbvar.runtime.memory import reuse_freed_memory
 from pmbvar.runtime.progress import Progress
 from pmbvar.runtime.threads import blocks, map_threads
 from pmbvar.zoo.base.conditional import Conditional, Later, Scaled, Values
@@ -173,6 +174,7 @@ def _draw_blocks(conditional: Conditional, values: Values, sampling: Sampling) -
     pieces = blocks(total, conditional.block)
     jobs = list(zip(pieces, sampling.rng.spawn(len(pieces)), strict=True))
     out: Arrays = {}
+    reuse_freed_memory()
     with Progress("Drawing", total, sampling.progressbar) as progress:
 
         def fill(job: tuple[slice, np.random.Generator]) -> None:
@@ -180,11 +182,11 @@ def _draw_blocks(conditional: Conditional, values: Values, sampling: Sampling) -
             size = piece.stop - piece.start
             given = {name: array[piece] for name, array in flat.items()}
             for name, array in conditional.draw(given, size, rng, normals).items():
-                if not np.isfinite(array).all():
-                    raise np.linalg.LinAlgError(f"{name} is not finite")
                 if name not in out:
                     out[name] = np.empty((total, *array.shape[1:]))
                 out[name][piece] = array
+                if not np.isfinite(out[name][piece]).all():
+                    raise np.linalg.LinAlgError(f"{name} is not finite")
             progress.advance(size)
 
         fill(jobs[0])  # allocates the output before the threads share it
