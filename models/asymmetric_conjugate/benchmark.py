@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -44,8 +45,10 @@ def time_draws(
     draws: int,
     threads: int,
     repeats: int,
+    work: str = "structural",
     clock: Callable[[], float] = time.perf_counter,
 ) -> dict[str, float]:
+    """`work` alternates with the printed sampler alone, so each gets the memory the other freed."""
     structural_draws(data, 2, 1)  # loads Numba
     jobs = {
         "printed": lambda: printed.sample(
@@ -55,7 +58,9 @@ def time_draws(
         "fit": lambda: SPEC.fit(data, draws=draws, chains=1, cores=threads, progressbar=False),
     }
     with threadpool_limits(threads):
-        return common.median_seconds(jobs, repeats, clock)
+        return common.median_seconds(
+            {name: jobs[name] for name in ("printed", work)}, repeats, clock
+        )
 
 
 def time_marginal_likelihood(data: pd.DataFrame) -> dict[str, float]:
@@ -113,11 +118,11 @@ def main() -> None:
     print(common.machine())
     data = panel.iloc[:, :100]
     report("Marginal likelihood, 100 series, 4 lags, 1 thread", time_marginal_likelihood(data))
-    for threads in (1, 2):
-        seconds = time_draws(data, options.draws, threads, options.repeats)
+    for threads, work in product((1, 2), ("structural", "fit")):
+        seconds = time_draws(data, options.draws, threads, options.repeats, work)
         report(f"{options.draws:,} draws, 100 series, 4 lags, {threads} thread(s)", seconds)
-    seconds = time_draws(data, options.draws, 1, options.repeats, computing_time)
-    report("The same on 1 thread, without the system's time", seconds)
+    seconds = time_draws(data, options.draws, 1, options.repeats, "fit", computing_time)
+    report("A fit on 1 thread, without the system's time", seconds)
     for name, value in time_command(panel.iloc[:, :20]).items():
         print(f"pmbvar forecast, 20 series, new process, {name}: {value:.1f} s")
     time_forecasts(common.wide_panel(options.data))
