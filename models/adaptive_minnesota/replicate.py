@@ -32,7 +32,7 @@ def deviations(data: pd.DataFrame, truth: np.ndarray) -> dict[str, float]:
     ols = np.linalg.lstsq(common.lag_matrix(values, 2), values[2:])[0][1:]
     estimates = {"OLS": ols.reshape(2, n, n).mT}
     specs = {
-        "Minnesota": pmbvar.Minnesota(2, own_mean=0.9),
+        "Minnesota": pmbvar.Minnesota(2, own_mean=0.9, evidence="joint"),
         "marginals": pmbvar.AdaptiveMinnesota(2, own_mean=0.9, independent=True),
         "joint": pmbvar.AdaptiveMinnesota(2, own_mean=0.9),
     }
