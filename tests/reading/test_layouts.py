@@ -252,7 +252,7 @@ def test_numbers_that_look_misread(read, cells, message, option, expected):
         ("year,month,a\n1990,luty,1\n1990,marzec,2\n1991,luty,3\n", "'luty' in column 'month'"),
         ("date,a\n1990H1,1\n1990H2,2\n", "half-year"),
         ("<!DOCTYPE html>\n<p>Sign in", "web page"),
-        (gzip.compress(b"date,a\n1990Q1,1\n1990Q2,2\n")[:-9], "cut short"),
+        (gzip.compress(b"date,a\n1990Q1,1\n1990Q2,2\n", mtime=0)[:-9], "cut short"),
     ],
 )
 def test_what_cannot_be_one_table(read, content, message):
