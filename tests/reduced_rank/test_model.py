@@ -14,7 +14,7 @@ from models import common
 from models.reduced_rank.replicate import mean_theta
 from pmbvar import DataError, ReducedRank, SpecError
 from pmbvar.cli import main
-from pmbvar.kernels.low_rank import hyperparameters, moves
+from pmbvar.kernels.low_rank import hyperparameters, jumps, moves
 from pmbvar.steps import low_rank
 from tests.conftest import QUIET, ROOT, assert_mean_close, exog_for, flat, real_data, simulate
 
@@ -64,6 +64,38 @@ def test_conditionals_agree_with_differences_of_the_model_density(covariance_pri
             squares = np.linalg.eigvalsh(errors.T @ errors)
             levels[-1] -= hyperparameters.log_wishart_evidence(*chain.wishart, squares, 28)
     assert np.ptp(levels) < 1e-6
+
+
+def test_the_odds_of_a_jump_agree_with_differences_of_the_model_density(interpreted):
+    spec = ReducedRank(2, intercept=False, covariance_prior="fixed", covariance_dof=6)
+    model, rng = spec.build(DATA), np.random.default_rng(0)
+    step, plain = spec.steps(model)[1], remove_value_transforms(model)
+    chain, logp = (
+        low_rank.load(step._read(model.initial_point()), step._prior),
+        plain.compile_logp(),
+    )
+    chain.start(rng, 1)
+    x, y, (dof, scale) = chain.moments.x, chain.moments.y, step._prior.wishart
+    others = chain.u[:1], chain.v[:1]
+    term = jumps.NewTerm(x, y - x @ chain.theta(), *others, dof + 28, scale, np.exp(chain.slab[0]))
+    chain.rank, levels, odds = 2, [], []
+    for _ in range(4):
+        w, z = rng.normal(0, 0.2, 5), rng.standard_normal(2)
+        z /= np.linalg.norm(z)
+        value = np.linalg.norm(w)
+        chain.u[1], chain.v[1], chain.values[1] = term._left @ w / value, term._right @ z, value
+        values = low_rank.dump(chain, np.random.default_rng(1))
+        errors = y - x @ chain.theta()
+        given = stats.wishart(dof + 28, np.linalg.inv(errors.T @ errors + scale * np.eye(3)))
+        density = logp({v.name: values[v.name] for v in plain.value_vars}) - np.log(chain.q).sum()
+        density -= given.logpdf(chain.axes.T * chain.q @ chain.axes) + 4 * np.log(value)
+        pull, precision, _ = term._given(z)
+        spread = np.linalg.inv(np.diag(precision) + term._weight * np.outer(pull, pull))
+        proposal = stats.multivariate_normal(term._weight * spread @ pull, spread).logpdf(w)
+        of_z = stats.multivariate_normal(term._z, 1 / term._z_precision).logpdf([z, -z])
+        odds.append(term._log_odds(w, z))
+        levels.append(odds[-1] - density + proposal + special.logsumexp(of_z))
+    assert np.ptp(levels) < 1e-6 < 1 < np.ptp(odds)
 
 
 def largest_z(one, other):
