@@ -17,7 +17,7 @@ from pmbvar.evaluation.benchmarks import Benchmark
 from pmbvar.results.fit import Fit
 from pmbvar.results.var import VAR
 from pmbvar.runtime.alerts import gathering, muting_no_effect
-from pmbvar.runtime.threads import single_blas_thread, stopping_at_interrupt
+from pmbvar.runtime.threads import evenly, single_blas_thread, stopping_at_interrupt
 from pmbvar.zoo.base.spec import Spec
 
 type Record = dict[str, np.ndarray]
@@ -183,12 +183,12 @@ def _score(
     changes = ((samples.reshape(-1, *actual.shape) - latest) / scale).swapaxes(0, 1)
     parts = map(scoring.joint_score, changes, (actual - latest) / scale)
     record |= zip(scoring.JointScored._fields, map(np.array, zip(*parts, strict=True)), strict=True)
-    kept = scoring.evenly(len(mean), COMPONENTS)
+    kept = evenly(len(mean), COMPONENTS)
     centred = np.array([mean[kept] - actual, sd[kept]]) / record["spread"]
     return record | {
         "log_score": log,
         "top_share": share,
         "components": np.moveaxis(centred, 2, 0).astype("f4"),
-        "samples": changes[:, scoring.evenly(changes.shape[1], COMPONENTS)].astype("f4"),
+        "samples": changes[:, evenly(changes.shape[1], COMPONENTS)].astype("f4"),
         "pair_gaps": record["pair_gaps"].astype("f4"),
     }

@@ -1,10 +1,12 @@
-"""Scores of predictive distributions that are equal mixtures of normals, and stacking."""
+"""Scores of predictive distributions that are equal mixtures of normals."""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import pdist
 from scipy.special import ndtr
+
+from pmbvar.runtime.threads import evenly
 
 _PAIRINGS = 8
 _MOST_SAMPLES = 2048
@@ -65,7 +67,3 @@ def joint_score(samples: np.ndarray, actual: np.ndarray) -> JointScored:
         gaps.append(np.sqrt(np.abs(actual[:j] - actual[j])) - expected)
     distance = np.linalg.norm(samples - actual, axis=1).mean()
     return JointScored(distance, pdist(samples).mean(), np.concatenate(gaps))
-
-
-def evenly(total: int, count: int) -> np.ndarray:
-    return np.linspace(0, total - 1, count).round().astype(int)

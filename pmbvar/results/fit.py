@@ -106,10 +106,6 @@ class Fit:
         return Traces(self.spec._monitored(self.idata, self._design), {})
 
     @property
-    def _diagnostics(self) -> pd.DataFrame:
-        return diagnose(self._traces().monitored)
-
-    @property
     def _covariance_changes(self) -> bool:
         scale = optional(self.idata, "error_scale")
         return "log_variance" in self._posterior or (

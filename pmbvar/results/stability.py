@@ -4,7 +4,7 @@ import numpy as np
 
 from pmbvar.kernels.dynamics import rough_radius, spectral_radius
 from pmbvar.runtime.progress import Progress
-from pmbvar.runtime.threads import map_threads, single_blas_thread, worker_count
+from pmbvar.runtime.threads import evenly, map_threads, single_blas_thread, worker_count
 
 
 def largest_roots(coefs: np.ndarray, count: int | None = None) -> np.ndarray:
@@ -17,14 +17,13 @@ def largest_roots(coefs: np.ndarray, count: int | None = None) -> np.ndarray:
             progress.advance()
             return spectral_radius(coefs[draw])
 
-        chosen = np.linspace(0, samples - 1, count).round().astype(int)
-        return np.array(map_threads(root, chosen, worker_count(None)))
+        return np.array(map_threads(root, evenly(samples, count), worker_count(None)))
 
 
 def rough_roots(coefs: np.ndarray, scale: np.ndarray) -> np.ndarray:
     """`largest_roots` to within a few hundredths, of so few draws that a forecast takes longer."""
     count = min(len(coefs), int(np.clip(len(coefs) // 10, 10, 50)))
-    chosen = np.linspace(0, len(coefs) - 1, count).round().astype(int)
+    chosen = evenly(len(coefs), count)
     with single_blas_thread():
         return np.array([rough_radius(coefs[draw], scale) for draw in chosen])
 

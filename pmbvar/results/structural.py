@@ -19,7 +19,7 @@ from pmbvar.results.var import Means
 from pmbvar.runtime.alerts import warn, warn_of_no_effect
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.progress import Progress
-from pmbvar.runtime.threads import Seed, generator, single_blas_thread
+from pmbvar.runtime.threads import Seed, evenly, generator, single_blas_thread
 
 if TYPE_CHECKING:
     from pmbvar.results.fit import Fit
@@ -72,7 +72,7 @@ class Analysis:
         self._series = choose("series", series, design.series)
         self._rows = np.array([design.series.index(name) for name in self._series])
         count = total if draws is None else min(total, whole_number("draws", draws))
-        self._draws = np.linspace(0, total - 1, count).round().astype(int)
+        self._draws = evenly(total, count)
 
     def _structural(self, what: str) -> list[int]:
         if outside := [name for name in self._shocks if name not in self._scheme.names]:

@@ -75,6 +75,11 @@ def block_size(numbers_each: int) -> int:
     return int(np.clip(_BLOCK_NUMBERS // numbers_each, 1, 256))
 
 
+def evenly(total: int, count: int) -> np.ndarray:
+    """`count` evenly spaced members of `range(total)`."""
+    return np.linspace(0, total - 1, count).round().astype(int)
+
+
 def blocks(total: int, size: int) -> list[slice]:
     """Cut `range(total)` into consecutive slices."""
     return [slice(start, min(start + size, total)) for start in range(0, total, size)]

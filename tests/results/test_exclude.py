@@ -29,7 +29,7 @@ def drawn(figure):
 def test_an_excluded_outlier_changes_nothing(model):
     calm, wild = fits(model(lags=1, exclude="1995Q1:1995Q2"))
     np.testing.assert_array_equal(flat(calm, "coefs"), flat(wild, "coefs"))
-    pd.testing.assert_frame_equal(calm._diagnostics, wild._diagnostics)
+    pd.testing.assert_frame_equal(calm.summary().diagnostics, wild.summary().diagnostics)
     assert (calm._notes(), calm._problems(calm._traces())) == (
         wild._notes(),
         wild._problems(wild._traces()),

@@ -17,11 +17,11 @@ from pmbvar.results.fit import Fit
 from pmbvar.results.posterior import labelled
 from pmbvar.results.var import VAR, OneStep, as_means
 from pmbvar.runtime.alerts import warn, warn_of_no_effect
-from pmbvar.runtime.memory import reuse_freed_memory
 from pmbvar.runtime.progress import Progress
-from pmbvar.runtime.threads import blocks, map_threads
+from pmbvar.runtime.threads import blocks, evenly
 from pmbvar.zoo.base.conditional import Conditional, Later, Scaled, Values
 from pmbvar.zoo.base.evidence import POTENTIALS, Arrays, Rule
+from pmbvar.zoo.base.gather import gather
 from pmbvar.zoo.base.own_mean import own_means
 from pmbvar.zoo.base.prior import Prior
 from pmbvar.zoo.base.provenance import signed
@@ -65,7 +65,7 @@ class ConjugateSpec(WeighedSpec):
         }
         total = max(map(len, draws.values()), default=1)
         count = min(total, max(_FEWEST_COMPONENTS, 4 * conditional.block))
-        chosen = np.linspace(0, total - 1, count).round().astype(int)
+        chosen = evenly(total, count)
 
         def batches(var: VAR, values: np.ndarray, exog: np.ndarray) -> Iterator[Predictive]:
             later = Later(design.later_regressors(values, exog), values[len(design.data) :])
@@ -172,23 +172,14 @@ def _draw_blocks(conditional: Conditional, values: Values, sampling: Sampling) -
     design = conditional.scaled.design
     normals = normals_for(total * design.n_series * design.n_regressors)
     pieces = blocks(total, conditional.block)
-    jobs = list(zip(pieces, sampling.rng.spawn(len(pieces)), strict=True))
-    out: Arrays = {}
-    reuse_freed_memory()
+    generators = sampling.rng.spawn(len(pieces))
     with Progress("Drawing", total, sampling.progressbar) as progress:
 
-        def fill(job: tuple[slice, np.random.Generator]) -> None:
-            piece, rng = job
-            size = piece.stop - piece.start
-            given = {name: array[piece] for name, array in flat.items()}
-            for name, array in conditional.draw(given, size, rng, normals).items():
-                if name not in out:
-                    out[name] = np.empty((total, *array.shape[1:]))
-                out[name][piece] = array
-                if not np.isfinite(out[name][piece]).all():
-                    raise np.linalg.LinAlgError(f"{name} is not finite")
+        def draw(at: int) -> Arrays:
+            size = pieces[at].stop - pieces[at].start
+            given = {name: array[pieces[at]] for name, array in flat.items()}
+            drawn = conditional.draw(given, size, generators[at], normals)
             progress.advance(size)
+            return drawn
 
-        fill(jobs[0])  # allocates the output before the threads share it
-        map_threads(fill, jobs[1:], sampling.workers)
-    return {name: array.reshape(*sampling.shape, *array.shape[1:]) for name, array in out.items()}
+        return gather(draw, pieces, sampling, {})

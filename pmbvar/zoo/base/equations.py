@@ -10,9 +10,9 @@ from pmbvar.kernels.predictive import Predictive, independent_variances
 from pmbvar.results.var import VAR, OneStep
 from pmbvar.runtime.progress import Progress
 from pmbvar.runtime.threads import block_size, blocks, map_threads
+from pmbvar.zoo.base.gather import Arrays, gather
 from pmbvar.zoo.base.spec import Sampling
 
-type Arrays = dict[str, np.ndarray]
 # For equation i: coefficients (size, k + i), the last i on earlier equations; and variances.
 type Equation = Callable[[int, int, np.random.Generator, Normals], tuple[np.ndarray, np.ndarray]]
 # From coefficients (size, n, k), a unit lower triangle and error sds, to posterior variables.
@@ -36,20 +36,14 @@ def draw_equations(design: Design, sampling: Sampling, draw: Equation, finish: F
 
         map_threads(fill, enumerate(sampling.rng.spawn(n)), sampling.workers)
     out = {"coefs": lagged.reshape(total, design.lags, n, n), "covariance": lower}
+    pieces = blocks(total, block_size(n * (k + n)))
 
-    def convert(piece: slice) -> None:
+    def convert(at: int) -> Arrays:
+        piece = pieces[at]
         rows = np.concatenate([leading[piece], lagged[piece]], axis=2)
-        for name, array in finish(rows, lower[piece], sd[piece]).items():
-            if not np.isfinite(array).all():
-                raise np.linalg.LinAlgError(f"{name} is not finite")
-            if name not in out:
-                out[name] = np.empty((total, *array.shape[1:]))
-            out[name][piece] = array
+        return finish(rows, lower[piece], sd[piece])
 
-    first, *rest = blocks(total, block_size(n * (k + n)))
-    convert(first)  # allocates the output before the threads share it
-    map_threads(convert, rest, sampling.workers)
-    return {name: array.reshape(*sampling.shape, *array.shape[1:]) for name, array in out.items()}
+    return gather(convert, pieces, sampling, out)
 
 
 def variances_integrated(

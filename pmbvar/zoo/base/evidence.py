@@ -12,10 +12,10 @@ from typing import Any, Literal, NamedTuple, Protocol, runtime_checkable
 import numpy as np
 
 from pmbvar.errors import SpecError, listing
+from pmbvar.zoo.base.gather import Arrays
 from pmbvar.zoo.base.spec import Sampling
 
 type Rule = Literal["joint", "marginal"]
-type Arrays = dict[str, np.ndarray]
 
 EVIDENCE = ("auto", "joint", "marginal")
 POTENTIALS: dict[Rule, str] = {"joint": "log_marginal_likelihood", "marginal": "sum_of_marginals"}
