@@ -1,6 +1,6 @@
 """The values that a forecast must meet: those already released, and a scenario's."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,11 +20,17 @@ class Conditions(NamedTuple):
     totals: list[Total]
     sd: np.ndarray
     released: int
+    # For conditions that the totals only approximate: by how much each of the scenario's is missed,
+    # in the totals' units, given the draws of the sample's holes and the paths (s, time, series).
+    shortfall: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
 
 
 def gather(
     design: Design, periods: pd.Index, conditions: Any = None, sd: Any = 0.0, averages: Any = None
 ) -> Conditions:
+    """`conditions` that are gathered already, as a scenario file's are, stay as they are."""
+    if isinstance(conditions, Conditions):
+        return conditions
     series, size = design.series, len(design.data)
     grid = _grid("conditions", {} if conditions is None else conditions, periods, series)
     everywhere = not isinstance(sd, Mapping | pd.DataFrame)

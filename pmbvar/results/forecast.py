@@ -143,3 +143,10 @@ class Forecast:
 def past_of(forecast: Forecast) -> History:
     """The rows before a forecast, with each path's own values in their holes."""
     return forecast._history
+
+
+def converted(
+    forecast: Forecast, convert: Callable[[History, np.ndarray], tuple[History, np.ndarray]]
+) -> Forecast:
+    """With its past and its paths, and those of any baseline, in other units."""
+    return forecast._converted(convert)
