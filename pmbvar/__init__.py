@@ -2,9 +2,11 @@
 
 from pmbvar import benchmarks, datasets, extending
 from pmbvar._version import __version__
+from pmbvar.briefing.modelling import default_model
 from pmbvar.briefing.outlook import Outlook, outlook
 from pmbvar.data.joining import join
 from pmbvar.data.transforms import transform
+from pmbvar.describing.description import describe, prepare
 from pmbvar.errors import DataError, SpecError
 from pmbvar.evaluation.in_sample import compare_loo, compare_marginal_likelihoods, leave_future_out
 from pmbvar.evaluation.race import Backtest
@@ -72,11 +74,14 @@ __all__ = [
     "compare_loo",
     "compare_marginal_likelihoods",
     "datasets",
+    "default_model",
+    "describe",
     "extending",
     "join",
     "leave_future_out",
     "load",
     "outlook",
+    "prepare",
     "read_data",
     "read_fred",
     "transform",

@@ -11,16 +11,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pmbvar.briefing.panel import Panel
 from pmbvar.briefing.paths import as_total
-from pmbvar.briefing.quoting import GROWTH, Figure, Quote
 from pmbvar.briefing.record import Record
 from pmbvar.data import calendar
 from pmbvar.data.design import Design
 from pmbvar.data.preparation import known_totals
 from pmbvar.data.quarters import quarterly_columns
+from pmbvar.data.rebasing import rebasing_of
 from pmbvar.data.transforms import MEMORY, apply_recipe, with_recipes
 from pmbvar.data.updates import differences
+from pmbvar.describing.panel import Panel
+from pmbvar.describing.quoting import GROWTH, Figure, Quote, quote_of
 from pmbvar.errors import DataError, listing
 from pmbvar.results.fitted import Fitted
 from pmbvar.results.news import impacts
@@ -55,7 +56,8 @@ def align(record: Record, panel: Panel) -> Earlier:
             f"The earlier outlook's data run to {calendar.label(end)}, and these only to "
             f"{calendar.label(panel.data.index[-1])}. Name the older of the two as the earlier one."
         )
-    was_quarterly = quarterly_columns(old)
+    record, rebased = _in_todays_units(record, panel)
+    old, was_quarterly = record.levels, quarterly_columns(old)
     shared = [
         name
         for name in today
@@ -77,14 +79,40 @@ def align(record: Record, panel: Panel) -> Earlier:
         )
         if those
     ]
-    return Earlier(record, levels, notes)
+    if rebased:
+        notes.append(
+            f"The units or the base of {listing(map(repr, rebased))} changed. The earlier values "
+            "were converted, so that does not count as a revision."
+        )
+    unlike = {name: "on another definition" for name in record.units if name in today}
+    units = record.units | {name: text for name, text in unlike.items() if name not in shared}
+    return Earlier(record._replace(units=units), levels, notes)
+
+
+def _in_todays_units(record: Record, panel: Panel) -> tuple[Record, list[str]]:
+    """With the series that were converted."""
+    levels, medians, units = record.levels.copy(), dict(record.medians), dict(record.units)
+    rebased = []
+    for name in (name for name in panel.levels if name in levels):
+        if convert := rebasing_of(levels[name], panel.levels[name], panel.meanings[name]):
+            levels[name] = convert(levels[name])
+            quote = quote_of(panel, name, panel.data.index, None)
+            if quote.growth is None and panel.recipes[name].step != "ratio" and name in medians:
+                medians[name] = {label: convert(one) for label, one in medians[name].items()}
+                plain = units[name] in ("level", "%") and not quote.meaning.seasons
+                units[name] = quote.unit() if plain else units[name]
+            rebased += [name] * (not quote.meaning.chained)
+    return record._replace(levels=levels, medians=medians, units=units), rebased
 
 
 def _suits(levels: pd.Series, panel: Panel) -> bool:
+    """A series that differs throughout, by as much as it varies, is no longer the same one."""
     try:
-        return bool(apply_recipe(levels, panel.recipes[levels.name]).notna().any())
+        then = apply_recipe(levels, panel.recipes[levels.name])
     except DataError:
         return False
+    now = panel.data[levels.name]
+    return bool(then.notna().any() and not (now - then).abs().median() > now.std() / 2)
 
 
 def _older_design(design: Design, earlier: Earlier, panel: Panel) -> Design:
@@ -118,7 +146,7 @@ def _count_updates(today: pd.DataFrame, earlier: pd.DataFrame) -> tuple[int, int
     """The cells of the file that are new, and those that were revised."""
     now, then = today.to_numpy(), earlier.to_numpy()
     both = ~np.isnan(now) & ~np.isnan(then)
-    revised = both & ~np.isclose(now, then, 1e-12, 0)
+    revised = both & ~np.isclose(now, then, 1e-9, 0)
     return int((~np.isnan(now) & ~both).sum()), int(revised.sum())
 
 

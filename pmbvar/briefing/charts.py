@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pmbvar.briefing.quoting import Quote
+from pmbvar.describing.quoting import Quote
 from pmbvar.pages.rendering import embedded
 from pmbvar.plots.bands import Bands
 

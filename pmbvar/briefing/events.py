@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pmbvar.briefing.choosing import is_a_change
-from pmbvar.briefing.names import Headline, headline, names_a_change
-from pmbvar.briefing.paths import Levels
-from pmbvar.briefing.quoting import Figure, Quote
+from pmbvar.briefing.paths import Levels, Paths
 from pmbvar.data import calendar
+from pmbvar.data.meaning import GROWTHS
+from pmbvar.describing.quoting import Figure, Quote
 from pmbvar.errors import DataError, SpecError, require_known
+from pmbvar.naming.clues import PERIOD, read_clues
 
 _FORM = re.compile(
     r"(?P<name>.+?)\s*(?P<side>[<>])\s*(?P<limit>[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*%?"
@@ -28,6 +28,7 @@ class Event(NamedTuple):
     series: str
     text: str
     happens: Callable[[Levels], np.ndarray]  # for each path
+    earliest: int | None = None  # own period that it needs, if the tables need none so early
 
 
 def _beyond(figures: list[Figure], side: str, limit: float, run: int = 1) -> Callable:
@@ -41,10 +42,9 @@ def _beyond(figures: list[Figure], side: str, limit: float, run: int = 1) -> Cal
 
 def subject(quote: Quote) -> str:
     """What a sentence calls the figure that is quoted."""
-    one = headline(quote.name)
-    if quote.growth is None or names_a_change(one.title):
-        return one.title
-    return f"{one.title} {'inflation' if one.role == 'inflation' else 'growth'}"
+    if quote.growth is None or read_clues(quote.title).change:
+        return quote.title
+    return f"{quote.title} {'inflation' if quote.meaning.kind == 'prices' else 'growth'}"
 
 
 def amount(quote: Quote, value: float) -> str:
@@ -96,30 +96,28 @@ def find_figure(quote: Quote, period: object) -> Figure:
     return found[0]
 
 
-def usual_events(one: Headline, quote: Quote, levels: Levels) -> list[Event]:
-    """Those that suit its role. The baseline's `levels` may set a threshold."""
-    known = quote.levels.dropna().to_numpy()
-    change = quote.growth is not None or is_a_change(quote.name, known)
+def usual_events(quote: Quote, paths: Paths) -> list[Event]:
+    """Those that suit its kind. The baseline's `paths` may set a threshold."""
+    kind, change = quote.meaning.kind, quote.growth is not None or quote.meaning.form in GROWTHS
     coming = quote.coming(quote.frequency)[: FAR[quote.frequency]]
-    latest = float(
-        levels.of([quote.views[quote.frequency][-len(quote.coming(quote.frequency)) - 1]]).mean()
-    )
+    released = quote.views[quote.frequency][-len(quote.coming(quote.frequency)) - 1]
+    latest = float(paths.levels(quote).of([released]).mean())
     years = quote.coming("Y")
     year = next((y for y in years if y.rows.start >= quote.released), years[0] if years else None)
-    found: list[tuple[str, Callable]] = []
-    if one.role == "output":
-        found = _of_output(one.title, quote, year, change)
-    elif one.role == "inflation" and change:
-        found = _of_inflation(quote, year or coming[-1], levels)
-    elif one.role == "unemployment" and not change and 1.5 < latest < 40:
+    found: list[Event] = []
+    if kind == "output":
+        found = [Event(quote.name, *pair) for pair in _of_output(quote.title, quote, year, change)]
+    elif kind == "prices" and change and (quote.frequency != "u" or quote.growth is None):
+        found = _of_inflation(quote, year, paths)
+    elif kind == "unemployment" and not change and 1.5 < latest < 40:
         limit = round(latest + 1, 1)
         words = f"rises by a point, to above {amount(quote, limit)}, by {coming[-1].label}"
-        found = [(f"{one.title} {words}.", _beyond(coming, ">", limit))]
+        found = [Event(quote.name, f"{quote.title} {words}.", _beyond(coming, ">", limit))]
     if not found:
         rounded = amount(quote, float(f"{latest:.{3 if abs(latest) < 100 else 5}g}"))
-        words = f"is higher in {coming[-1].label} than its latest {rounded}"
-        found = [(f"{subject(quote)} {words}.", _beyond(coming[-1:], ">", latest))]
-    return [Event(quote.name, *pair) for pair in found]
+        words = f"{subject(quote)} is higher in {coming[-1].label} than its latest {rounded}."
+        found = [Event(quote.name, words, _beyond(coming[-1:], ">", latest))]
+    return found
 
 
 def _of_output(
@@ -129,7 +127,7 @@ def _of_output(
     rates, found = change and quote.growth is None, []
     if not rates and (quote.levels <= 0).any():
         return []
-    falls = "is negative" if rates or names_a_change(title) else "falls"
+    falls = "is negative" if rates or read_clues(title).change else "falls"
     if "Q" in quote.views:
         quarters = quote.figures("Q", None if rates else "period")
         released = sum(map(quote.is_released, quarters))
@@ -149,14 +147,34 @@ def _of_output(
     return found
 
 
-def _of_inflation(quote: Quote, figure: Figure, levels: Levels) -> list[tuple[str, Callable]]:
-    """A point either side of 2%. A forecast far above that also gets the next round number."""
-    centre = float(np.median(levels.of([figure])))
+def _yearly_inflation(quote: Quote) -> Figure:
+    """At the end of a forecast that holds no whole year. A short sample's is annualised."""
+    last = quote.coming(quote.frequency)[-1]
+    if quote.growth is None:
+        return last._replace(rows=range(quote.released, last.rows.stop))
+    yearly = quote.figures(quote.frequency, "year-on-year")
+    if yearly and yearly[-1].first >= quote.levels.notna().argmax():
+        return yearly[-1]
+    power = calendar.rows_a_year(quote.levels.index) / (last.rows.stop - quote.released)
+    return last._replace(base=range(quote.released - 1, quote.released), power=power)
+
+
+def _of_inflation(quote: Quote, year: Figure | None, paths: Paths) -> list[Event]:
+    """In percent a year, a point either side of 2. A high forecast gets a round number too."""
+    figure, periods = year or _yearly_inflation(quote), 1.0
+    if quote.growth is None and quote.meaning.form == PERIOD and quote.frequency != "u":
+        periods = calendar.rows_a_year(quote.levels.index)
+    typical = float(np.median(paths.levels(quote, figure.first).of([figure])))
+    centre = 100 * ((1 + typical / 100) ** periods - 1)
     limits = [(">", one) for one in _HIGH_INFLATION if _FAR_ABOVE < centre < one][:1]
+    plain = year and periods == 1 and not quote.meaning.chained
+    when = f"{'in' if year else 'by'} {figure.label}"
     return [
-        (
-            f"{subject(quote)} is {_SIDES[side]} {amount(quote, limit)} in {figure.label}.",
-            _beyond([figure], side, limit),
+        Event(
+            quote.name,
+            f"{subject(quote)} is {_SIDES[side]} {limit}%{'' if plain else ' a year'} {when}.",
+            _beyond([figure], side, 100 * ((1 + limit / 100) ** (1 / periods) - 1)),
+            figure.first,
         )
         for side, limit in (*limits, (">", 3), ("<", 1))
     ]

@@ -12,11 +12,14 @@ import pandas as pd
 
 from pmbvar.briefing import record
 from pmbvar.briefing.findings import Findings
-from pmbvar.briefing.inputs import Given, Input, joined, read_input, without_secrets
 from pmbvar.briefing.page import page_text
 from pmbvar.briefing.period_tables import summary_tables
 from pmbvar.briefing.preparation import Request, prepare
 from pmbvar.briefing.running import run
+from pmbvar.describing.corrections import Corrections
+from pmbvar.describing.description import description_of
+from pmbvar.describing.inputs import Given, Input, read_inputs, without_secrets
+from pmbvar.describing.panel import Panel
 from pmbvar.errors import DataError, SpecError
 from pmbvar.pages.csv import csv_text
 from pmbvar.pages.rendering import Table
@@ -42,6 +45,8 @@ class Outlook:
         The same under the scenario, with the baseline's median.
     series : pandas.DataFrame
         By series: its `unit`, its `transformation`, and the `reason` for that.
+    description : pandas.DataFrame
+        What `pmbvar.describe` gives for these series.
     chances : pandas.DataFrame
         By event: its probability in the `baseline`, and in any `scenario`.
     backtest : pandas.DataFrame
@@ -63,12 +68,13 @@ class Outlook:
         self.changes = None if findings.changes is None else findings.changes.table
         self.series = pd.DataFrame.from_dict(
             {
-                name: (quote.unit(), panel.transformation(name), panel.reasons[name])
+                name: (quote.unit(), panel.transformation(name), quote.meaning.reason)
                 for name, quote in findings.prepared.quotes.items()
             },
             "index",
             columns=["unit", "transformation", "reason"],
         ).rename_axis("series")
+        self.description = description_of(panel)
         self._tables = summary_tables(findings)
 
     def __repr__(self) -> str:
@@ -89,6 +95,7 @@ def outlook(
     *,
     of: str | Sequence[str] | None = None,
     transform: Mapping[str, str | int] | None = None,
+    corrections: Corrections | None = None,
     series: Sequence[str] | None = None,
     start: object = None,
     end: object = None,
@@ -97,6 +104,7 @@ def outlook(
     growth: str | None = None,
     events: str | Sequence[str] = (),
     scenario: object = None,
+    extreme: bool = False,
     since: PathLike | None = None,
     backtest: int | None = None,
     draws: int | None = None,
@@ -118,10 +126,12 @@ def outlook(
     transform
         By series, a transformation as in `pmbvar.transform`, in place of the file's code or of the
         outlook's own choice. "in-logs" and "in-100-logs" say that it holds logarithms already.
+    corrections
+        By series, entries of its description to use in place of ours, as in `pmbvar.describe`.
     series, start, end
         Use only these series and periods.
     model
-        A spec; by default `MinnesotaSV()`.
+        A spec; by default `pmbvar.default_model()`.
     horizon
         Periods after the latest row; by default to the end of the second year after its own.
     growth
@@ -132,6 +142,8 @@ def outlook(
     scenario
         Future values in the quoted units: a file, a DataFrame, or a mapping from series to a list
         or to values by period. A year's growth is that of its average, as on the page.
+    extreme
+        Accept a scenario that is absurd beside the series' past.
     since
         The folder of an earlier outlook, to say what has changed and why.
     backtest
@@ -142,7 +154,7 @@ def outlook(
     arguments, notes = dict(locals()), list[str]()
     sources = list(data) if isinstance(data, list | tuple) else [data]
     with noting(notes):
-        given = joined([read_input(one, Options()) for one in sources])
+        given = read_inputs(sources)
     reader: Callable[[pd.Index], object] | None
     if isinstance(scenario, str | Path):
         reader = partial(read_scenario, scenario, Options())
@@ -150,7 +162,7 @@ def outlook(
         reader = None if scenario is None else partial(_as_given, scenario)
     options: dict[str, Any] = {one.name: arguments[one.name] for one in fields(Request)}
     request = replace(Request(**options), scenario=reader)
-    return make_outlook(given, request, output, [*sources, scenario], notes, _call(arguments))
+    return make_outlook(given, request, output, [*sources, scenario], notes, _call(arguments))[0]
 
 
 def _as_given(scenario: object, periods: pd.Index) -> object:
@@ -182,7 +194,7 @@ def make_outlook(
     read: Sequence[object],
     notes: list[str],
     command: str,
-) -> Outlook:
+) -> tuple[Outlook, Panel]:
     """`read` has the files that must not be overwritten, and `notes` the warnings so far."""
     folder = None if output is None else _require_folder(output, read)
     with noting(notes):
@@ -194,7 +206,7 @@ def make_outlook(
     result = Outlook(findings, page_text(findings, notes, command))
     if folder:
         _write(result, prepared.panel.levels, folder)
-    return result
+    return result, prepared.panel
 
 
 def _require_folder(output: PathLike, read: Sequence[object]) -> Path:

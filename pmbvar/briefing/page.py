@@ -8,10 +8,9 @@ import numpy as np
 from pmbvar.briefing import charts, sentences
 from pmbvar.briefing.changes import earlier_median
 from pmbvar.briefing.findings import Findings
-from pmbvar.briefing.names import headline
 from pmbvar.briefing.period_tables import band, beside, by_period, central, headline_table, latest
-from pmbvar.briefing.quoting import Figure, Quote
 from pmbvar.data import calendar
+from pmbvar.describing.quoting import Figure, Quote
 from pmbvar.pages.rendering import Cell, Table, render
 
 _MOST_CAUSES, _MOST_FANS = 5, 8
@@ -73,7 +72,7 @@ def _card(findings: Findings, quote: Quote) -> Card:
     if quote.unit(quote.main_view) != quote.unit():
         label += f", {quote.unit(quote.main_view)}"
     image = charts.fan_image(quote, table.loc[quote.name])
-    return Card(headline(quote.name).title, quote.unit(), label, now.text, detail, image)
+    return Card(quote.title, quote.unit(), label, now.text, detail, image)
 
 
 def _scenario(findings: Findings) -> dict[str, Any] | None:
@@ -91,7 +90,7 @@ def _scenario(findings: Findings) -> dict[str, Any] | None:
         ]
         value, before = (findings.digits(quote.name)(one.at[label, "50%"]) for one in (own, base))
         about = (
-            headline(quote.name).title,
+            quote.title,
             quote.unit(),
             f"In {label}",
             value,
@@ -136,7 +135,7 @@ def _changes(findings: Findings) -> dict[str, Any] | None:
         named.append(("Estimating the model again", rows["impact"].iloc[-1]))
         cells = [[Cell(text), Cell(digits(impact, signed=True, extra=1))] for text, impact in named]
         then, now = digits(first["earlier"]), digits(first["now"])
-        title = f"{headline(name).title} in {label}: from {then} to {now}"
+        title = f"{leading[name].title} in {label}: from {then} to {now}"
         causes.append((title, Table([Cell("Cause"), Cell("Effect")], cells)))
     end = calendar.label(record.levels.dropna(how="all").index[-1])
     counts = map(sentences.counted, changes[1:], ("new value", "revised value"))
@@ -167,7 +166,7 @@ def _scores(findings: Findings) -> Table:
         quote = findings.prepared.quotes[row.series]
         in_percent = quote.logged and quote.growth is None
         miss = f"{row.mae:.1f}%" if in_percent else findings.digits(row.series)(row.mae)
-        title = Cell(headline(row.series).title, sentences.ahead(quote, row.ahead))
+        title = Cell(quote.title, sentences.ahead(quote, row.ahead))
         scores = ratio(row.crps_over_ar), ratio(row.crps_over_arsv), Cell(f"{row.coverage:.0%}")
         rows.append([title, Cell(str(row.forecasts)), Cell(miss), *scores])
     names = (
@@ -187,7 +186,7 @@ def _every_series(findings: Findings) -> Table:
     years = [one.label for one in first.coming("Y")[first.frequency == "Y" :]][-2:]
     rows = []
     for name, quote in prepared.quotes.items():
-        listed, title = table.loc[name].index, headline(name).title
+        listed, title = table.loc[name].index, quote.title
         label = next(one.label for one in quote.coming(quote.frequency) if one.label in listed)
         coming = band(findings, table, name, label)
         rows.append(
@@ -204,7 +203,7 @@ def _every_series(findings: Findings) -> Table:
                 ),
                 Cell(
                     prepared.panel.transformation(name),
-                    f"because {prepared.panel.reasons[name]}",
+                    f"because {quote.meaning.reason}",
                     "words",
                 ),
             ]

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pmbvar.briefing.quoting import RECENT, Figure, Linear, Quote, values_of
 from pmbvar.data.design import Design
 from pmbvar.data.holes import Total, as_matrix
 from pmbvar.data.levels import integrate
 from pmbvar.data.quarters import by_month, weights_at
 from pmbvar.data.transforms import Source
+from pmbvar.describing.quoting import RECENT, Figure, Linear, Quote, values_of
 from pmbvar.results.conditions import Conditions
 from pmbvar.results.disturbances import stacked
 from pmbvar.results.fitted import Fitted
@@ -57,8 +57,8 @@ class Paths:
     def __init__(self, design: Design, rounds: list[Forecast]) -> None:
         self._design, self._rounds = design, rounds
 
-    def levels(self, quote: Quote) -> Levels:
-        """From early enough for every figure that its table may have."""
+    def levels(self, quote: Quote, earliest: int | None = None) -> Levels:
+        """From early enough for every figure that its table may have, and for any `earliest`."""
         design, rows = self._design, own_rows(self._design, quote)
         begun = min(quote.released, int((rows < len(design.data)).sum()))
         needed = [
@@ -67,7 +67,7 @@ class Paths:
             for one in view
             if one.rows.stop > begun - RECENT
         ]
-        start = min(*needed, begun)
+        start = min([*needed, begun if earliest is None else earliest, begun])
         pairs = np.flatnonzero(~np.isnan(np.diff(quote.levels.to_numpy()[: start + 1])))
         first = max(0, min([start, *pairs[-1:]]) - 6)  # with two known levels to build on
         values = self._transformed(quote.name, rows[first:])

@@ -8,8 +8,7 @@ import pandas as pd
 
 from pmbvar.briefing.changes import earlier_median
 from pmbvar.briefing.findings import Findings
-from pmbvar.briefing.names import headline
-from pmbvar.briefing.quoting import Figure, Quote
+from pmbvar.describing.quoting import Figure, Quote
 from pmbvar.pages.rendering import Cell, Table
 
 _MOST_PERIODS, _MOST_YEARS = 5, 3
@@ -47,7 +46,7 @@ def by_period(quotes: Iterable[Quote], cell: Callable[[Quote, Figure], Cell]) ->
     rows = []
     for quote in quotes:
         figures = {(v, one.label): one for v in {view, "Y"} for one in quote.views.get(v, ())}
-        cells = [Cell(headline(quote.name).title, quote.unit(view))]
+        cells = [Cell(quote.title, quote.unit(view))]
         for kind, label, style in columns:
             found = cell(quote, figures[kind, label]) if (kind, label) in figures else Cell("")
             cells.append(found._replace(style=f"{style} {found.style}".strip()))

@@ -1,24 +1,28 @@
 """From an outlook's options to its data, model and plan. Every check is made before any fit."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from pmbvar.briefing import changes, events, names, scenario
+from pmbvar.briefing import changes, events, scenario
+from pmbvar.briefing.conditioning import as_conditions
 from pmbvar.briefing.effort import CHAINS, Effort, plan_effort
-from pmbvar.briefing.inputs import Input, narrowed
-from pmbvar.briefing.panel import Panel, make_panel
+from pmbvar.briefing.modelling import default_model, design_of, with_rules
 from pmbvar.briefing.paths import own_rows, require_room
-from pmbvar.briefing.quoting import GROWTH, Quote
 from pmbvar.briefing.record import read_record
 from pmbvar.briefing.track_record import plan_backtest
 from pmbvar.data import calendar
 from pmbvar.data.design import Design
 from pmbvar.data.sample import MOST_RAGGED
-from pmbvar.errors import DataError, SpecError, require_known, whole_number
+from pmbvar.describing.corrections import Corrections, read_corrections, warn_of_unchosen
+from pmbvar.describing.description import read_transform
+from pmbvar.describing.headlines import usual_headlines
+from pmbvar.describing.inputs import Input, narrowed
+from pmbvar.describing.panel import Panel, make_panel
+from pmbvar.describing.quoting import GROWTH, Quote, quote_of
+from pmbvar.errors import DataError, SpecError, flag, require_known, whole_number
 from pmbvar.evaluation.plan import Plan
 from pmbvar.results.conditions import Conditions
 from pmbvar.runtime.alerts import muting_no_effect, warn_of_no_effect
@@ -26,9 +30,7 @@ from pmbvar.runtime.files import PathLike
 from pmbvar.zoo.base import settings
 from pmbvar.zoo.base.sampling import Sampling
 from pmbvar.zoo.base.spec import Spec
-from pmbvar.zoo.minnesota_sv import MinnesotaSV
 
-_MOST_CONDITIONS = 300  # released values that each path is conditioned on; the others are fitted
 _LONGEST_HORIZON = 1000
 _HORIZONS = {"Y": 3, "W": 27, "D": 185, "b": 133, "u": 8}
 
@@ -39,6 +41,7 @@ class Request:
 
     of: str | Sequence[str] | None
     transform: Mapping[str, object] | None
+    corrections: Corrections | None
     series: Sequence[str] | None
     start: object
     end: object
@@ -47,6 +50,7 @@ class Request:
     growth: str | None
     events: str | Sequence[str]
     scenario: Callable[[pd.Index], object] | None
+    extreme: bool
     since: PathLike | None
     backtest: int | None
     draws: int | None
@@ -65,7 +69,7 @@ class Prepared:
     effort: Effort
     horizon: int  # rows after the design's sample
     quotes: dict[str, Quote]
-    headlines: list[names.Headline]
+    headlines: list[str]
     events: list[events.Event]
     assumptions: list[scenario.Assumption]
     conditions: Conditions
@@ -74,7 +78,7 @@ class Prepared:
 
     @property
     def leading(self) -> dict[str, Quote]:
-        return {one.name: self.quotes[one.name] for one in self.headlines}
+        return {name: self.quotes[name] for name in self.headlines}
 
     def first_forecast(self, name: str) -> int:
         return _first_forecast(self.design, self.quotes[name])
@@ -93,7 +97,7 @@ def prepare(given: Input, request: Request) -> Prepared:
     horizon = len(design.released) + _horizon(latest, request.horizon)
     timeline = design.data.index.append(design.ahead(horizon))
     growth = None if request.growth is None else settings.choice("growth", request.growth, GROWTH)
-    quotes = {name: panel.quote(name, timeline, growth) for name in design.series}
+    quotes = {name: quote_of(panel, name, timeline, growth) for name in design.series}
     if growth and not any(
         one.growth == growth and one.frequency not in "uY" for one in quotes.values()
     ):
@@ -114,7 +118,7 @@ def prepare(given: Input, request: Request) -> Prepared:
         raise DataError(
             f"Series {name!r} was discontinued, so it cannot be a headline. Name another."
         )
-    headlines = list(map(names.headline, wanted)) or names.usual_headlines(current)
+    headlines = wanted or usual_headlines({name: panel.meanings[name] for name in current})
 
     effort = plan_effort(design)
     if request.backtest is not None:
@@ -129,9 +133,11 @@ def prepare(given: Input, request: Request) -> Prepared:
     )
     table = request.scenario and request.scenario(design.ahead(horizon))
     assumptions = [] if table is None else scenario.read_assumptions(table, quotes)
+    if flag("extreme", request.extreme) and table is None:
+        warn_of_no_effect("extreme", "there is no scenario")
     plan: Plan | str = "No backtest was asked for."
     if effort.origins:
-        plan = plan_backtest(spec, panel, {one.name: quotes[one.name] for one in headlines}, effort)
+        plan = plan_backtest(spec, panel, {name: quotes[name] for name in headlines}, effort)
     return Prepared(
         given.accounts,
         panel,
@@ -144,7 +150,7 @@ def prepare(given: Input, request: Request) -> Prepared:
         headlines,
         events.read_events(settings.names("events", request.events), quotes),
         assumptions,
-        scenario.as_conditions(assumptions, quotes, design),
+        as_conditions(assumptions, quotes, design, request.extreme),
         None if request.since is None else changes.align(read_record(request.since), panel),
         plan,
     )
@@ -152,14 +158,9 @@ def prepare(given: Input, request: Request) -> Prepared:
 
 def _panel(given: Input, request: Request) -> tuple[Panel, list[str]]:
     """With the headlines that were asked for."""
-    known, transform = (
-        list(given.levels.columns),
-        {} if request.transform is None else request.transform,
-    )
-    if not isinstance(transform, Mapping):
-        raise SpecError(
-            f'transform must be a mapping such as {{"GDP": "growth"}}, not {transform!r}.'
-        )
+    known = list(given.levels.columns)
+    transform = read_transform(request.transform, known)
+    corrections = read_corrections(request.corrections, known)
     series, wanted = (
         [] if value is None else list(settings.names(option, value))
         for option, value in (("series", request.series), ("of", request.of))
@@ -167,24 +168,20 @@ def _panel(given: Input, request: Request) -> tuple[Panel, list[str]]:
     for option, value, chosen in (("series", request.series, series), ("of", request.of, wanted)):
         if value is not None and not chosen:
             raise SpecError(f"{option} is empty. Name at least one series, or leave it out.")
-    require_known([*series, *wanted, *transform], known, "series", DataError)
+    require_known([*series, *wanted], known, "series", DataError)
     require_known(wanted, series or known, "series among those chosen named", DataError)
-    for name in (name for name in transform if series and name not in series):
-        warn_of_no_effect(f"The transformation of {name}", "it is not among the series chosen")
+    warn_of_unchosen(series or known, transform, corrections)
     table = narrowed(given, series or known, request.start, request.end)
-    return make_panel(table, transform, [*wanted, *series]), wanted
+    return make_panel(table, transform, corrections, [*wanted, *series], wanted).settled(), wanted
 
 
 def _design(panel: Panel, model: object) -> tuple[Spec, Design]:
-    spec = MinnesotaSV() if model is None else model
+    spec = default_model() if model is None else model
     if not isinstance(spec, Spec) or spec.lags == 0:
         raise SpecError(f"model must be a VAR's spec, such as pmbvar.Minnesota(), not {model!r}.")
-    spec = replace(spec, quarterly=panel.quarterly | dict(spec.quarterly or {}))
+    spec = with_rules(spec, panel)
     with muting_no_effect():  # the page describes the sample
-        design = spec.engine.design(panel.data, None)
-    counts = design.released.notna().to_numpy().sum(axis=1)[::-1].cumsum()
-    rows = max(1, int(np.searchsorted(counts, _MOST_CONDITIONS, "right")))
-    return spec, design.with_shorter_end(rows, spec.exclude)
+        return spec, design_of(spec, panel.data)
 
 
 def _horizon(index: pd.Index, given: object) -> int:

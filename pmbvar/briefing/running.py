@@ -83,11 +83,14 @@ def _table(prepared: Prepared, paths: Paths) -> pd.DataFrame:
 
 def _chances(prepared: Prepared, found: Simulation) -> pd.DataFrame:
     quotes, events = prepared.quotes, list(prepared.events)
-    for one in prepared.headlines:
-        events += usual_events(one, quotes[one.name], found.baseline.levels(quotes[one.name]))
+    for quote in prepared.leading.values():
+        events += usual_events(quote, found.baseline)
     cases = {"baseline": found.baseline} | ({"scenario": found.scenario} if found.scenario else {})
     shares = {
-        case: {one.text: one.happens(paths.levels(quotes[one.series])).mean() for one in events}
+        case: {
+            one.text: one.happens(paths.levels(quotes[one.series], one.earliest)).mean()
+            for one in events
+        }
         for case, paths in cases.items()
     }
     return pd.DataFrame(shares).rename_axis("event")

@@ -1,20 +1,20 @@
 """A scenario in the quoted units, as conditions on the series that the model forecasts."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pmbvar.briefing.events import find_figure
-from pmbvar.briefing.paths import as_total
-from pmbvar.briefing.quoting import Figure, Quote
 from pmbvar.data import calendar
-from pmbvar.data.design import Design
-from pmbvar.data.holes import Total
+from pmbvar.describing.quoting import Figure, Quote
 from pmbvar.errors import DataError, SpecError, require_known
 from pmbvar.reading.scenarios import marked
-from pmbvar.results.conditions import Conditions, beside_released, numbers
+from pmbvar.results.conditions import numbers
+
+_ENDINGS = " sd", " average", " level"
 
 
 class Assumption(NamedTuple):
@@ -25,21 +25,28 @@ class Assumption(NamedTuple):
 
 
 def read_assumptions(given: object, quotes: Mapping[str, Quote]) -> list[Assumption]:
-    """Each column is a series, or a series' name with " sd" or " average"."""
+    """Each column is a series, or its name with " sd", " average" or " level"."""
     if not isinstance(given, Mapping | pd.DataFrame):
         raise SpecError(
             f"scenario must be a file, a DataFrame or a mapping such as "
             f'{{"{next(iter(quotes))}": [4.0, 4.5]}}, not {given!r}.'
         )
     columns = {str(name): values for name, values in given.items()}
-    soft, averaged = (marked(columns, end, quotes) for end in (" sd", " average"))
-    names = {column: (soft | averaged).get(column, column) for column in columns}
+    soft, averaged, levels = (marked(columns, end, quotes) for end in _ENDINGS)
+    names = {column: (soft | averaged | levels).get(column, column) for column in columns}
     require_known(names.values(), quotes, "series for the scenario named", DataError)
     values: dict[tuple[str, Figure], float] = {}
     spreads: dict[tuple[str, Figure], float] = {}
     for column, name in names.items():
-        kept = spreads if column in soft else values
-        for figure, value in _cells(column, columns[column], quotes[name], column in averaged):
+        kept, quote = spreads if column in soft else values, quotes[name]
+        if column in levels or (column in soft and name in levels.values() and name not in columns):
+            quote = replace(quote, growth=None)
+        cells = columns[column]
+        if column in levels:
+            cells = _out_of_storage(column, cells, quote)
+        for figure, value in _cells(column, cells, quote, column in averaged):
+            if column in levels:
+                value = quote.meaning.adjusted(np.array(value), quote.levels.index[figure.rows]).item()
             if kept.setdefault((name, figure), value) != value:
                 raise DataError(f"The scenario has two values for {column!r} in {figure.label}.")
     for (name, figure), sd in spreads.items():
@@ -51,6 +58,19 @@ def read_assumptions(given: object, quotes: Mapping[str, Quote]) -> list[Assumpt
     if not values:
         raise DataError("The scenario has no value for any period that is not yet released.")
     return [Assumption(*key, value, spreads.get(key, 0.0)) for key, value in values.items()]
+
+
+def _out_of_storage(column: str, given: object, quote: Quote) -> object:
+    """A level is written as in the data, and so perhaps in logarithms."""
+    if quote.meaning.chained:
+        raise DataError(
+            f"The data have {quote.name!r} as a growth rate, so the scenario cannot give its level."
+        )
+    dated = isinstance(given, Mapping | pd.Series)
+    cells = pd.Series(given) if dated else None
+    values = numbers(f"The scenario's {column!r}", given if cells is None else cells.tolist())
+    values = quote.meaning.unpacked(values)
+    return values if cells is None else pd.Series(values, cells.index)
 
 
 def _cells(
@@ -103,30 +123,3 @@ def _within(quote: Quote, label: object, value: float) -> list[Figure]:
                 f"the scenario has {value:g}. Leave a gap there."
             )
     return [one for one in figures if not quote.is_released(one)]
-
-
-def as_conditions(
-    assumptions: list[Assumption], quotes: Mapping[str, Quote], design: Design
-) -> Conditions:
-    totals: list[Total] = []
-    noise = []
-    for name, figure, value, sd in assumptions:
-        quote = quotes[name]
-        form, target = quote.linear(figure), quote.to_linear(figure, value)
-        total = as_total(design, quote, form)
-        if not np.isfinite(target):
-            raise DataError(
-                f"{name!r} cannot be {value:g} in {figure.label}, because its level must stay "
-                f"positive. A scenario's values are in the outlook's units, here: {quote.unit()}."
-            )
-        if total.last < len(design.data):
-            raise DataError(
-                f"The scenario has a value for {name!r} in {figure.label}, which is among the rows "
-                "that are fitted. Put it in the data, or start the scenario at "
-                f"{calendar.label(design.ahead(1)[0])}."
-            )
-        scale = total.weights[-1]
-        weights = tuple(weight / scale for weight in total.weights)
-        totals.append(total._replace(weights=weights, value=(target - form.constant) / scale))
-        noise.append((quote.to_linear(figure, value + sd) - target) / scale)
-    return beside_released(design, totals, np.array(noise))

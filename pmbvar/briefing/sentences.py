@@ -7,12 +7,12 @@ import pandas as pd
 
 from pmbvar.briefing.events import amount, subject
 from pmbvar.briefing.findings import Findings
-from pmbvar.briefing.names import headline
 from pmbvar.briefing.paths import own_rows
 from pmbvar.briefing.preparation import Prepared
-from pmbvar.briefing.quoting import Quote
 from pmbvar.briefing.track_record import MODEL, count_origins
 from pmbvar.data import calendar
+from pmbvar.describing.description import account_of
+from pmbvar.describing.quoting import Quote
 from pmbvar.errors import listing
 
 _MOST_NAMED, _POOR_COVERAGE = 12, 0.75
@@ -40,10 +40,11 @@ def on_data(prepared: Prepared) -> list[str]:
     panel, design = prepared.panel, prepared.design
     first, last = (calendar.label(at) for at in (design.data.index[0], panel.data.index[-1]))
     sentences = [
-        *prepared.accounts,
+        *(f"The outlook r{text[1:]}" for text in prepared.accounts),
         f"The outlook uses {design.n_series} series, from {first} to {last}.",
+        *account_of(panel),
     ]
-    if skipped := int((panel.data.index < design.data.index[0]).sum()):
+    if (skipped := int((panel.data.index < design.data.index[0]).sum())) > 2:  # not by differences
         sentences.append(
             f"It leaves out the {counted(skipped, 'row')} before the last series starts."
         )
@@ -106,7 +107,7 @@ def on_scores(findings: Findings) -> list[str]:
     """A sentence for each headline that the AR forecast better, or whose bands were too narrow."""
     table, sentences = findings.track_record.table, []
     for name, rows in table.groupby("series", sort=False):
-        quote, title = findings.prepared.quotes[name], headline(name).title
+        title = (quote := findings.prepared.quotes[name]).title
         if len(worse := rows[rows["crps_over_ar"] > 1]):
             gaps = [
                 f"{_percent(row.crps_over_ar - 1)} worse {ahead(quote, row.ahead)}"
@@ -146,7 +147,9 @@ def on_assumptions(findings: Findings) -> list[str]:
     quotes, parts = findings.prepared.quotes, defaultdict[str, list[str]](list)
     for name, figure, value, sd in findings.prepared.assumptions:
         spread = f" ± {sd:g}" * bool(sd)
-        parts[name].append(f"{amount(quotes[name], value)}{spread} in {figure.label}")
+        level = quotes[name].growth and not figure.base
+        stated = f"such that its level is {value:,g}" if level else amount(quotes[name], value)
+        parts[name].append(f"{stated}{spread} in {figure.label}")
     return [f"{subject(quotes[name])} is {listing(values, 16)}." for name, values in parts.items()]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pmbvar.briefing.paths import Levels
-from pmbvar.briefing.quoting import RECENT, Figure, Quote
+from pmbvar.describing.quoting import RECENT, Figure, Quote
 from pmbvar.results.display import summarise
 
 COLUMNS = ["mean", "sd", "5%", "16%", "50%", "84%", "95%"]

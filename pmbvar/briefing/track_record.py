@@ -10,11 +10,11 @@ import pandas as pd
 
 from pmbvar.briefing.effort import Effort
 from pmbvar.briefing.events import FAR
-from pmbvar.briefing.panel import Panel
-from pmbvar.briefing.quoting import Quote
 from pmbvar.data import calendar
 from pmbvar.data.scales import MINIMUM_ROWS
 from pmbvar.data.transforms import MEMORY
+from pmbvar.describing.panel import Panel
+from pmbvar.describing.quoting import Quote
 from pmbvar.errors import DataError
 from pmbvar.evaluation.benchmarks import AR, ARSV
 from pmbvar.evaluation.origin import Entry
@@ -69,7 +69,7 @@ def plan_backtest(
 ) -> Plan | str:
     """For the series in `quotes`, in their quoted units; or why there can be none."""
     data, quarterly, targets = panel.data, dict(spec.quarterly or {}), list(quotes)
-    spare = min(len(data) // 3, len(data) - 2 * MINIMUM_ROWS)
+    spare = min(len(data) // 3, len(data) - max(2 * MINIMUM_ROWS, panel.unadjusted_rows))
     spacing = _SPACINGS.get(calendar.frequency(data.index)[0], 1)
     spacing = spacing if spare >= spacing * _FEWEST_SPACED else 1
     origins = min(effort.origins, spare // spacing)

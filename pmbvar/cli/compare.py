@@ -10,13 +10,15 @@ from typing import Any
 import pandas as pd
 
 import pmbvar
+from pmbvar.briefing.modelling import in_file_units, with_rules
 from pmbvar.cli import inputs
 from pmbvar.cli.outputs import write_table
 from pmbvar.cli.report import leading_horizon, ranking, write_report
 from pmbvar.data import calendar
 from pmbvar.data.future_exog import future_exog
 from pmbvar.data.spans import MOST_PERIODS
-from pmbvar.errors import SpecError, naming, require_known, whole_number
+from pmbvar.describing.panel import Panel
+from pmbvar.errors import DataError, SpecError, naming, require_known, whole_number
 from pmbvar.evaluation import benchmarks
 from pmbvar.evaluation.race import cautions_of
 from pmbvar.evaluation.today import require_room
@@ -85,6 +87,19 @@ def _number(option: str, text: str) -> int:
     return int(text)
 
 
+def _first(given: str | None, index: pd.Index, panel: Panel) -> object:
+    """No origin may lie where the seasonal adjustment has seen later data."""
+    earliest = panel.data.index[min(panel.unadjusted_rows, len(panel.data) - 1)]
+    if given is None:
+        return max(index[-min(40, len(index) // 3)], earliest)
+    if panel.unadjusted_rows and calendar.locate(index, given) < earliest:
+        raise DataError(
+            f"--first {given} is too early, because the seasonal adjustment needs the rows before "
+            f"{calendar.label(earliest)}. Start there or later."
+        )
+    return given
+
+
 def run(options: argparse.Namespace) -> None:
     raced = _models(options.models, options.lags, options.exclude or ())
     horizons = options.horizons and [
@@ -97,21 +112,27 @@ def run(options: argparse.Namespace) -> None:
     for path in files.values():
         require_destination("--output", path, options.file)
         require_destination("--output", path, options.join)
-    data, exog, report, _ = inputs.load(options, inputs.reading_options(options))
-    raced = {name: inputs.with_sample(model, options, data) for name, model in raced.items()}
+    panel, exog, report, _ = inputs.load(options, inputs.reading_options(options))
+    data = panel.data
+
+    def suited[M](model: M) -> M | Spec:
+        model = inputs.with_sample(model, options, data.columns)
+        return with_rules(model, panel) if isinstance(model, Spec) else model
+
+    raced = {name: suited(model) for name, model in raced.items()}
     if options.quarterly and not any(isinstance(model, Spec) for model in raced.values()):
         warn("--quarterly has no effect, because all the models are benchmarks.")
     delays = inputs.assignments(options, "delays", "PERIODS, such as GDP=1", data.columns)
     targets = inputs.columns([options.targets], data) if options.targets else None
     probe = pmbvar.Minnesota(1, all_rows=all(model.all_rows for model in raced.values()))
     with muting_no_effect():  # the race warns of the sample
-        design = inputs.with_sample(probe, options, data).engine.design(data, exog)
+        design = suited(probe).engine.design(data, exog)
     nowcasting = set(targets or data) <= set(design.quarterly)
     index = design.data.index
     require_room(horizon, design.n_series)
     with naming(f"Today's forecast, of --horizon {horizon}"):  # fail before the race
-        future_exog(exog, design, design.ahead(horizon))
-    first = index[-min(40, len(index) // 3)] if options.first is None else options.first
+        future_exog(exog, design, design.ahead(len(design.released) + horizon))
+    first = _first(options.first, index, panel)
     origins = int((index >= calendar.locate(index, first)).sum())
     slow = [name for name, model in raced.items() if model.engine.is_chain(design)]
     refit = dict.fromkeys(slow, max(1, -(-origins // _REFITS)))
@@ -140,6 +161,7 @@ def run(options: argparse.Namespace) -> None:
     write_table(scores.set_index("model"), files["scores.csv"])
     write_table(race.joint_scores(benchmark).set_index("model"), files["joint_scores.csv"])
     forecast = race.forecast(table.index[0], horizon, exog=exog, random_seed=options.seed)
+    forecast = in_file_units(forecast, panel)
     write_report(
         race, forecast, Path(options.file or "the bundled data").name, files["report.html"]
     )

@@ -3,28 +3,34 @@
 import argparse
 import dataclasses
 import sys
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pmbvar.briefing.effort import plan_effort
+from pmbvar.briefing.modelling import default_model, design_of, with_rules
 from pmbvar.cli import inputs
-from pmbvar.cli.models import DEFAULT_MODEL, make_spec
+from pmbvar.cli.models import make_spec
 from pmbvar.data.design import Design
 from pmbvar.data.future_exog import future_exog
+from pmbvar.describing.fitted import panel_of
+from pmbvar.describing.panel import Panel
 from pmbvar.errors import SpecError
 from pmbvar.results.fit import Fit, state_of
 from pmbvar.results.forecast import Forecast
 from pmbvar.runtime.alerts import warn, warn_of_no_effect
 from pmbvar.zoo import load
+from pmbvar.zoo.asymmetric_conjugate import AsymmetricConjugate
 from pmbvar.zoo.base.in_blocks import forecast_in_blocks
+from pmbvar.zoo.base.sampling import Sampling
 from pmbvar.zoo.base.spec import Spec
 from pmbvar.zoo.conjugate.spec import ConjugateSpec
 
 _SAMPLING = {
-    "draws": "draws in each chain (default: 1000)",
+    "draws": "draws in each chain (default: 1000, or for the default model by size)",
     "tune": "iterations to discard first",
     "chains": "number of chains",
     "thin": "keep every Nth draw",
@@ -41,17 +47,18 @@ _FOR_FITTING = (
     "start",
     "end",
     "transform",
+    "correct",
+    "second",
     "join",
     "quarterly",
     "all_rows",
 )
 
 
-def add_options(parser: argparse.ArgumentParser, model: str = DEFAULT_MODEL) -> None:
-    parser.set_defaults(usual_model=model)
+def add_options(parser: argparse.ArgumentParser) -> None:
     inputs.add_options(parser)
     group = parser.add_argument_group("model")
-    group.add_argument("--model", help=f"see 'pmbvar models' (default: {model})")
+    group.add_argument("--model", help="see 'pmbvar models'")
     group.add_argument("--lags", help="a number, or 'auto' to choose by marginal likelihood")
     group.add_argument("--max-lags", type=int, metavar="N", help="for auto (default: 8)")
     group.add_argument(
@@ -70,39 +77,49 @@ def for_saved_fit(options: argparse.Namespace, path: str) -> argparse.Namespace:
     return argparse.Namespace(**vars(options) | blank)
 
 
+def names_a_fit(options: argparse.Namespace) -> bool:
+    return str(options.file or "").lower().endswith(".nc")
+
+
 class Source:
     """Everything that can be checked before the fit is, so that a mistake costs no time."""
 
-    def __init__(self, options: argparse.Namespace, set_aside: Collection[str] = ()) -> None:
+    def __init__(
+        self,
+        options: argparse.Namespace,
+        set_aside: Collection[str] = (),
+        usual: Callable[[Panel], Spec] | None = None,
+        in_levels: bool = False,
+        like: Panel | None = None,
+    ) -> None:
+        """`usual` gives a command's own default model. The last two are as in `make_panel`."""
         self._options, self._saved = options, None
         self.exog: pd.DataFrame | None = None
         self.table: pd.DataFrame | None = None  # the whole file
+        self.remarks: list[str] = []  # for the output, on how other files were read
         self.reading, self._report = inputs.reading_options(options), ""
-        if options.max_lags is not None and options.lags != "auto":
+        if getattr(options, "max_lags", None) is not None and options.lags != "auto":
             warn("--max-lags has no effect without --lags auto.")
-        if (options.file or "").lower().endswith(".nc"):
-            if given := [name for name in _FOR_FITTING if getattr(options, name) not in (None, [])]:
-                raise SpecError(
-                    f"--{given[0].replace('_', '-')} does not apply to a saved fit, which is "
-                    "fitted already."
-                )
-            inputs.warn_of_unread(options, "a saved fit holds its data")
-            for name in ("demo", "drop_incomplete"):
-                if getattr(options, name):
-                    warn_of_no_effect(f"--{name.replace('_', '-')}", "a saved fit holds its data")
-            self._saved = load(options.file)
+        if names_a_fit(options):
+            self._saved = _open(options)
             self.design: Design = state_of(self._saved).design
+            self.panel, self.spec = panel_of(self.design), self._saved.spec
             return
-        spec = make_spec(options.model or options.usual_model, options.set)
-        spec = dataclasses.replace(spec, exclude=(*spec.exclude, *(options.exclude or ())))
-        self._data, self.exog, self._report, self.table = inputs.load(
-            options, self.reading, set_aside
+        self.panel, self.exog, self._report, self.table = inputs.load(
+            options, self.reading, set_aside, in_levels=in_levels, like=like
         )
-        spec = inputs.with_sample(spec, options, self._data)
-        self._spec = _with_lags(spec, options, self._data, self.exog)
-        self.design = self._spec.engine.design(self._data, self.exog)
+        data = self.panel.data
+        spec = make_spec(
+            options.model, options.set, usual(self.panel) if usual else default_model()
+        )
+        spec = dataclasses.replace(spec, exclude=(*spec.exclude, *(options.exclude or ())))
+        spec = with_rules(inputs.with_sample(spec, options, data.columns), self.panel)
+        self.spec = _with_lags(spec, options, data, self.exog)
+        self.design = design_of(self.spec, data, self.exog)
+        self._by_size = options.model is None and usual is None and options.draws is None
 
     def require_future(self, exog: object, horizon: int) -> None:
+        """For so many rows after the sample."""
         future_exog(exog, self.design, self.design.ahead(horizon))
 
     def require_transformed(self) -> None:
@@ -116,17 +133,23 @@ class Source:
         return self._with_report(fit.summary() if summary else self._name(state_of(fit).describe()))
 
     def _name(self, description: str) -> str:
-        return f"{type(self._saved.spec if self._saved else self._spec).__name__}: {description}"
+        return f"{type(self.spec).__name__}: {description}"
 
     def _with_report(self, fitted: object) -> str:
         return f"{self._report}\n{fitted}".lstrip()
 
-    def _sampling(self, rng: np.random.Generator) -> dict[str, Any]:
-        given = {k: value for k in _SAMPLING if (value := getattr(self._options, k)) is not None}
-        return given | {"random_seed": rng, "progressbar": sys.stderr.isatty()}
+    def _ready(self, rng: np.random.Generator) -> tuple[Design, Sampling]:
+        """The default model has the outlook's chains."""
+        options, engine = self._options, self.spec.engine
+        given = {k: value for k in _SAMPLING if (value := getattr(options, k)) is not None}
+        if self._by_size:
+            effort = plan_effort(self.design)
+            given = {"draws": effort.draws, "tune": effort.tune} | given
+        sampling = engine.sampling(**given, random_seed=rng, progressbar=sys.stderr.isatty())
+        return engine.prepare(self.design, sampling, options.tune), sampling
 
     def fit(self, rng: np.random.Generator) -> Fit:
-        fit = self._saved or self._spec.fit(self._data, self.exog, **self._sampling(rng))
+        fit = self._saved or self.spec.engine.fit(*self._ready(rng))
         if self._options.save:
             fit.save(self._options.save)
         return fit
@@ -135,14 +158,23 @@ class Source:
         self, rng: np.random.Generator, horizon: int, **future: Any
     ) -> tuple[Forecast, str]:
         """The forecast, and what `describe` would say."""
-        sampling = self._spec.engine.sampling(**self._sampling(rng))
-        design = self._spec.engine.prepare(self.design, sampling, self._options.tune)
-        forecast, description = forecast_in_blocks(self._spec, design, sampling, horizon, **future)
+        forecast, description = forecast_in_blocks(self.spec, *self._ready(rng), horizon, **future)
         return forecast, self._with_report(self._name(description))
 
     @property
     def is_saved(self) -> bool:
         return self._saved is not None
+
+
+def _open(options: argparse.Namespace) -> Fit:
+    if given := [name for name in _FOR_FITTING if getattr(options, name, None) not in (None, [])]:
+        what = "A second file" if given[0] == "second" else f"--{given[0].replace('_', '-')}"
+        raise SpecError(f"{what} does not apply to a saved fit, which is fitted already.")
+    inputs.warn_of_unread(options, "a saved fit holds its data")
+    for name in ("demo", "drop_incomplete"):
+        if getattr(options, name):
+            warn_of_no_effect(f"--{name.replace('_', '-')}", "a saved fit holds its data")
+    return load(options.file)
 
 
 def _with_lags(
@@ -156,8 +188,13 @@ def _with_lags(
         if not lags.isdecimal():
             raise SpecError(f"--lags must be a whole number of at least 1 or 'auto', not {lags!r}.")
         return dataclasses.replace(spec, lags=int(lags))
-    if not isinstance(spec, ConjugateSpec):
+    judge = spec
+    if not isinstance(spec, ConjugateSpec) and options.model is None:
+        sample = {
+            name: getattr(spec, name) for name in ("intercept", "exclude", "all_rows", "quarterly")
+        }
+        judge = AsymmetricConjugate(**sample)  # the nearest model that has a marginal likelihood
+    if not isinstance(judge, ConjugateSpec):
         raise SpecError(f"--lags auto needs a marginal likelihood; {type(spec).__name__} has none.")
-    return spec.select_lags(
-        data, exog, max_lags=8 if options.max_lags is None else options.max_lags
-    )
+    most = 8 if options.max_lags is None else options.max_lags
+    return dataclasses.replace(spec, lags=judge.select_lags(data, exog, max_lags=most).lags)

@@ -7,13 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pmbvar.briefing.conditioning import as_conditions
+from pmbvar.briefing.modelling import in_file_units
+from pmbvar.briefing.scenario import read_assumptions
 from pmbvar.cli import fitting, identifying, outputs
 from pmbvar.data import calendar
 from pmbvar.data.spans import MOST_PERIODS
-from pmbvar.errors import SpecError, whole_number
-from pmbvar.reading.scenarios import marked, read_scenario
+from pmbvar.data.transforms import LEVEL
+from pmbvar.describing.panel import Panel
+from pmbvar.describing.quoting import GROWTH, quote_of
+from pmbvar.errors import SpecError, listing, whole_number
+from pmbvar.reading.scenarios import read_scenario
 from pmbvar.results.aggregation import Aggregation
-from pmbvar.results.conditions import gather
 from pmbvar.results.forecast import Forecast
 from pmbvar.runtime.alerts import gathering, warn_of_no_effect
 from pmbvar.runtime.memory import TooLargeError
@@ -25,8 +30,10 @@ def register(add: Callable[..., argparse.ArgumentParser]) -> None:
     parser.set_defaults(run=run)
     fitting.add_options(parser)
     group = parser.add_argument_group("forecast")
-    group.add_argument("--horizon", type=int, default=8, help="periods to forecast (default: 8)")
-    group.add_argument("--scenario", metavar="FILE", help="future values to condition on")
+    group.add_argument("--horizon", type=int, default=8, help="periods after the latest row (8)")
+    group.add_argument("--scenario", metavar="FILE", help="future values, in the outlook's units")
+    group.add_argument("--growth", choices=GROWTH, help="how the scenario quotes growth")
+    group.add_argument("--extreme", action="store_true", help="accept an absurd scenario")
     group.add_argument("--show", choices=["levels", "year-on-year"], help="undo transformations")
     group.add_argument("--by", choices=["quarter", "year"], help="show their averages or figures")
     group.add_argument("--summary", action="store_true", help="print the fit's summary too")
@@ -41,25 +48,35 @@ def register(add: Callable[..., argparse.ArgumentParser]) -> None:
 
 
 def _scenario(options: argparse.Namespace, source: fitting.Source) -> dict[str, Any]:
-    """A column is a series, a series' name and " sd" or " average", or an exogenous regressor."""
+    """The file is read as the outlook reads it. A column may also be an exogenous regressor."""
     design, exog, reading = source.design, source.exog, source.reading
     if not options.scenario:
+        for name in (name for name in ("growth", "extreme") if getattr(options, name)):
+            warn_of_no_effect(f"--{name}", "there is no --scenario")
         return {"exog": exog}
-    periods = design.ahead(options.horizon)
-
+    periods = design.ahead(len(design.released) + options.horizon)
     table = read_scenario(options.scenario, reading, periods)
     reading.warn_of_idle()
-    if isinstance(table.index, pd.RangeIndex):
-        table.index = design.ahead(len(table))
-    soft, averaged = (marked(table, end, design.series) for end in (" sd", " average"))
     if future := [name for name in table if name in design.exog]:
         given = table[future].dropna(how="all")
+        if isinstance(table.index, pd.RangeIndex):
+            known = len(design.released_exog.dropna())
+            given.index = design.ahead(known + len(table))[known:][given.index]
         given = given.set_axis([calendar.locate(periods, at) for at in given.index])
         exog = given if exog is None else given.combine_first(exog)
-    conditions = table.drop(columns=[*soft, *averaged, *future])
-    sd, averages = (table[list(names)].rename(columns=names) for names in (soft, averaged))
-    gather(design, periods, conditions, sd, averages)
-    return {"exog": exog, "conditions": conditions, "condition_sd": sd, "averages": averages}
+    if future and len(future) == table.shape[1]:
+        return {"exog": exog}
+    timeline = design.data.index.append(periods)
+    quotes = {k: quote_of(source.panel, k, timeline, options.growth) for k in design.series}
+    assumptions = read_assumptions(table.drop(columns=future), quotes)
+    if options.growth and not any(one.figure.base for one in assumptions):
+        warn_of_no_effect("--growth", "the scenario has no growth rate")
+    for name in dict.fromkeys(one.series for one in assumptions):
+        grows = any(one.figure.base for one in assumptions if one.series == name)
+        unit = quotes[name].unit() if grows or not quotes[name].growth else "level"
+        yearly = "; a year's figure is on the year before" * grows
+        source.remarks.append(f"The scenario gives {name} in these units: {unit}{yearly}.")
+    return {"exog": exog, "conditions": as_conditions(assumptions, quotes, design, options.extreme)}
 
 
 def _forecast(
@@ -86,6 +103,22 @@ def _forecast(
     return forecast, source.describe(fit, options.summary)
 
 
+def _on_units(show: str | None, panel: Panel) -> list[str]:
+    stated = [
+        k for k, one in panel.meanings.items() if not one.chosen and panel.recipes[k] != LEVEL
+    ]
+    seasonal = [name for name, one in panel.meanings.items() if one.seasons]
+    if show:
+        said = f"The series are shown as {show}."
+    elif stated:
+        others = " The others are in the file's own units." * (len(stated) < len(panel.meanings))
+        said = f"These are shown as transformed, which --show can undo: {listing(stated)}.{others}"
+    else:
+        said = "The series are shown in the file's own units."
+    whole = [k for k in seasonal if show == "levels" or not (show or k in stated)]
+    return [said] + [f"The seasons of {listing(whole)} are put back, as in the file."] * bool(whole)
+
+
 def run(options: argparse.Namespace) -> None:
     horizon, rng = (
         whole_number("--horizon", options.horizon, 1, MOST_PERIODS),
@@ -97,17 +130,20 @@ def run(options: argparse.Namespace) -> None:
     if structural and not (options.scenario and "shocks" in structural):
         raise SpecError("A structural scenario needs --scenario, and --shocks to bring it about.")
     future = _scenario(options, source) | structural
-    source.require_future(future["exog"], horizon)
+    rows = len(source.design.released) + horizon
+    source.require_future(future["exog"], rows)
     if options.show:
         source.require_transformed()
     if options.by:
         with gathering():  # fail before the fit
             Aggregation(
-                source.design.data.index, source.design.ahead(horizon), options.by[0].upper()
+                source.panel.data.index, source.design.ahead(rows)[-horizon:], options.by[0].upper()
             )
     forecast, description = _forecast(options, source, rng, future)
     if options.show:
         forecast = forecast.levels() if options.show == "levels" else forecast.year_on_year()
+    else:
+        forecast = in_file_units(forecast, source.panel)
     if options.by:
         forecast = forecast.by_quarter() if options.by == "quarter" else forecast.by_year()
     table = forecast.summary()
@@ -115,15 +151,8 @@ def run(options: argparse.Namespace) -> None:
         table["baseline"] = forecast.baseline.summary()["50%"]
     written = outputs.write(options, table, forecast.plot)
     print(description)
-    if source.design.memory:
-        print(
-            f"The series are shown as {options.show}."
-            if options.show
-            else "The series are shown as transformed, which --show can undo."
-        )
+    print(*_on_units(options.show, source.panel), *source.remarks, sep="\n")
     if (surprise := forecast.surprise) is not None:
-        if surprise["shock_size"] > 5 and source.design.memory:
-            print("A scenario's values are those of the transformed series, not their levels.")
         print(
             f"The scenario needs shocks of {surprise['shock_size']:.1f} sd; one as far from the "
             f"baseline has probability {surprise['p_value']:.2g}."

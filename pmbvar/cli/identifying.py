@@ -7,6 +7,7 @@ import pandas as pd
 
 from pmbvar.cli import inputs
 from pmbvar.cli.fitting import Source
+from pmbvar.describing.headlines import by_speed
 from pmbvar.errors import DataError, SpecError, naming, require_known, whole_number
 from pmbvar.identification.assumptions import Assumptions
 from pmbvar.identification.scheme import MOST_HORIZON
@@ -36,11 +37,11 @@ def names(text: str, series: list[str]) -> list[str]:
     return [text] if text in series else [name.strip() for name in text.split(",")]
 
 
-def open_source(options: argparse.Namespace) -> Source:
+def open_source(options: argparse.Namespace, **how: Any) -> Source:
     """The instruments' columns in the data's file are not among the series."""
     whole_number("--sign-horizon", options.sign_horizon, 0, MOST_HORIZON)
     columns = [word.rpartition("=")[2].strip() for word in options.instrument or ()]
-    return Source(options, set_aside=() if options.instrument_file else columns)
+    return Source(options, set_aside=() if options.instrument_file else columns, **how)
 
 
 def keywords(options: argparse.Namespace, source: Source) -> dict[str, Any]:
@@ -68,6 +69,8 @@ def keywords(options: argparse.Namespace, source: Source) -> dict[str, Any]:
         chosen.setdefault("max_share", {})[name] = {"cumulative": span} if summed else span
     if inputs.reads_more(options) and not getattr(options, "scenario", None):
         source.reading.warn_of_idle()
+    if not chosen.keys() - {"sign_horizon"} and (options.command == "responses" or options.shocks):
+        chosen["order"] = [name for group in by_speed(source.panel.meanings) for name in group]
     with gathering():
         known = Assumptions(**chosen).scheme(source.design).names + list(source.design.exog)
     if options.shocks is not None:

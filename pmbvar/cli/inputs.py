@@ -1,43 +1,58 @@
-"""The options that choose a file, its series and its period."""
+"""The options that choose a file, its series and its period, and that correct its description."""
 
 import argparse
 import dataclasses
+import re
 from collections.abc import Collection
-from pathlib import PurePath
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from pmbvar import datasets
 from pmbvar.data import calendar
-from pmbvar.data.joining import join
 from pmbvar.data.quarters import quarterly_columns
-from pmbvar.data.transforms import transform
-from pmbvar.errors import DataError, SpecError, listing, naming, require_known
+from pmbvar.data.transforms import Recipe, apply_recipe, read_recipe
+from pmbvar.describing.corrections import ENTRIES, OF_PERIODS, read_corrections, warn_of_unchosen
+from pmbvar.describing.description import account_of
+from pmbvar.describing.inputs import Input, joined, narrowed, read_input
+from pmbvar.describing.panel import Panel, make_panel
+from pmbvar.errors import DataError, SpecError, naming, require_known
 from pmbvar.reading.download import is_url
-from pmbvar.reading.fred import apply_codes, read_source
 from pmbvar.reading.options import Options
-from pmbvar.reading.stages import Reading
 from pmbvar.runtime.alerts import warn, warn_of_no_effect
 from pmbvar.zoo.base.spec import Spec
 
 _FOR_ANY_FILE = ("encoding", "decimal", "dayfirst", "missing")  # a scenario's too
 _FOR_THE_DATA = ("sheet", "header", "frequency", "refresh")
 FOR_READING = (*_FOR_ANY_FILE, *_FOR_THE_DATA)
+_DEMOS = {
+    "macro": datasets.us_macro,
+    "quarterly": datasets.us_quarterly,
+    "monthly": datasets.us_monthly,
+}
+_CORRECTION = re.compile(rf"(.+?):\s*({'|'.join(ENTRIES)})\s*=(.*)")
 
 
 class Loaded(NamedTuple):
-    data: pd.DataFrame  # the chosen sample
+    panel: Panel  # of the chosen sample
     exog: pd.DataFrame | None  # over the whole file
     report: str  # what was read
     table: pd.DataFrame  # the whole file
 
 
-def add_options(parser: argparse.ArgumentParser, whole_file: bool = False) -> None:
-    """A command for the `whole_file` has no option to set columns aside."""
+def add_options(
+    parser: argparse.ArgumentParser, whole_file: bool = False, for_model: bool = True
+) -> None:
+    """A command for the `whole_file` has no option to set columns aside, and takes two files."""
     parser.add_argument("file", nargs="?", help="CSV, Excel or FRED-QD/MD file, or its URL")
     group = parser.add_argument_group("data")
-    group.add_argument("--demo", action="store_true", help="use the bundled US data")
+    group.add_argument(
+        "--demo",
+        nargs="?",
+        const="macro",
+        choices=list(_DEMOS),
+        help="use bundled US data: quarterly or monthly to 2026, or by default macro, to 2009",
+    )
     group.add_argument("--sheet", help="sheet of a workbook (default: the first visible)")
     group.add_argument("--encoding", help="of a CSV file, such as cp1251")
     group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="if it is ambiguous")
@@ -50,25 +65,32 @@ def add_options(parser: argparse.ArgumentParser, whole_file: bool = False) -> No
     )
     group.add_argument("--missing", action="append", metavar="CODE", help="such as -999")
     group.add_argument("--refresh", action="store_true", help="download an address again")
+    group.add_argument(
+        "--correct", action="append", metavar="A:ENTRY=VALUE", help="such as GDP:stored=log"
+    )
     group.add_argument("--transform", action="append", metavar="A,B=HOW", help="such as GDP=growth")
     group.add_argument("--join", metavar="FILE", help="quarterly series to add to monthly ones")
-    group.add_argument(
-        "--quarterly", action="append", metavar="A,B=RULE", help="growth, mean, sum or last"
-    )
-    group.add_argument(
-        "--all-rows",
-        action=argparse.BooleanOptionalAction,
-        help="keep the rows before a series starts (default: for minnesota-sv)",
-    )
-    group.add_argument("--exclude", action="append", metavar="SPAN", help="such as 2020Q2:2020Q4")
-    names = {"metavar": "A,B", "action": "extend", "nargs": "+", "default": []}
-    group.add_argument("--series", help="series to model, in order (default: all)", **names)  # type: ignore[arg-type]
+    names: dict[str, Any] = {"metavar": "A,B", "action": "extend", "nargs": "+", "default": []}
+    group.add_argument("--series", help="series to model, in order (default: all)", **names)
     group.add_argument("--start", help="first period to use, such as 1985Q1")
     group.add_argument("--end", help="last period to use")
-    parser.set_defaults(exog=[])
+    parser.set_defaults(exog=[], drop_incomplete=False, second=None, whole_file=whole_file)
+    if for_model:
+        group.add_argument(
+            "--quarterly", action="append", metavar="A,B=RULE", help="growth, mean, sum or last"
+        )
+        group.add_argument(
+            "--all-rows",
+            action=argparse.BooleanOptionalAction,
+            help="keep the rows before a series starts (the default)",
+        )
+        group.add_argument(
+            "--exclude", action="append", metavar="SPAN", help="such as 2020Q2:2020Q4"
+        )
     if whole_file:
+        parser.add_argument("second", nargs="?", help="a quarterly file beside a monthly one")
         return
-    group.add_argument("--exog", help="exogenous columns; later rows give their future", **names)  # type: ignore[arg-type]
+    group.add_argument("--exog", help="exogenous columns; later rows give their future", **names)
     group.add_argument(
         "--drop-incomplete", action="store_true", help="leave out series with gaps, naming them"
     )
@@ -93,48 +115,93 @@ def warn_of_unread(options: argparse.Namespace, reason: str) -> None:
             warn_of_no_effect(f"--{name}", reason)
 
 
-def load(options: argparse.Namespace, reading: Options, set_aside: Collection[str] = ()) -> Loaded:
-    table = _read(options, reading, set_aside)
+def read(options: argparse.Namespace, reading: Options) -> Input:
+    if bool(options.demo) == (options.file is not None):
+        raise SpecError("Name one data file, or use --demo.")
+    if options.demo:
+        warn_of_unread(options, "--demo reads no file")
+        found = [read_input(_DEMOS[options.demo](), reading, title="the bundled data")]
+    else:
+        found = [read_input(options.file, reading, options.refresh)]
+    for option, path in (("The second file", options.second), ("--join", options.join)):
+        if path:
+            with naming(option):
+                more = read_input(path, reading.for_scenario(), options.refresh and is_url(path))
+            found.append(more if options.whole_file else _to_join(options, more, found[0]))
     if not (options.demo or reads_more(options)):
         reading.warn_of_idle()
-    exog = columns(options.exog, table)
-    series = columns(options.series, table) or [k for k in table if k not in (*exog, *set_aside)]
-    first, last = (
-        None if text is None else calendar.locate(table.index, text, side)
-        for text, side in ((options.start, "start"), (options.end, "end"))
+    return joined(found)
+
+
+def _to_join(options: argparse.Namespace, quarterly: Input, monthly: Input) -> Input:
+    """Just its series that an option names, if any is."""
+    assigned = (*(options.quarterly or ()), *(options.transform or ()))
+    words = [*options.series, *options.exog, *(word.rpartition("=")[0] for word in assigned)]
+    named = {getattr(options, "of", None), *words}
+    named |= {name.strip() for word in words for name in word.split(",")}
+    kept = [name for name in quarterly.levels if name in named and name not in monthly.levels]
+    return narrowed(quarterly, kept, None, None) if kept else quarterly
+
+
+def load(
+    options: argparse.Namespace,
+    reading: Options,
+    set_aside: Collection[str] = (),
+    *,
+    settle: bool = True,
+    in_levels: bool = False,
+    like: Panel | None = None,
+) -> Loaded:
+    """To `settle` is to stop at any open question. The rest is as in `make_panel`."""
+    given = read(options, reading)
+    known = list(given.levels.columns)
+    transform = assignments(options, "transform", "HOW, such as GDP=growth", known)
+    said = read_corrections(corrections(options, known), known)
+    exog, named = columns(options.exog, known), columns(options.series, known)
+    aside = [*exog, *(name for name in set_aside if name in known)]
+    if not (series := named or [name for name in known if name not in aside]):
+        raise DataError("No series is left to model, because all of them are set aside.")
+    warn_of_unchosen(series, [name for name in transform if name not in aside], said)
+    sample = narrowed(given, series, options.start, options.end)
+    leading = [options.of] if options.command == "nowcast" and options.of in series else []
+    panel = make_panel(sample, transform, said, [*named, *leading], leading, in_levels, like)
+    panel = _without_gaps(panel, options.start is None) if options.drop_incomplete else panel
+    table = _as_stated(given, aside, transform)
+    report = "\n".join([*given.accounts, *account_of(panel, briefly=True)])
+    return Loaded(
+        panel.settled() if settle else panel, table[exog] if exog else None, report, table
     )
-    data = table.loc[first:last, series]
-    if exog and last is None:
-        data = data.loc[: data.last_valid_index()]  # the rows after it hold only future exog
-    if options.drop_incomplete and first is None:
-        # Differencing empties the first row or two of most series, which should not count as gaps.
-        counts = data.drop(columns=quarterly_columns(data)).iloc[:3].count(axis=1).to_numpy()
-        spoilt = int(counts.argmax()) if len(data) else 0
-        if spoilt:
-            data = data.iloc[spoilt:]
-            start = calendar.label(data.index[0])
-            warn(f"The sample starts at {start}, because earlier rows are incomplete.")
-    if not len(data):
-        span = " to ".join(calendar.label(table.index[i]) for i in (0, -1))
-        raise DataError(f"--start and --end leave no rows: the file covers {span}.")
-    if options.drop_incomplete and (gaps := _has_gaps(data)).any():
-        if gaps.all():
-            raise DataError("Every series has a gap. Choose fewer periods with --start and --end.")
-        left_out = ", ".join(data.columns[gaps])
-        warn(f"Missing values leave out {gaps.sum()} of the series: {left_out}.")
-        data = data.loc[:, ~gaps]
-    source = "the bundled data" if options.demo else PurePath(options.file).name
-    source += f" and {PurePath(options.join).name}" if options.join else ""
-    report = f"Read {table.shape[1]} series from {source}: {calendar.describe(table.index)}."
-    return Loaded(data, table[exog] if exog else None, report, table)
 
 
-def _has_gaps(data: pd.DataFrame) -> pd.Series:
+def _as_stated(given: Input, names: list[str], transform: dict[str, str]) -> pd.DataFrame:
+    """A column that is not modelled gets only a transformation that the user or its code names."""
+    table, quarterly = given.levels.copy(), quarterly_columns(given.levels)
+    for name in names:
+        if how := transform.get(name, given.codes.get(name)):
+            if not isinstance(how, Recipe):
+                how = read_recipe(name, how, table.index, 3 if name in quarterly else 1)
+            table[name] = apply_recipe(given.levels[name], how)
+    return table.mask(given.blanked)[~given.blanked.to_numpy().all(axis=1)]
+
+
+def _without_gaps(panel: Panel, may_start_later: bool) -> Panel:
+    data, quarterly = panel.data, list(panel.quarterly)
+    # Differencing empties the first row or two of most series, which should not count as gaps.
+    counts = data.drop(columns=quarterly).iloc[:3].count(axis=1).to_numpy()
+    if may_start_later and (spoilt := int(counts.argmax())):
+        data = data.iloc[spoilt:]
+        start = calendar.label(data.index[0])
+        warn(f"The sample starts at {start}, because earlier rows are incomplete.")
     gaps = data.isna().any()
-    if quarterly := quarterly_columns(data):
+    if quarterly:
         figures = data.loc[data.index.month % 3 == 0, quarterly]
         gaps[quarterly] = figures.iloc[2:].isna().any()  # differences empty the first two
-    return gaps
+    if gaps.all():
+        raise DataError("Every series has a gap. Choose fewer periods with --start and --end.")
+    if gaps.any():
+        left_out = ", ".join(data.columns[gaps])
+        warn(f"Missing values leave out {gaps.sum()} of the series: {left_out}.")
+    return panel.narrowed_to(data.loc[:, ~gaps])
 
 
 def assignments(
@@ -154,63 +221,32 @@ def assignments(
     return chosen
 
 
-def with_sample[M](model: M, options: argparse.Namespace, data: pd.DataFrame) -> M:
+def corrections(options: argparse.Namespace, known: Collection[str]) -> dict[str, dict[str, str]]:
+    """From the words A,B:ENTRY=VALUE. Periods that are given for one entry add up."""
+    found: dict[str, dict[str, str]] = {}
+    for word in options.correct or ():
+        if not (parts := _CORRECTION.fullmatch(word)):
+            raise SpecError(
+                f"--correct needs SERIES:ENTRY=VALUE, such as GDP:stored=log, not {word!r}. The "
+                f"entries are {', '.join(ENTRIES)}."
+            )
+        entry, value = parts[2], parts[3].strip()
+        for name in columns([parts[1]], known):
+            entries = found.setdefault(name, {})
+            if entries.get(entry, value) != value and entry not in OF_PERIODS:
+                warn_of_no_effect(f"--correct {name}:{entry}={entries[entry]}", "it is given again")
+            adds = entry in entries and entry in OF_PERIODS
+            entries[entry] = f"{entries[entry]},{value}" if adds else value
+    return found
+
+
+def with_sample[M](model: M, options: argparse.Namespace, series: Collection[str]) -> M:
     """With --all-rows, and for a spec --quarterly."""
     settings: dict[str, object] = {} if options.all_rows is None else {"all_rows": options.all_rows}
-    rules = assignments(options, "quarterly", "RULE, such as GDP=growth", data.columns)
+    rules = assignments(options, "quarterly", "RULE, such as GDP=growth", series)
     if rules and isinstance(model, Spec):
         settings["quarterly"] = {**(model.quarterly or {}), **rules}
     return dataclasses.replace(model, **settings)  # type: ignore[type-var]
-
-
-def _read(
-    options: argparse.Namespace, reading: Options, set_aside: Collection[str]
-) -> pd.DataFrame:
-    """In a FRED file, --transform replaces a series' code."""
-    if options.demo == (options.file is not None):
-        raise SpecError("Name one data file, or use --demo.")
-    if options.demo:
-        warn_of_unread(options, "--demo reads no file")
-        found = [Reading(datasets.us_macro(), None)]
-    else:
-        found = [read_source(options.file, reading, options.refresh, need_codes=False)]
-    if options.join:
-        with naming("--join"):
-            found.append(_to_join(options, reading.for_scenario(), found[0].frame))
-    known = [name for one in found for name in one.frame]
-    chosen = assignments(options, "transform", "HOW, such as GDP=growth", known)
-    for name, how in chosen.items():
-        used = [*columns(options.series + options.exog, known), *set_aside]
-        if options.series and name not in used:
-            warn_of_no_effect(f"--transform {name}={how}", f"{name} is not among --series")
-    tables = []
-    for one, path in zip(found, (options.file, options.join), strict=False):
-        own = {name: how for name, how in chosen.items() if name in one.frame}
-        if one.codes is None:
-            tables.append(transform(one.frame, own) if own else one.frame)
-        else:
-            with naming(path):
-                tables.append(apply_codes(one, own))
-    return join(*tables) if options.join else tables[0]
-
-
-def _to_join(options: argparse.Namespace, reading: Options, monthly: pd.DataFrame) -> Reading:
-    """Its series that the monthly file lacks; or just those that an option names, if any is."""
-    frame, codes = read_source(
-        options.join, reading, options.refresh and is_url(options.join), False
-    )
-    assigned = (*(options.quarterly or ()), *(options.transform or ()))
-    words = [*options.series, *options.exog, *(word.rpartition("=")[0] for word in assigned)]
-    named = {
-        getattr(options, "of", None),
-        *words,
-        *(k.strip() for w in words for k in w.split(",")),
-    }
-    own = [name for name in frame if name not in monthly]
-    if not (kept := [name for name in own if name in named]) and len(own) < frame.shape[1]:
-        warn(f"Both files have {listing(frame.columns.drop(own))}, so the monthly values are used.")
-    kept = kept or own
-    return Reading(frame[kept], codes and {name: codes[name] for name in kept if name in codes})
 
 
 def columns(words: list[str], known: Collection[str]) -> list[str]:

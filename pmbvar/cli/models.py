@@ -8,13 +8,12 @@ import textwrap
 from collections.abc import Callable
 from typing import Any
 
+from pmbvar.briefing.modelling import default_model
 from pmbvar.errors import SpecError, require_known
 from pmbvar.runtime.alerts import warn_of_no_effect
 from pmbvar.zoo import models
 from pmbvar.zoo.base.settings import TYPES
 from pmbvar.zoo.base.spec import Spec
-
-DEFAULT_MODEL = "asymmetric-conjugate"
 
 
 def register(add: Callable[..., argparse.ArgumentParser]) -> None:
@@ -23,19 +22,16 @@ def register(add: Callable[..., argparse.ArgumentParser]) -> None:
 
 def run(options: argparse.Namespace) -> None:
     for name, model in models().items():
-        print(name + " (default)" * (name == DEFAULT_MODEL))
+        print(name + " (default)" * (model is type(default_model())))
         about = (inspect.getdoc(model) or name).splitlines()[0]
         settings = f"Settings: {', '.join(field.name for field in dataclasses.fields(model))}"
         for text in (about, settings):
             print(textwrap.fill(text, 96, initial_indent="    ", subsequent_indent="    "))
 
 
-def make_spec(name: str, assignments: list[str]) -> Spec:
-    """The model `name` (or its class name), with settings written as FIELD=VALUE."""
-    known = models()
-    plain = name.lower().replace("_", "").replace("-", "")
-    name = next((key for key in known if key.replace("-", "") == plain), name)
-    require_known([name], known, "model")
+def make_spec(name: str | None, assignments: list[str], usual: Spec) -> Spec:
+    """The model `name` (or its class name), or else the `usual` one, with settings FIELD=VALUE."""
+    kind = type(usual) if name is None else _named(name)
     settings: dict[str, Any] = {}
     for assignment in assignments:
         field, equals, text = assignment.partition("=")
@@ -45,8 +41,15 @@ def make_spec(name: str, assignments: list[str]) -> Spec:
         if settings.get(field, value) != value:
             warn_of_no_effect(f"--set {field}={settings[field]}", f"{field} is given again")
         settings[field] = value
-    require_known(settings, [field.name for field in dataclasses.fields(known[name])], "setting")
-    return known[name](**settings)
+    require_known(settings, [field.name for field in dataclasses.fields(kind)], "setting")
+    return dataclasses.replace(usual, **settings) if name is None else kind(**settings)
+
+
+def _named(name: str) -> type[Spec]:
+    known, plain = models(), name.lower().replace("_", "").replace("-", "")
+    name = next((key for key in known if key.replace("-", "") == plain), name)
+    require_known([name], known, "model")
+    return known[name]
 
 
 def _value(text: str) -> Any:

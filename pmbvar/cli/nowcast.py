@@ -1,13 +1,16 @@
 """`pmbvar nowcast`: a series in the quarters that are not yet published, and why that changed."""
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from pmbvar.briefing.modelling import in_file_units
+from pmbvar.briefing.nowcasting import news_in_file_units, nowcasts
 from pmbvar.cli import fitting, outputs
 from pmbvar.data import calendar, spans
 from pmbvar.data.design import Design
@@ -15,7 +18,7 @@ from pmbvar.data.transforms import MEMORY
 from pmbvar.data.updates import compare
 from pmbvar.errors import DataError, SpecError, naming, require_known
 from pmbvar.results.display import summarise
-from pmbvar.results.fit import Fit
+from pmbvar.results.fit import Fit, state_of
 from pmbvar.results.news import News
 from pmbvar.runtime.threads import generator
 
@@ -28,7 +31,7 @@ _MOST_PRINTED = 20
 def register(add: Callable[..., argparse.ArgumentParser]) -> None:
     parser = add("nowcast", help="estimate the current quarter, and explain a change in that")
     parser.set_defaults(run=run)
-    fitting.add_options(parser, "minnesota-sv")
+    fitting.add_options(parser)
     group = parser.add_argument_group("nowcast")
     group.add_argument("--of", required=True, metavar="SERIES", help="such as GDP")
     group.add_argument("--period", help="such as 2016Q2 (default: the quarters around today)")
@@ -61,21 +64,26 @@ def _text(period: object) -> str:
     return calendar.label(period).removeprefix("row ")
 
 
-def _older(options: argparse.Namespace) -> fitting.Source | None:
+def _sources(options: argparse.Namespace) -> tuple[fitting.Source, fitting.Source | None]:
+    """Today's data, and any older ones. The two are prepared alike, as a saved fit was."""
     if not options.since:
         if options.news:
             raise SpecError("--news needs --since, the older data whose change it explains.")
-        return None
+        return fitting.Source(options), None
     older, *joined = options.since
     if older.lower().endswith(".nc") and not joined:
-        return fitting.Source(fitting.for_saved_fit(options, older))
+        saved = fitting.Source(fitting.for_saved_fit(options, older))
+        return fitting.Source(
+            options, like=replace(saved.panel, levels=saved.panel.levels[[]])
+        ), saved
     if len(joined) != bool(options.join):
         raise SpecError(
             "--since needs the older file, and with --join the older quarterly file after it. "
             "A saved fit stands for both."
         )
-    given = {"file": older, "join": joined[0] if joined else None, "demo": False, "save": None}
-    return fitting.Source(argparse.Namespace(**vars(options) | given))
+    given = {"file": older, "join": joined[0] if joined else None, "demo": None, "save": None}
+    source, earlier = fitting.Source(options), argparse.Namespace(**vars(options) | given)
+    return source, fitting.Source(earlier, like=source.panel)
 
 
 def _explanation(news: News, since: str, mean: float) -> str:
@@ -91,16 +99,25 @@ def _explanation(news: News, since: str, mean: float) -> str:
     return "\n".join(filter(None, lines)) + "\n"
 
 
-def _fan(fit: Fit, series: str, horizon: int, exog: object, rng: np.random.Generator) -> "Figure":
-    forecast = fit.forecast(horizon, exog=exog, random_seed=rng)
+def _fan(
+    fit: Fit, source: fitting.Source, series: str, horizon: int, rng: np.random.Generator
+) -> "Figure":
+    horizon = max(horizon - len(source.design.released), 1)
+    forecast = in_file_units(fit.forecast(horizon, exog=source.exog, random_seed=rng), source.panel)
     by_quarter = calendar.frequency(forecast.periods) == "M" and not forecast.periods[-1].month % 3
     return (forecast.by_quarter() if by_quarter else forecast).plot(series, history=16)
 
 
+def _table(series: str, draws: Mapping[str, Any]) -> pd.DataFrame:
+    columns = summarise(np.stack([np.ravel(one) for one in draws.values()], axis=1))
+    index = pd.MultiIndex.from_product([[series], list(draws)], names=["series", "time"])
+    return pd.DataFrame(columns, index)
+
+
 def run(options: argparse.Namespace) -> None:
     outputs.check_destinations(options)
-    rng, source, series = generator(options.seed), fitting.Source(options), options.of
-    design = source.design
+    rng, (source, older), series = generator(options.seed), _sources(options), options.of
+    design, panel = source.design, source.panel
     with naming("--of must be among the series that are fitted"):
         require_known([series], design.series, "series", DataError)
     usual, current = _periods(design, series)
@@ -109,19 +126,29 @@ def run(options: argparse.Namespace) -> None:
     source.require_future(source.exog, max(horizon, len(design.released)))
     newer = pd.concat([design.data, design.released])
     newer.attrs = {MEMORY: design.memory}
-    if older := _older(options):
+    if older:
         with naming(f"--since {options.since[0]}"):  # fail before the fits
             compare(older.design, newer)
     fit = source.fit(rng)
-    draws = [fit.nowcast(series, one, exog=source.exog, random_seed=rng) for one in periods]
-    columns = summarise(np.stack([one.to_numpy().ravel() for one in draws], axis=1))
-    index = pd.MultiIndex.from_product([[series], periods], names=["series", "time"])
-    table, explained = pd.DataFrame(columns, index), ""
+    in_file: Mapping[str, Any]
+    if series in panel.converted:
+        in_file, growth, unit = nowcasts(state_of(fit), panel, series, periods, source.exog, rng)
+    else:
+        in_file = {k: fit.nowcast(series, k, exog=source.exog, random_seed=rng) for k in periods}
+        growth, unit = {}, ""
+    table, explained = _table(series, in_file), ""
+    if growth:
+        explained = f"\nAs growth, in {unit}:\n{outputs.formatted(_table(series, growth))}\n"
     if older:
-        news = older.fit(rng).news(newer, series, current, exog=source.exog)
-        explained = "\n" + _explanation(news, options.since[0], table["mean"][series, current])
+        before = older.fit(rng)
+        if series in panel.converted:
+            vintages = older.panel, panel, newer
+            news = news_in_file_units(state_of(before), *vintages, series, current, source.exog)
+        else:
+            news = before.news(newer, series, current, exog=source.exog)
+        explained += "\n" + _explanation(news, options.since[0], table["mean"][series, current])
         if options.news:
             outputs.write_table(news.table.set_index("series"), options.news)
-    plot = news.plot if older else lambda: _fan(fit, series, horizon, source.exog, rng)
+    plot = news.plot if older else lambda: _fan(fit, source, series, horizon, rng)
     written = outputs.write(options, table, plot)
     print(f"{source.describe(fit)}\n\n{outputs.formatted(table)}\n{explained}{written}", end="")

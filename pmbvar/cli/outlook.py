@@ -8,16 +8,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from pmbvar import datasets
-from pmbvar.briefing.inputs import Input, joined, read_input, without_secrets
+from pmbvar.briefing.modelling import default_model
 from pmbvar.briefing.outlook import make_outlook
 from pmbvar.briefing.preparation import Request
-from pmbvar.briefing.quoting import GROWTH
 from pmbvar.cli import inputs
 from pmbvar.cli.models import make_spec
-from pmbvar.errors import SpecError
-from pmbvar.reading.download import is_url
-from pmbvar.reading.options import Options
+from pmbvar.describing.description import account_of
+from pmbvar.describing.inputs import without_secrets
+from pmbvar.describing.quoting import GROWTH
 from pmbvar.reading.scenarios import read_scenario
 from pmbvar.runtime.alerts import noting, warn
 from pmbvar.zoo.base.spec import Spec
@@ -29,7 +27,6 @@ def register(add: Callable[..., argparse.ArgumentParser]) -> None:
     parser = add("outlook", help="forecast a whole file, and write a page for a committee")
     parser.set_defaults(run=run)
     inputs.add_options(parser, whole_file=True)
-    parser.add_argument("second", nargs="?", help="a quarterly file beside a monthly one")
     group = parser.add_argument_group("outlook")
     group.add_argument(
         "--output", type=Path, default=Path("outlook"), metavar="FOLDER", help="(outlook)"
@@ -47,12 +44,13 @@ def register(add: Callable[..., argparse.ArgumentParser]) -> None:
         "--event", action="append", default=[], metavar="TEXT", help="such as 'CPI > 4 in 2027'"
     )
     group.add_argument("--scenario", metavar="FILE", help="future values, in the outlook's units")
+    group.add_argument("--extreme", action="store_true", help="accept an absurd scenario")
     group.add_argument("--since", metavar="FOLDER", help="an earlier outlook: say what changed")
     group.add_argument(
         "--backtest", type=int, metavar="N", help="origins of the backtest; 0 skips it"
     )
     group = parser.add_argument_group("model")
-    group.add_argument("--model", default="minnesota-sv", help="see 'pmbvar models' (minnesota-sv)")
+    group.add_argument("--model", help="see 'pmbvar models', which marks the default")
     group.add_argument("--lags", type=int, metavar="N", help="(default: the model's own)")
     group.add_argument(
         "--set", action="append", default=[], metavar="FIELD=VALUE", help="a setting of the model"
@@ -66,25 +64,9 @@ def register(add: Callable[..., argparse.ArgumentParser]) -> None:
     group.add_argument("--seed", type=int, default=0, metavar="N", help="random seed (default: 0)")
 
 
-def _read(options: argparse.Namespace, reading: Options) -> Input:
-    if options.demo == (options.file is not None):
-        raise SpecError("Name a data file, or use --demo.")
-    if options.demo:
-        inputs.warn_of_unread(options, "--demo reads no file")
-        found = [read_input(datasets.us_macro(), reading, title="the bundled data")]
-    else:
-        found = [read_input(options.file, reading, options.refresh)]
-    for path in filter(None, (options.second, options.join)):
-        found.append(read_input(path, reading.for_scenario(), options.refresh and is_url(path)))
-    if not (options.demo or options.scenario):
-        reading.warn_of_idle()
-    return joined(found)
-
-
 def _spec(options: argparse.Namespace, table: pd.DataFrame) -> Spec:
-    """Every model uses all the rows here, unless it is told not to."""
     spec, stated = (
-        make_spec(options.model, options.set),
+        make_spec(options.model, options.set, default_model()),
         [one.partition("=")[0].strip() for one in options.set],
     )
     if options.lags is not None and "lags" in stated:
@@ -93,9 +75,8 @@ def _spec(options: argparse.Namespace, table: pd.DataFrame) -> Spec:
         spec,
         lags=spec.lags if options.lags is None else options.lags,
         exclude=(*spec.exclude, *(options.exclude or ())),
-        all_rows=spec.all_rows or not {"all_rows", "all-rows"} & set(stated),
     )
-    return inputs.with_sample(spec, options, table)
+    return inputs.with_sample(spec, options, table.columns)
 
 
 def run(options: argparse.Namespace) -> None:
@@ -107,11 +88,12 @@ def run(options: argparse.Namespace) -> None:
         return table
 
     with noting(notes):
-        given = _read(options, reading)
+        given = inputs.read(options, reading)
         known = list(given.levels.columns)
         request = Request(
             of=options.of and inputs.columns(options.of, known),
             transform=inputs.assignments(options, "transform", "HOW, such as GDP=growth", known),
+            corrections=inputs.corrections(options, known),
             series=inputs.columns(options.series, known) if options.series else None,
             start=options.start,
             end=options.end,
@@ -120,6 +102,7 @@ def run(options: argparse.Namespace) -> None:
             growth=options.growth,
             events=options.event,
             scenario=scenario if options.scenario else None,
+            extreme=options.extreme,
             since=options.since,
             backtest=options.backtest,
             draws=options.draws,
@@ -130,15 +113,15 @@ def run(options: argparse.Namespace) -> None:
     files = options.file, options.second, options.join, options.scenario
     command = shlex.join(["pmbvar", *map(without_secrets, options.words)])
     try:
-        result = make_outlook(given, request, options.output, files, notes, command)
+        result, panel = make_outlook(given, request, options.output, files, notes, command)
     except KeyboardInterrupt:
         if any((options.output / "backtest").glob("*")):
             warn("The backtest's finished parts are kept, and the same command resumes it.")
         raise
-    print(*given.accounts, sep="\n")
+    print(*given.accounts, *account_of(panel)[:_MOST_CHOICES_SHOWN], sep="\n")
     chosen = result.series[~result.series.index.isin([*given.codes, *(request.transform or ())])]
     if len(chosen):
-        print("\nThese transformations were chosen. Change any with --transform.")
+        print("\nThese transformations were chosen. Change any with --correct or --transform.")
         for name, row in chosen[:_MOST_CHOICES_SHOWN].iterrows():
             print(f"  {name}: {row['transformation']}, because {row['reason']}.")
         if len(chosen) > _MOST_CHOICES_SHOWN:

@@ -1,7 +1,7 @@
 """Writing the command's tables and figures."""
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -54,7 +54,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 def check_destinations(options: argparse.Namespace) -> None:
     taken = {
         real_path(path): "the data"
-        for path in (options.join, *(getattr(options, "since", None) or ()))
+        for path in (options.join, options.second, *(getattr(options, "since", None) or ()))
         if path
     }
     for name in ("scenario", "restrictions", "instrument_file"):
@@ -110,3 +110,8 @@ def formatted(table: pd.DataFrame) -> str:
     parts = [rounded(rows) for _, rows in table.groupby("series", sort=False)]
     with pd.option_context("display.max_colwidth", None):
         return str(pd.concat(parts).to_string(col_space=8))
+
+
+def left_aligned(rows: Sequence[Sequence[str]], gap: str = "  ") -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(gap.join(map(str.ljust, row, widths)).rstrip() for row in rows)

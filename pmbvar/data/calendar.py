@@ -63,6 +63,21 @@ def per_year(index: pd.Index) -> int:
     return counts[kind]
 
 
+def rows_a_year(index: pd.Index) -> float:
+    """`per_year`, but trading days are counted, since holidays take some."""
+    if isinstance(index, pd.DatetimeIndex) and (days := (index[-1] - index[0]).days) >= 365:
+        return float((len(index) - 1) * 365.25 / days)
+    return per_year(index)
+
+
+def year_earlier(index: pd.Index) -> np.ndarray:
+    """The row a year before each, or else a negative one. Days go by the calendar."""
+    if frequency(index)[0] not in "Db":
+        return np.arange(len(index)) - per_year(index)
+    days = pd.DatetimeIndex(to_coordinate(index))
+    return np.asarray(days.searchsorted(days - pd.DateOffset(years=1), "right") - 1)
+
+
 def following(index: pd.Index, count: int) -> pd.Index:
     """The `count` periods after the end of `index`."""
     return span(index, index[-1], count + 1)[1:]

@@ -6,6 +6,7 @@ import pandas as pd
 
 from pmbvar.data import calendar
 from pmbvar.data.checks import as_frame
+from pmbvar.data.labels import labels_of, with_labels
 from pmbvar.data.transforms import LEVEL, MEMORY, Source, only, remembered, transform
 from pmbvar.errors import DataError, listing
 
@@ -32,7 +33,7 @@ def join(monthly: pd.DataFrame, quarterly: pd.DataFrame) -> pd.DataFrame:
         spread = {name: _monthly(source, quarters.index) for name, source in known.items()}
         own = {name: source for name, source in spread.items() if name in quarters}
         table.attrs[MEMORY] = json.dumps(spread | remembered(_memory(monthly)) | own)
-    return table
+    return with_labels(table, labels_of(monthly) | labels_of(quarterly))
 
 
 def _memory(table: pd.DataFrame) -> str:
@@ -49,4 +50,4 @@ def _monthly(source: Source, like: pd.Index) -> Source:
     index = calendar.span(like, calendar.locate(like, source.first), len(source.values))
     levels = _by_month(pd.Series(source.values, index, float))
     recipe = LEVEL if source.recipe == LEVEL else source.recipe._replace(every=3)
-    return Source(recipe, str(levels.index[0]), levels.tolist())
+    return Source(recipe, str(levels.index[0]), levels.tolist(), source.meaning)

@@ -1,20 +1,24 @@
 """What remembered levels say of transformed series: totals across gaps, and the way back."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
+from pmbvar.data import calendar
 from pmbvar.data.history import History, Rule
 from pmbvar.data.holes import Total
+from pmbvar.data.meaning import GROWTHS, LOGS, restored
 from pmbvar.data.quarters import WEIGHTS
 from pmbvar.data.transforms import LEVEL, Source, SourceFinder, remembered
 from pmbvar.errors import DataError, listing
+from pmbvar.naming.clues import RATES, YEAR, read_clues
 from pmbvar.runtime.alerts import warn
 
 _MOST_TERMS = 6
+_FLEETING = 0.7  # an autocorrelation that few levels are below
 _DIFFERENCED = ("mean", "growth", "change in growth")  # a quarter's mean, differenced 0 to 2 times
 # How a quarter's level is made from its months', by the differences taken and the figure's rule.
 _OF_LEVELS = {(1, "growth"): "mean", (1, "sum"): "last", (2, "change in growth"): "mean"}
@@ -22,14 +26,43 @@ _OF_LEVELS = {(1, "growth"): "mean", (1, "sum"): "last", (2, "change in growth")
 
 def likely_rules(memory: str | None, frame: pd.DataFrame, names: Sequence[str]) -> dict[str, str]:
     """For quarterly series whose levels are taken to be the means of their months."""
-    finder = SourceFinder(remembered(memory if names else None), frame.index)
-    rules = dict.fromkeys(names, "mean")
+    finder, rules = SourceFinder(remembered(memory if names else None), frame.index), {}
+    for name in names:
+        source = None
+        with suppress(DataError):
+            source = finder.find(name, frame[name])
+        recipe = source.recipe if source else LEVEL
+        grows = recipe.step == "level" and _holds_growth(name, frame[name].dropna(), source)
+        rules[name] = _DIFFERENCED[min(2, recipe.differences + (recipe.step == "ratio" or grows))]
+    return rules
+
+
+def without_transformations(
+    memory: str | None, frame: pd.DataFrame, names: Sequence[str]
+) -> list[str]:
+    """Those whose rule rests on their names and values alone."""
+    finder, guessed = SourceFinder(remembered(memory if names else None), frame.index), list(names)
     for name in names:
         with suppress(DataError):
-            if source := finder.find(name, frame[name]):
-                recipe = source.recipe
-                rules[name] = _DIFFERENCED[recipe.differences + (recipe.step == "ratio")]
-    return rules
+            source = finder.find(name, frame[name])
+            if source and (source.meaning or source.recipe.differences):
+                guessed.remove(name)
+    return guessed
+
+
+def _holds_growth(name: str, values: pd.Series, source: Source | None) -> bool:
+    """From quarter to quarter. Growth on the year is the mean of its months, as a level is."""
+    if source and source.recipe.differences:
+        return False
+    clues = read_clues(name)
+    if source and source.meaning and (meaning := restored(source.meaning)).form != "level":
+        plain = not meaning.seasons and meaning.notation != "index"  # or it has more to it
+        return meaning.form in GROWTHS and meaning.form != YEAR and plain
+    if clues.span == YEAR or clues.kind in (*RATES, "survey") or values.abs().median() > 40:
+        return False
+    signed = values.min() < 0 < values.max()
+    fleeting = len(values) > 3 and values.autocorr() < _FLEETING
+    return clues.change or (signed and (clues.kind != "unknown" or fleeting))
 
 
 def totals_across_gaps(
@@ -83,7 +116,7 @@ def as_of(memory: str | None, frame: pd.DataFrame, stops: Mapping[str, int]) -> 
         levels = known[name].levels(frame.index[: max(stops[name], 1)])
         if isinstance(frame.index, pd.DatetimeIndex):
             levels = levels.asfreq("B")
-        kept[name] = known[name]._replace(values=levels.tolist())
+        kept[name] = known[name]._replace(values=levels.tolist(), meaning=None)
     return json.dumps(kept) if kept else None
 
 
@@ -131,27 +164,56 @@ def sources(memory: str | None, history: pd.DataFrame) -> dict[str, Source]:
 
 
 def undo(
-    memory: str | None, history: History, paths: np.ndarray
+    memory: str | None, history: History, paths: np.ndarray, only: Collection[str] | None = None
 ) -> tuple[History, np.ndarray, np.ndarray]:
-    """The levels of `history` and of paths (s, T, n) after it, and which are ratios."""
-    past, paths, table = history.copy(), paths.copy(), history.table
-    relative = np.zeros(table.shape[1], dtype=bool)
-    for name, source in sources(memory, table).items():
-        j, (step, _, multiple, _) = table.columns.get_loc(name), source.recipe
-        before, after = history.paths(name) / multiple, paths[..., j] / multiple
-        if source.recipe == LEVEL:
+    """`history` and paths (s, T, n) after it in the units that they came in, and which are ratios.
+
+    With `only`, the other series stay as they are.
+    """
+    found = sources(memory, history.table if only is None else history.table[list(only)])
+    past, paths, relative, converted = _to_levels(found, history, paths)
+    index = past.table.index
+    timeline = index.append(calendar.following(index, paths.shape[1]))
+    for name, fields in ((k, found[k].meaning) for k in converted if found[k].meaning):
+        meaning, j = restored(fields or {}), past.table.columns.get_loc(name)
+        if not meaning.converts:
             continue
+        before, every = past.paths(name), 3 if name in past.quarterly else 1
+        tail = np.hstack([np.broadcast_to(before[:, -1:], (len(paths), 1)), paths[..., j]])
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            past.put(name, meaning.as_in_file(before, index, every))
+            paths[..., j] = meaning.as_in_file(tail, timeline[len(index) - 1 :], every)[:, 1:]
+        if every > 1 and meaning.chained:
+            past.quarterly[name] = Rule("growth", "percent")
+        elif every > 1 and meaning.form in LOGS:
+            past.quarterly[name] = past.quarterly[name]._replace(scale="plain")
+    return past, paths, relative
+
+
+def _to_levels(
+    found: Mapping[str, Source], history: History, paths: np.ndarray
+) -> tuple[History, np.ndarray, np.ndarray, list[str]]:
+    """With which series are ratios, and which now hold their levels."""
+    past, paths, table = history.copy(), paths.copy(), history.table
+    relative, converted = np.zeros(table.shape[1], dtype=bool), []
+    for name, source in found.items():
+        j, (step, differences, multiple, _) = table.columns.get_loc(name), source.recipe
+        before, after = history.paths(name) / multiple, paths[..., j] / multiple
         with np.errstate(over="ignore", invalid="ignore"):
-            if name not in history.quarterly:
+            if (step, differences) == LEVEL[:2]:
+                pass
+            elif name not in history.quarterly:
                 before, after = integrate(source, table[name], before, after)
             elif kind := rule_of_levels(name, source, history.quarterly[name].kind):
                 before, after = _monthly_levels(source, table[name], kind, before, after)
                 past.quarterly[name] = Rule(kind, "log" if step == "log" else "plain")
             else:
                 continue
-        past.put(name, before)
+        if source.recipe != LEVEL:
+            past.put(name, before)
         paths[..., j], relative[j] = after, step != "level"
-    return past, paths, relative
+        converted.append(name)
+    return past, paths, relative, converted
 
 
 def annual_changes(

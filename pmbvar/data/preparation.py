@@ -90,11 +90,11 @@ def with_quarters(
     found = [name for name in quarters.quarterly_columns(frame) if name not in given]
     frame = quarters.at_quarter_ends(frame, [*given, *found])
     rules = levels.likely_rules(memory, frame, list(found))
-    if guessed := [name for name in found if rules[name] == "mean"]:
+    for name in levels.without_transformations(memory, frame, found):
+        taken = "a growth rate" if rules[name] == "growth" else "the mean of its months"
         warn_unless_muted(
-            f"Series {listing(map(repr, guessed))} has one value a quarter, which is taken to be "
-            "the mean of its months. For a growth rate, set "
-            f'quarterly={{"{guessed[0]}": "growth"}} (--quarterly {guessed[0]}=growth). The other '
+            f"Series {name!r} has one value a quarter, which is taken to be {taken}. To give its "
+            f'rule, set quarterly={{"{name}": "growth"}} (--quarterly {name}=growth). The other '
             'rules are "mean", "sum" and "last".'
         )
     return frame, rules | dict(given)

@@ -12,6 +12,8 @@ import pandas as pd
 
 from pmbvar.data import calendar
 from pmbvar.data.checks import as_frame
+from pmbvar.data.labels import labels_of, with_labels
+from pmbvar.data.meaning import Meaning
 from pmbvar.data.quarters import at_quarter_ends, quarterly_columns
 from pmbvar.errors import DataError, SpecError, listing, require_known
 
@@ -31,6 +33,7 @@ class Source(NamedTuple):
     recipe: Recipe
     first: str
     values: list[float]
+    meaning: dict | None = None  # the fields of a `Meaning`, if the series was described
 
     def levels(self, like: pd.Index) -> pd.Series:
         """Up to the end of `like`; none if that is another kind of calendar."""
@@ -118,11 +121,14 @@ def transform(levels: pd.DataFrame, how: Mapping[str, str | int] | str | int) ->
     recipes = {
         k: read_recipe(k, v, frame.index, 3 if k in quarterly else 1) for k, v in chosen.items()
     }
-    return with_recipes(frame, recipes, earlier)
+    return with_labels(with_recipes(frame, recipes, earlier), labels_of(levels))
 
 
 def with_recipes(
-    frame: pd.DataFrame, recipes: dict[str, Recipe], earlier: dict[str, Source]
+    frame: pd.DataFrame,
+    recipes: dict[str, Recipe],
+    earlier: dict[str, Source],
+    meanings: Mapping[str, Meaning] | None = None,
 ) -> pd.DataFrame:
     """`earlier` are the sources that the table already remembers."""
     result = pd.DataFrame(
@@ -132,15 +138,14 @@ def with_recipes(
     recipes = ({} if earlier else dict.fromkeys(frame.columns, LEVEL)) | recipes
     whole = frame.asfreq("B") if isinstance(frame.index, pd.DatetimeIndex) else frame
     sources = {k: Source(one, str(frame.index[0]), whole[k].tolist()) for k, one in recipes.items()}
+    sources |= {k: sources[k]._replace(meaning=v._asdict()) for k, v in (meanings or {}).items()}
     result.attrs[MEMORY] = json.dumps(earlier | sources)
     return result
 
 
 def remembered(memory: str | None) -> dict[str, Source]:
     entries = json.loads(memory or "{}").items()
-    return {
-        name: Source(Recipe(*fields), first, values) for name, (fields, first, values) in entries
-    }
+    return {name: Source(Recipe(*fields), *rest) for name, (fields, *rest) in entries}
 
 
 class SourceFinder:

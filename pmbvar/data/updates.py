@@ -13,6 +13,7 @@ from pmbvar.data.exog import rows_for
 from pmbvar.data.holes import Total
 from pmbvar.data.preparation import known_totals
 from pmbvar.data.quarters import at_quarter_ends
+from pmbvar.data.rebasing import find_rebasing
 from pmbvar.data.transforms import MEMORY
 from pmbvar.errors import DataError, listing
 from pmbvar.runtime.alerts import warn
@@ -76,6 +77,11 @@ def warn_of_revised_exog(design: Design, exog: object) -> None:
             )
 
 
+def _has_a_new_base(old: pd.Series, new: pd.Series) -> bool:
+    """An index, which is far from zero, may move little beside its spread when it is rebased."""
+    return bool(old.min() > 4 * old.diff().abs().max()) and find_rebasing(old, new) is not None
+
+
 def _aligned(design: Design, old: pd.DataFrame, newer: object) -> pd.DataFrame:
     """On the old rows and those after them. Where it starts later, the old values stand."""
     new = as_frame(newer, "newer_data")
@@ -99,7 +105,8 @@ def _aligned(design: Design, old: pd.DataFrame, newer: object) -> pd.DataFrame:
         )
     new, old, earlier = new.reindex(timeline), old.reindex(timeline), timeline < new.index[0]
     change = (new - old).abs()
-    for name in old.columns[(change.median() > old.std() / 2) & (change.count() > 2)]:
+    unlike = (change.median() > old.std() / 2) & (change.count() > 2)
+    for name in (name for name in old if unlike[name] or _has_a_new_base(old[name], new[name])):
         raise DataError(
             f"The newer values of {name!r} differ from the fit's throughout, as if it were rebased "
             "or transformed in another way. Transform it as before, or fit the model again."

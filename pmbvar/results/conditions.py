@@ -20,9 +20,9 @@ class Conditions(NamedTuple):
     totals: list[Total]
     sd: np.ndarray
     released: int
-    # For conditions that the totals only approximate: by how much each of the scenario's is missed,
-    # in the totals' units, given the draws of the sample's holes and the paths (s, time, series).
-    shortfall: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+    # Where the scenario's totals only approximate its figures: by how much each exceeds its figure,
+    # given the draws of the sample's holes and the paths (s, time, series).
+    bias: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
 
 
 def gather(

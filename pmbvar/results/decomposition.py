@@ -141,6 +141,17 @@ class Decomposition:
         return shown | ({other: np.sum(list(parts.values()), axis=0)} if parts else {}), other
 
 
+def partly_in_levels(
+    fitted: Decomposition, levels: Decomposition, names: list[str]
+) -> Decomposition:
+    """The responses in `levels` for these series, and those in `fitted` for the others."""
+    result, chosen = copy.copy(fitted), fitted.draws["series"].isin(names)
+    result.draws = fitted.draws.where(~chosen, levels.draws.to_numpy())
+    result._titles = {name: title for name, title in levels._titles.items() if name in names}
+    result._in_levels = None
+    return result
+
+
 def describe(draws: xr.DataArray, acceptance_rate: float, first_stage: pd.DataFrame | None) -> str:
     text = f"{draws.name} ({', '.join(f'{dim}: {size}' for dim, size in draws.sizes.items())})"
     if acceptance_rate < 1:

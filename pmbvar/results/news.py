@@ -70,9 +70,16 @@ class Impacts(NamedTuple):
 
 
 def explain(
-    fit: Fitted, newer: object, series: str, period: object, exog: Any, progressbar: bool
+    fit: Fitted,
+    newer: object,
+    series: str,
+    period: object,
+    exog: Any,
+    progressbar: bool,
+    target: Total | None = None,
 ) -> News:
-    design, target = fit.design, spans.figure(fit.design, series, period)
+    """Of the series' figure for that period, or else of another `target`."""
+    design, target = fit.design, target or spans.figure(fit.design, series, period)
     update = compare(design, newer)
     for given in (newer, exog):
         warn_of_revised_exog(design, given)

@@ -1,6 +1,7 @@
 """Conditional forecasts: for each draw, the exact Gaussian given some future values."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,11 @@ from scipy.special import chdtrc, logsumexp
 from pmbvar.kernels.roots import lower_and_rows
 from pmbvar.kernels.triangular import invert_lower
 from pmbvar.results.conditions import Conditions
+from pmbvar.results.gaussian_errors import Errors
 from pmbvar.results.structural_scenarios import Drivers
-from pmbvar.results.var import VAR, effects
+from pmbvar.results.var import VAR, Means, effects
+
+_MOST_ROUNDS, _TOLERANCE = 60, 1e-9  # of the corrections for a bias
 
 
 class _Terms:
@@ -38,6 +42,20 @@ class Scenario(NamedTuple):
     kept: np.ndarray  # which draws these are
 
 
+def _run(
+    means: Means,
+    errors: Errors,
+    history: np.ndarray,
+    exog: np.ndarray,
+    normals: np.ndarray,
+    reach: int,
+    change: np.ndarray,
+) -> np.ndarray:
+    moved = normals.copy()
+    moved[:, :reach] += change.reshape(len(moved), reach, -1)
+    return means.run(history, exog, errors.apply(moved))
+
+
 def simulate(
     var: VAR,
     history: np.ndarray,
@@ -55,6 +73,7 @@ def simulate(
     back = max(0, -int(terms.period.min()))
     paths, tests = np.empty((2, len(var.means.coefs), len(exog), n)), []
     each, first = len(terms.period) * (4 * reach * n + count), given.released
+    biases = np.zeros((paths.shape[1], count - first))
     pieces: Iterable[slice] = var.pieces(each)
     if drivers:
         pieces = drivers.identifier.blocks("Scenario", paths.shape[1], reach, each)
@@ -75,24 +94,35 @@ def simulate(
         )
         gap = surprise - (weights @ normals[:, :reach].reshape(size, -1, 1))[..., 0]
         gap -= given.sd * rng.standard_normal(gap.shape)
-        whitened = invert_lower(chol) @ np.stack([gap, gap, surprise], axis=2)
+        inverse = invert_lower(chol)
+        whitened = inverse @ np.stack([gap, gap, surprise], axis=2)
         whitened[:, first:, 1] = 0
-        changes = directions[..., : weights.shape[2]].mT @ whitened[..., :2]
+        if given.bias:  # further columns give the change that raises each condition by one
+            whitened = np.concatenate([whitened, inverse[..., first:]], axis=2)
+        changes = directions[..., : weights.shape[2]].mT @ np.delete(whitened, 2, axis=2)
         squares = needed = (whitened[:, first:, 2] ** 2).sum(axis=1)
         if drivers:
-            left = chol[:, first:, first:] @ whitened[:, first:, ::2]  # given the released data
+            # The gaps that are left, given the released data.
+            left = chol[:, first:, first:] @ np.delete(whitened, 1, axis=2)[:, first:]
             driven, lengths = drivers.changes(piece, errors, weights, left)
             changes[..., 0], needed = changes[..., 1] + driven[..., 0], lengths[:, 1]
-        for kind in range(2):
-            moved = normals.copy()
-            moved[:, :reach] += changes[..., kind].reshape(size, reach, -1)
-            paths[kind, piece] = means.run(history, exog, errors.apply(moved))
+            changes[..., 2:] = driven[..., 2:]
+        run = partial(_run, means, errors, history, exog, normals, reach)
+        paths[0, piece], paths[1, piece] = run(changes[..., 0]), run(changes[..., 1])
+        for _ in range(_MOST_ROUNDS if given.bias else 0):
+            assert given.bias
+            bias = np.nan_to_num(given.bias(means.missing, paths[0, piece]))
+            if np.abs(bias - biases[piece]).max() <= _TOLERANCE * np.abs(bias).max():
+                break
+            biases[piece] = bias
+            paths[0, piece] = run(changes[..., 0] + (changes[..., 2:] @ bias[..., None])[..., 0])
         log_sd = np.log(np.einsum("sii->si", chol)[:, first:]).sum(axis=1)
         tests.append([squares, needed, log_sd])
+    exact = values + np.pad(biases, [(0, 0), (first, 0)])
     for kind, used in enumerate((count, first)):  # remove the rounding error
-        for one, sd in zip(given.totals[:used], given.sd, strict=False):
+        for at, (one, sd) in enumerate(zip(given.totals[:used], given.sd, strict=False)):
             if len(one.weights) == 1 and not sd:
-                paths[kind][:, one.last, one.series] = one.value
+                paths[kind][:, one.last, one.series] = exact[:, at]
     kept = drivers.identifier.kept if drivers else np.ones(paths.shape[1], bool)
     (squares, needed, log_sd), free = np.concatenate(tests, axis=1)[:, kept], count - first
     log_density = (

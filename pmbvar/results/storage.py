@@ -15,7 +15,7 @@ from pmbvar.runtime.files import PathLike, atomic_write, existing_file
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.sheltered_file import sheltered
 
-FORMAT_VERSION = 2  # which adds holes, with their totals
+FORMAT_VERSION = 3  # 2 added holes with their totals, and 3 the series' meanings
 _GROUP = "pmbvar"
 
 

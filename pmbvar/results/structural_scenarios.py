@@ -52,8 +52,8 @@ class Drivers:
         """The least changes in the normals that close `gaps`, and the changes' squared lengths.
 
         `weights` (s, conditions, normals) make the conditions from the normals, and `gaps` is
-        (s, the scenario's conditions, 2): for the path drawn, and for the mean. The released values
-        stay as they are.
+        (s, the scenario's conditions, 2 or more): for the path drawn, for the mean, and any others.
+        The released values stay as they are.
         """
         size, released, sd = len(weights), self._given.released, self._given.sd
         reach = weights.shape[2] // errors.width

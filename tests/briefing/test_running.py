@@ -10,7 +10,7 @@ import pytest
 import pmbvar
 from pmbvar.briefing import preparation
 from pmbvar.briefing.effort import plan_effort
-from pmbvar.briefing.inputs import without_secrets
+from pmbvar.describing.inputs import without_secrets
 from pmbvar.cli import main
 from pmbvar.evaluation import execution
 from pmbvar.zoo import models

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import pmbvar
 from pmbvar.briefing import names
 from pmbvar.briefing.choosing import choose_transformation, multiple_of_logs
-from pmbvar.briefing.quoting import GROWTH, Quote
+from pmbvar.describing.quoting import GROWTH, Quote
 from pmbvar.data.transforms import Recipe, apply_recipe
 from tests.briefing.economy import economy, fred_file, mixed, quick
 from tests.conftest import real_data

@@ -12,7 +12,10 @@ import numpy as np
 import pandas as pd
 
 from pmbvar.data import calendar
+from pmbvar.data.meaning import Meaning
 from pmbvar.data.transforms import Recipe
+from pmbvar.describing.panel import Panel
+from pmbvar.naming.clues import ANNUALISED, PERIOD, YEAR
 
 GROWTH = ("annualised", "year-on-year", "period")
 RECENT = 6  # own periods before the forecast, in which a figure that was filled is still listed
@@ -47,7 +50,12 @@ class Quote:
     levels: pd.Series  # to the end of the forecast, with NaN where they are not known
     recipe: Recipe  # from one own period to the next; its step is "level" or "log"
     growth: str | None  # one of `GROWTH`, or None if the level is quoted
+    meaning: Meaning
     given_unit: str = ""  # of the level, where it is known
+
+    @property
+    def title(self) -> str:
+        return self.meaning.title
 
     @property
     def frequency(self) -> str:
@@ -67,6 +75,9 @@ class Quote:
         return int(np.flatnonzero(self.levels.notna())[-1]) + 1
 
     def unit(self, view: str | None = None) -> str:
+        return self.bare_unit(view) + ", seasonally adjusted" * bool(self.meaning.seasons)
+
+    def bare_unit(self, view: str | None = None) -> str:
         period = _PERIODS.get(view or "", self.period)
         if self.growth is None:
             return self.given_unit or "level"
@@ -93,11 +104,15 @@ class Quote:
         texts = list(map(str, labels.date if isinstance(labels, pd.DatetimeIndex) else labels))
         if growth is None:
             return list(map(Figure, texts, spans))
-        year = 1 if view == "u" else calendar.per_year(labels)
-        back, power = year if growth == "year-on-year" else 1, year if growth == "annualised" else 1
+        earlier, power = np.arange(len(spans)) - 1, 1.0
+        if growth == "year-on-year" and view != "u":
+            earlier = calendar.year_earlier(labels)
+        elif growth == "annualised" and view != "u":
+            power = calendar.rows_a_year(labels[: self.released] if view == "b" else labels)
         return [
-            Figure(text, rows, base, power)
-            for text, rows, base in zip(texts[back:], spans[back:], spans, strict=False)
+            Figure(text, rows, spans[at], power)
+            for text, rows, at in zip(texts, spans, earlier, strict=True)
+            if at >= 0
         ]
 
     def is_released(self, figure: Figure) -> bool:
@@ -162,6 +177,38 @@ class Quote:
             response = response.cumsum()
         scale = figure.power * (100 if self.logged else 1) / self.recipe.multiple
         return tuple((scale * response).tolist())
+
+
+def quote_of(panel: Panel, name: str, timeline: pd.Index, growth: str | None) -> Quote:
+    """`timeline` has the rows of the sample and of the forecast. `growth` is the user's wish."""
+    series, recipe = panel.own_levels(name, timeline), panel.recipes[name]._replace(every=1)
+    meaning, period = panel.meanings[name], _PERIODS.get(calendar.frequency(series.index)[0])
+    if recipe.step == "ratio":
+        unit = "% on the previous period, averaged over any longer one"
+        return Quote(name, series, Recipe("level", 1, 0.01), None, meaning, unit)
+    if meaning.as_growth:
+        return Quote(name, series, recipe, _growth(series, meaning, growth), meaning)
+    spans = {
+        PERIOD: f" on the previous {period or 'period'}",
+        ANNUALISED: ", annualised",
+        YEAR: " on a year earlier",
+    }
+    unit = f"%{spans.get(meaning.form, '')}" * meaning.is_rate
+    return Quote(name, series, recipe, None, meaning, unit)
+
+
+def _growth(series: pd.Series, meaning: Meaning, wanted: str | None) -> str:
+    """A series that is stored as growth is quoted as it is stored."""
+    frequency = calendar.frequency(series.index)[0]
+    if frequency in "uY":
+        return "period"
+    if wanted:
+        return wanted
+    if meaning.chained:
+        return "annualised" if meaning.form == ANNUALISED else "period"
+    if frequency == "Q":
+        return "annualised"
+    return "year-on-year" if series.count() > 2 * calendar.per_year(series.index) else "period"
 
 
 def values_of(figures: list[Figure], levels: np.ndarray, first: int) -> np.ndarray:

@@ -1,0 +1,123 @@
+"""Judge every series of a table, each in the company of the others."""
+
+import re
+from collections.abc import Collection, Mapping
+
+import pandas as pd
+
+from pmbvar.data.labels import Label
+from pmbvar.data.meaning import LOGS
+from pmbvar.data.transforms import Recipe, apply_recipe, read_recipe
+from pmbvar.describing import faults
+from pmbvar.describing.cleaning import cleaned
+from pmbvar.describing.corrections import Correction
+from pmbvar.describing.inputs import Input
+from pmbvar.describing.judging import Judged, Stated, judge
+from pmbvar.describing.shape import Shape
+from pmbvar.describing.storage import Company, judge_storage
+from pmbvar.errors import DataError, SpecError
+from pmbvar.naming.clues import Clues, read_clues
+from pmbvar.runtime.alerts import warn
+
+_FIRST = -1000  # the rank of a series whose kind the user names, which makes it the headline
+_IN_LOGS = {"in-logs": "log", "in-100-logs": "100 x log"}  # transformations that name a storage
+
+
+def own_periods(series: pd.Series, quarterly: bool) -> pd.Series:
+    """A quarterly series of a monthly table, by quarter."""
+    if not quarterly:
+        return series
+    series = series[series.index.month % 3 == 0]
+    return series.set_axis(series.index.asfreq("Q"))
+
+
+def judge_all(
+    given: Input,
+    names: list[str],
+    quarterly: Collection[str],
+    transform: Mapping[str, object],
+    corrections: Mapping[str, Correction],
+    in_levels: bool,
+) -> dict[str, Judged]:
+    """The levels that it returns have no breaks and no seasons."""
+    written, stated, said, clues = {}, {}, {}, {}
+    for name in names:
+        said[name], asked = _as_storage(corrections.get(name, Correction()), transform.get(name))
+        written[name] = own_periods(given.levels[name], name in quarterly)
+        stated[name] = _stated(written[name], asked, given.codes.get(name), said[name])
+        clues[name] = _clues(name, given.labels.get(name, Label()), said[name], len(names) == 1)
+    alone = [judge_storage(clues[name], Shape(written[name]), Company()) for name in names]
+    sure = [one for one in alone if not one.rival]
+    company = Company(
+        any(one.form in LOGS for one in sure), any(one.notation == "decimal" for one in sure)
+    )
+    judged = {k: judge(written[k], clues[k], company, stated[k], said[k], in_levels) for k in names}
+
+    def in_rows(series: pd.Series, name: str) -> pd.Series:
+        return series.set_axis(series.index.asfreq("M", "end")) if name in quarterly else series
+
+    steps = {k: faults.changes(one.levels, one.meaning.relative) for k, one in judged.items()}
+    moved = pd.DataFrame({k: in_rows(faults.extremes(one), k) for k, one in steps.items()})
+    crises = faults.crises(moved.reindex(given.levels.index))
+    for name, one in judged.items():
+        if name in given.meanings and name not in (*corrections, *transform):
+            known = stated[name]
+            assert known is not None
+            levels = in_rows(written[name], name)
+            judged[name] = Judged(levels, given.meanings[name], known.recipe, [])
+            continue
+        crisis = own_periods(crises[name], name in quarterly)
+        meaning, questions = cleaned(
+            one.levels, written[name], one.meaning, said[name], clues[name].adjusted, crisis
+        )
+        index = one.levels.index
+        levels = in_rows(pd.Series(meaning.adjusted(one.levels.to_numpy(), index), index), name)
+        judged[name] = Judged(levels, meaning, one.recipe, [*one.questions, *questions])
+    return judged
+
+
+def _as_storage(correction: Correction, asked: object) -> tuple[Correction, object]:
+    if form := _IN_LOGS.get(re.sub("[ _]", "-", str(asked).lower())):
+        return correction._replace(stored=(form, "percent"), modelled="growth"), None
+    return correction, asked
+
+
+def _clues(name: str, label: Label, correction: Correction, alone: bool) -> Clues:
+    """The heading of a table with one series describes that series."""
+    notes = (*label.notes, label.heading) if alone else label.notes
+    clues = read_clues(name, correction.title or label.title, notes, label.heading)
+    if correction.kind is None:
+        return clues
+    return clues._replace(kind=correction.kind, rank=_FIRST, source="your correction")
+
+
+def _stated(
+    written: pd.Series, asked: object, code: str | Recipe | None, correction: Correction
+) -> Stated | None:
+    name = str(written.name)
+
+    def recipe(how: object) -> Recipe:
+        if isinstance(how, Recipe):
+            return how._replace(every=1)
+        return read_recipe(name, how, written.index, 1)
+
+    if asked is not None and isinstance(correction.modelled, str):
+        raise SpecError(
+            f"Series {name!r} has both a transformation and an entry modelled. Keep one."
+        )
+    if asked is not None:
+        apply_recipe(written, recipe(asked))
+        return Stated(recipe(asked), "you asked for it")
+    if code is None or isinstance(correction.modelled, str):
+        return None
+    coded = recipe(code)
+    try:
+        apply_recipe(written, coded)
+    except DataError:
+        warn(
+            f"Series {name!r} is not always positive, so its code {code} cannot be applied. "
+            "Its difference is modelled instead."
+        )
+        return Stated(recipe("difference"), f"its code {code} needs positive values")
+    known = isinstance(code, Recipe)
+    return Stated(coded, "the table came with it" if known else f"its code is {code}")

@@ -1,0 +1,133 @@
+"""How a series is stored: as a level, in logarithms, as a rate or as growth."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pmbvar.data.meaning import GROWTHS, LOGS
+from pmbvar.describing.logarithms import multiple_of, odds_of_logarithms
+from pmbvar.describing.shape import Shape, autocorrelation
+from pmbvar.naming.clues import MARKET_PRICES, PERIOD, RATES, YEAR, Clues
+
+_SURE_ODDS = 8.0
+_DECIMAL_BELOW = 0.2  # no ordinary growth or inflation in percent a year is typically so small
+_LOW_INFLATION = 1.25  # percent, which may be that of a quarter or of a year
+
+
+class Stored(NamedTuple):
+    form: str
+    notation: str
+    evidence: str
+    rival: str | None = None  # another reading that the evidence does not rule out
+
+
+class Company(NamedTuple):
+    """What the table's other series show of its author's habits."""
+
+    logarithms: bool = False
+    decimals: bool = False
+
+
+def judge_storage(clues: Clues, shape: Shape, company: Company) -> Stored:
+    if _holds_growth(clues, shape):
+        return _growth(clues, shape, company)
+    if clues.kind in RATES and not shape.surely_a_level and not clues.logarithm:
+        return _rate(clues, shape, company)
+    if clues.kind == "survey":
+        return Stored("level", "percent", "")
+    if clues.percent and shape.largest <= 100 and not shape.steady:
+        return Stored("rate", "percent", "its units are percent")
+    return _level(clues, shape, company)
+
+
+def _near_100(shape: Shape) -> bool:
+    return shape.positive and 97 < shape.typical < 135 and not shape.steady
+
+
+def _holds_growth(clues: Clues, shape: Shape) -> bool:
+    if clues.kind in (*RATES, "survey"):
+        return False
+    if clues.against_100 and _near_100(shape):
+        return True
+    if shape.surely_a_level or (shape.large and (clues.based or not shape.positive)):
+        return False
+    if clues.change:
+        return not (shape.large and shape.smooth) or (clues.span is not None and _near_100(shape))
+    if clues.kind not in ("output", "prices") or clues.logarithm == 1:
+        return False
+    return not shape.like_a_level or (clues.percent and not shape.large)
+
+
+def _growth(clues: Clues, shape: Shape, company: Company) -> Stored:
+    form = clues.span or (YEAR if shape.per_year == 1 else GROWTHS[0])
+    said = f"its labels say {clues.span or 'growth'}" if clues.change else "it is too rough a level"
+    if _near_100(shape) and (clues.against_100 or shape.smooth):
+        return Stored(form, "index", f"{said}, against 100")
+    yearly = shape.typical * (shape.per_year if form == PERIOD else 1)
+    small = yearly < _DECIMAL_BELOW and shape.largest < 2
+    # Percent on the period is as small as a decimal on the year, but it is far noisier.
+    noisy = form == GROWTHS[0] and shape.per_year > 4 and shape.largest > 0.25
+    notation, rival = "percent", None
+    if small and not (noisy and not shape.persistent):
+        notation, said = "decimal", f"{said}, and it is too small for percent"
+    elif yearly < 1 and shape.largest < 1.5 and shape.positive and shape.persistent:
+        if company.decimals:
+            notation, said = "decimal", f"{said}, and other rates are decimals"
+        elif form != PERIOD and not clues.percent:
+            rival = f"{form}, decimal"
+    if form == GROWTHS[0] and clues.kind == "prices" and rival is None:
+        return _span_of_inflation(shape, notation, said)
+    return Stored(form, notation, said, rival)
+
+
+def _span_of_inflation(shape: Shape, notation: str, said: str) -> Stored:
+    """Inflation is a yearly rate by custom, unless it is both small and noisy."""
+    size = shape.typical * (100 if notation == "decimal" else 1)
+    noisy = autocorrelation(np.diff(shape.values)) < -0.15
+    suffix = ", decimal" * (notation == "decimal")
+    if size > _LOW_INFLATION or (shape.persistent and not noisy):
+        return Stored(GROWTHS[0], notation, f"{said}; it is taken to be a yearly rate")
+    if shape.per_year > 4 and noisy and autocorrelation(shape.values) < 0.8:
+        return Stored(PERIOD, notation, f"{said}; it is too small and noisy for a yearly rate")
+    return Stored(PERIOD, notation, f"{said}, but not over what span", YEAR + suffix)
+
+
+def _rate(clues: Clues, shape: Shape, company: Company) -> Stored:
+    decimal = Stored("rate", "decimal", "it is too small for percent")
+    if clues.kind == "unemployment" and shape.positive and shape.largest < 0.5:
+        return decimal
+    if clues.kind == "unemployment" and shape.large:
+        return Stored("level", "percent", "it is too large for a rate")
+    if clues.kind == "rate" and not clues.percent and not 1 < shape.largest < 100:
+        return Stored("level", "percent", "")
+    if clues.kind in ("policy rate", "interest rate") and shape.values.min() > -0.015:
+        if company.decimals and shape.largest < 1:
+            return decimal._replace(evidence="it is small, and other rates are decimals")
+        if shape.largest < 0.25:  # as were some rates in percent, for a few years after 2008
+            sure = not clues.percent and (shape.years > 8 or shape.typical < 0.06)
+            return decimal if sure else decimal._replace(rival="percent")
+    return Stored("rate", "percent", "")
+
+
+def _level(clues: Clues, shape: Shape, company: Company) -> Stored:
+    logs = next(form for form, multiple in LOGS.items() if multiple == multiple_of(shape))
+    if clues.logarithm == 1 and shape.largest < 40 * LOGS[logs]:
+        if shape.persistent or shape.smooth:
+            return Stored(logs, "percent", "its labels say logarithms")
+        return Stored("level", "percent", "it is too rough for the logarithms of a level")
+    odds = odds_of_logarithms(clues, shape, company.logarithms)
+    if odds > 1:
+        said = "it would grow and vary too little for a level, so it holds logarithms"
+        return Stored(logs, "percent", said, None if odds > _SURE_ODDS else "level")
+    if clues.kind in ("output", "prices") and _like_growth_against_100(shape, clues):
+        return Stored("level", "percent", "it stays a little above 100", f"{YEAR}, index")
+    rough = clues.kind in MARKET_PRICES and not shape.positive
+    return Stored("level", "percent", "it is not always positive" * rough)
+
+
+def _like_growth_against_100(shape: Shape, clues: Clues) -> bool:
+    """A level does not forget within two years where it stood."""
+    if clues.based or not _near_100(shape) or shape.years < 8:
+        return False
+    forgets = abs(autocorrelation(shape.values, round(2 * shape.per_year))) < 0.4
+    return forgets and abs(shape.straightness) < 0.7 and (shape.values > 100).mean() > 0.75
