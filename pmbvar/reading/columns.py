@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from pmbvar.data.date_forms import Written, read_date, read_part
 from pmbvar.errors import DataError, listing
-from pmbvar.reading import words
+from pmbvar.reading import captions, words
 from pmbvar.reading.numbers import is_flag, is_gap, is_number
 from pmbvar.reading.options import Options
 from pmbvar.reading.table import Column, Table
@@ -176,4 +176,8 @@ def only_series(table: Table) -> Table:
     if text:
         titles = listing(column.title for column in text)
         warn(f"Column {titles} holds text and not numbers, so it was left out.")
+    if text and len(kept) == 1:  # what the text says can only be about this series
+        one, rows = kept[0], range(len(kept[0].cells))
+        label = captions.from_columns(one.label, one.name, captions.describing(text), rows)
+        kept = [one._replace(label=label)]
     return table._replace(columns=kept)

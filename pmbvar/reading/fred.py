@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from pmbvar.data import transforms
+from pmbvar.data.labels import labels_of, with_labels
 from pmbvar.errors import DataError, SpecError, flag, naming, require_known
 from pmbvar.reading.download import cached_download, is_url
 from pmbvar.reading.options import Missing, Options
@@ -27,6 +28,7 @@ def read_fred(
     header: int | None = None,
     frequency: str | None = None,
     missing: Missing | None = None,
+    epoch: str | None = None,
 ) -> pd.DataFrame:
     """Read a FRED-QD or FRED-MD file from a path or an http(s) address.
 
@@ -40,7 +42,7 @@ def read_fred(
         Transformations to use in place of the file's for the series named, as in `transform`.
     refresh
         Download again, even if a recent copy is cached.
-    sheet, encoding, decimal, dayfirst, header, frequency, missing
+    sheet, encoding, decimal, dayfirst, header, frequency, missing, epoch
         As in `read_data`.
 
     Returns
@@ -48,7 +50,7 @@ def read_fred(
     pandas.DataFrame
         Every row and series, with NaN where a value is missing or lost to differencing.
     """
-    options = Options(sheet, encoding, decimal, dayfirst, header, frequency, missing)
+    options = Options(sheet, encoding, decimal, dayfirst, header, frequency, missing, epoch)
     if not isinstance(codes, Mapping | None):
         raise SpecError(f'codes must map series to codes, as in {{"UNRATE": 1}}, not {codes!r}.')
     if not flag("transform", transform) and codes:
@@ -80,4 +82,5 @@ def read_source(source: PathLike, options: Options, refresh: bool, need_codes: b
 
 def apply_codes(reading: Reading, replaced: Mapping[str, int | str]) -> pd.DataFrame:
     require_known(replaced, reading.frame.columns, "series", DataError)
-    return transforms.transform(reading.frame, {**(reading.codes or {}), **replaced})
+    frame = transforms.transform(reading.frame, {**(reading.codes or {}), **replaced})
+    return with_labels(frame, labels_of(reading.frame))

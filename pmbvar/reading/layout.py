@@ -4,8 +4,9 @@ import re
 from collections.abc import Callable
 
 from pmbvar.data.dates import unreadable
+from pmbvar.data.labels import Label
 from pmbvar.errors import DataError
-from pmbvar.reading import words
+from pmbvar.reading import captions, words
 from pmbvar.reading.axis import Axis
 from pmbvar.reading.cells import NO_DATA, Absent, Cells
 from pmbvar.reading.header import find_header
@@ -27,8 +28,16 @@ def find_table(cells: Cells, axis: Axis | None, header: int | None) -> Table:
         _check_other_rows(cells, axis, body, series, top)
     _check_lengths(names, cells, body, series)
     codes = next((row for row in cells[top + 1 : body[0]] if _is_codes(row[label])), None)
+    labels = captions.from_rows(cells[: body[0]], top, names, series, dated) if series else {}
+    plain = Label(heading=next((one.heading for one in labels.values()), ""))
     columns = [
-        Column(names[j], [cells[at][j] for at in body], j + 1, codes[j] if codes else None)
+        Column(
+            names[j],
+            [cells[at][j] for at in body],
+            j + 1,
+            codes[j] if codes else None,
+            labels.get(j, plain),
+        )
         for j in others
     ]
     columns = [column for column in columns if column.name or any(column.cells)]

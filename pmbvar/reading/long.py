@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from pmbvar.data.date_forms import read_date
 from pmbvar.errors import DataError, listing
-from pmbvar.reading import words
+from pmbvar.reading import captions, words
 from pmbvar.reading.cells import require_few
 from pmbvar.reading.columns import holds_dates, holds_flags, holds_numbers
 from pmbvar.reading.numbers import is_gap
@@ -49,11 +49,13 @@ def widened(table: Table, drop_empty: bool) -> Table:
                 f"Series {names[key]!r} has more than one row for {dates[at]}. Keep one, or "
                 "add a column of labels that tells them apart."
             )
+    texts = captions.describing(c for c in table.columns if not any(c is one for one in values))
     columns = [
         Column(
             f"{name} {one.name}" if len(values) > 1 else name,
             [one.cells[rows[key][period]] if period in rows[key] else "" for period in places],
             one.position,
+            label=captions.from_columns(one.label, name, texts, rows[key].values()),
         )
         for key, name in names.items()
         for one in values

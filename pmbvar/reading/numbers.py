@@ -89,7 +89,8 @@ def parse_column(texts: Sequence[str], mark: str, name: str, periods: Sequence) 
         elif is_number(text):
             raise DataError(
                 f"Series {name!r} has {text!r} at {calendar.label(period)}, but the file's decimal "
-                f"mark is {mark!r}. Write every number one way."
+                f"mark is {mark!r}. Write every number one way, or pass "
+                f'decimal="{_OTHER[mark]}" if that is the mark.'
             )
         else:
             try:

@@ -7,7 +7,6 @@ from collections.abc import Iterator, Sequence
 from pmbvar.data.date_forms import Written, read_date
 from pmbvar.reading.numbers import is_number
 from pmbvar.reading.workbook import day_zero
-from pmbvar.runtime.alerts import warn
 
 type Reading = dict[str, str]  # from a cell to its date
 
@@ -41,18 +40,6 @@ def from_numbers(column: Sequence[str], unit: str | None, leading: bool) -> list
     else:
         return None
     return [chosen.get(text, "") for text in column]
-
-
-def warn_of_early_serials(column: Sequence[str], dates: Sequence[str]) -> None:
-    """Stata's and R's counts of days look like a spreadsheet's, and come out decades early."""
-    pairs = zip(dates, column, strict=True)
-    serials = [(date, text) for date, text in pairs if "-" in date and _SERIAL.fullmatch(text)]
-    if serials and int(max(serials)[0][:4]) + 60 <= datetime.date.today().year + 10:
-        date, text = max(serials)
-        warn(
-            f"The last date, {text}, was read as a spreadsheet's count of days, and so as {date}. "
-            "Stata and R count from other days: if one of them wrote it, write the dates as text."
-        )
 
 
 def _readings(numbers: list[str]) -> Iterator[Reading]:
@@ -99,6 +86,7 @@ def _holes(reading: Reading) -> float:
 
 
 def _serials(numbers: list[str]) -> Reading | None:
+    """As a spreadsheet counts. If the column is chosen, `with_counts` settles the origin."""
     days = {text: int(match[1]) for text in numbers if (match := _SERIAL.fullmatch(text))}
     if 5 * len(days) < 4 * len(numbers):
         return None

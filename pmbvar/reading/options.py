@@ -15,7 +15,9 @@ _IDLE_REASONS = {
     "encoding": "a workbook is not text",
     "decimal": "no number is written as text with a point or a comma",
     "dayfirst": "no date is written like 3/1/1990",
+    "epoch": "no date is written as a count of days or periods",
 }
+EPOCHS = ("spreadsheet", "stata", "r")
 
 
 @dataclass
@@ -29,9 +31,11 @@ class Options:
     header: int | None = None
     frequency: str | None = None
     missing: Missing | None = None
+    epoch: str | None = None
     wanted: frozenset[str] = frozenset()
     used: set[str] = field(default_factory=set)
     codes: list[str] = field(init=False)  # `missing`, as texts
+    no_other_codes: bool = field(init=False)  # `missing` is empty, or has the word "none"
 
     def __post_init__(self) -> None:
         for name in ("sheet", "encoding"):
@@ -46,12 +50,20 @@ class Options:
         if self.frequency not in (None, *calendar.NAMES.values()):
             choices = ", ".join(map(repr, calendar.NAMES.values()))
             raise SpecError(f"frequency must be one of {choices}, not {self.frequency!r}.")
+        if isinstance(self.epoch, str):
+            self.epoch = self.epoch.lower()
+        if self.epoch not in (None, *EPOCHS):
+            choices = ", ".join(map(repr, EPOCHS))
+            raise SpecError(f"epoch must be one of {choices}, not {self.epoch!r}.")
         codes: list[object] = [] if self.missing is None else [self.missing]
         if isinstance(self.missing, Iterable) and not isinstance(self.missing, str | bytes):
             codes = list(self.missing)
         if any(isinstance(c, bool) or not isinstance(c, str | numbers.Real) for c in codes):
             raise SpecError(f"missing must be a number, a text or a list of them, not {codes!r}.")
-        self.missing = self.codes = [str(code).strip() for code in codes]
+        texts = [str(code).strip() for code in codes]
+        self.codes = [text for text in texts if text != "none"]
+        self.no_other_codes = self.missing is not None and (not texts or "none" in texts)
+        self.missing = None if self.missing is None else texts
 
     @property
     def kind(self) -> str | None:

@@ -22,6 +22,7 @@ def read_data(
     header: int | None = None,
     frequency: str | None = None,
     missing: Missing | None = None,
+    epoch: str | None = None,
 ) -> pd.DataFrame:
     """Read a CSV file or a workbook, in the layouts that statistical agencies publish.
 
@@ -45,16 +46,19 @@ def read_data(
         "annual", "quarterly", "monthly", "weekly" or "daily": the one to take from a file that
         stacks several.
     missing
-        A further code for a missing value, such as -999, or a list of them.
+        A further code for a missing value, such as -999, or a list of them. An empty list, or
+        "none" alone or in a list, says that no other number is a code.
+    epoch
+        "spreadsheet", "stata" or "r": the program whose counts of days or periods the dates are.
 
     Returns
     -------
     pandas.DataFrame
         Floats, oldest row first, on a `PeriodIndex` (row numbers if the file has no dates).
         Missing values stay as NaN. A quarterly series in a monthly file stands in the last month of
-        each quarter.
+        each quarter. Its `attrs` keep the titles and units that the file gives the series.
     """
-    options = Options(sheet, encoding, decimal, dayfirst, header, frequency, missing)
+    options = Options(sheet, encoding, decimal, dayfirst, header, frequency, missing, epoch)
     frame, codes = read_file(path, options)
     if codes is not None:
         raise DataError(f"{path}: This file has FRED transformation codes. Read it with read_fred.")

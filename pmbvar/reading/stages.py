@@ -10,20 +10,22 @@ from pmbvar.data import calendar
 from pmbvar.data.checks import require_distinct_names
 from pmbvar.data.date_forms import read_date
 from pmbvar.data.dates import parse_dates, unreadable
+from pmbvar.data.labels import Label, with_labels
 from pmbvar.data.quarters import at_quarter_ends, quarterly_columns
 from pmbvar.errors import DataError, listing
 from pmbvar.reading import unfold, words
-from pmbvar.reading.axis import find_axis
+from pmbvar.reading.axis import Axis, find_axis
 from pmbvar.reading.cells import Cells, rectangle
 from pmbvar.reading.columns import holds_numbers, only_series, without_repeats
+from pmbvar.reading.counts import with_counts
 from pmbvar.reading.frequencies import one_frequency
 from pmbvar.reading.layout import find_table
 from pmbvar.reading.long import widened
-from pmbvar.reading.numbers import is_gap
-from pmbvar.reading.numeric_dates import warn_of_early_serials
+from pmbvar.reading.missing_codes import without_found_codes, without_named_codes
+from pmbvar.reading.numbers import is_gap, without_flag
 from pmbvar.reading.options import Options
-from pmbvar.reading.table import Table
-from pmbvar.reading.values import to_numbers, without_codes
+from pmbvar.reading.table import Column, Table
+from pmbvar.reading.values import to_numbers
 from pmbvar.reading.years import require_calendar_years, year_by_part
 from pmbvar.runtime.alerts import warn
 
@@ -39,25 +41,37 @@ def read_rows(rows: Cells, options: Options, indexer: Indexer | None) -> Reading
     cells, header = rectangle(rows), options.header
     if header and not any(map(any, cells[header:])):
         raise DataError(f"header={header} leaves no data, because the file ends by that row.")
-    axis = find_axis(cells[header - 1 :] if header else cells, options.kind)
-    if axis and header:
-        axis = axis._replace(dates=[""] * (header - 1) + axis.dates)
-    if long := unfold.dates_across(cells, axis, options):
-        cells, axis, header = long, find_axis(long), 1
-    elif axis and not axis.written:
-        warn_of_early_serials([row[axis.columns[0]] for row in cells], axis.dates)
-    table = year_by_part(without_codes(find_table(cells, axis, header), options), options)
+    below = cells[header - 1 :] if header else cells
+    axis, heading = find_axis(below, options.kind), ""
+    if across := unfold.dates_across(cells, _padded(axis, cells), options, future=bool(indexer)):
+        cells, heading = across
+        axis, header = find_axis(cells), 1
+    else:
+        axis = _padded(with_counts(below, axis, options, future=bool(indexer)), cells)
+    table = year_by_part(without_named_codes(find_table(cells, axis, header), options), options)
     table, chosen = (table, False) if indexer else one_frequency(table, options)
     table = widened(without_repeats(table, options), drop_empty=chosen)
     require_calendar_years(table.dates or [])
     table, index = _indexed(table, options, indexer)
     table = _without_empty(only_series(table)) if chosen else only_series(table)
     _require_names(table)
-    frame = to_numbers(table, index, options).sort_index()
+    frame = without_found_codes(to_numbers(table, index, options).sort_index(), options)
     if not indexer:
         frame = at_quarter_ends(calendar.without_holidays(frame), quarterly_columns(frame))
     codes = {column.name: column.code for column in table.columns if column.code is not None}
-    return Reading(frame, codes or None)
+    labels = {str(column.name): _label(column, heading) for column in table.columns}
+    return Reading(with_labels(frame, labels), codes or None)
+
+
+def _padded(axis: Axis | None, cells: Cells) -> Axis | None:
+    """With no date for the rows above the user's header."""
+    return axis and axis._replace(dates=[""] * (len(cells) - len(axis.dates)) + axis.dates)
+
+
+def _label(column: Column, heading: str) -> Label:
+    title, notes, own = column.label
+    percent = any(without_flag(text).endswith("%") for text in column.cells if "%" in text)
+    return Label(title, notes + ("%",) * (percent and "%" not in notes), own or heading)
 
 
 def _indexed(table: Table, options: Options, indexer: Indexer | None) -> tuple[Table, pd.Index]:

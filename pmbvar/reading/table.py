@@ -3,12 +3,15 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from pmbvar.data.labels import Label
+
 
 class Column(NamedTuple):
     name: str
     cells: Sequence[str]
     position: int = 0  # counted from 1, for messages
     code: str | None = None  # from FRED's row of transformations
+    label: Label = Label()
 
     @property
     def title(self) -> str:

@@ -1,9 +1,10 @@
 """Turn dates that run across the columns into rows, one for each value."""
 
 from pmbvar.errors import DataError
-from pmbvar.reading import words
+from pmbvar.reading import captions, words
 from pmbvar.reading.axis import Axis, find_axis
 from pmbvar.reading.cells import NO_DATA, Absent, Cells, require_few
+from pmbvar.reading.counts import with_counts
 from pmbvar.reading.numbers import is_gap, is_number
 from pmbvar.reading.options import Options
 from pmbvar.runtime.alerts import warn
@@ -11,16 +12,20 @@ from pmbvar.runtime.alerts import warn
 _TOP = 40  # rows that may come before the dates
 
 
-def dates_across(cells: Cells, down: Axis | None, options: Options) -> Cells | None:
-    """A long table, if a row holds more dates than any column does."""
+def dates_across(
+    cells: Cells, down: Axis | None, options: Options, future: bool
+) -> tuple[Cells, str] | None:
+    """A long table and the titles above it, if a row holds more dates than any column does."""
     if down and _is_convincing(down):
         return None
     top = cells[: options.header or _TOP]
-    across = find_axis([list(column) for column in zip(*top, strict=True)], options.kind)
+    turned = [list(column) for column in zip(*top, strict=True)]
+    across = find_axis(turned, options.kind)
     if across is None or across.distinct <= max(down.distinct if down else 0, 2 - across.written):
         return None
     if options.header and options.header - 1 not in across.columns:
         return None
+    across = with_counts(turned, across, options, future) or across
     dated = [j for j, date in enumerate(across.dates) if date]
     header = cells[min(across.columns)]
     rows = [
@@ -38,7 +43,7 @@ def dates_across(cells: Cells, down: Axis | None, options: Options) -> Cells | N
         for j in dated
         for own, row in zip(labels, rows, strict=True)
     ]
-    return [[*names, "date", "value"], *melted]
+    return [[*names, "date", "value"], *melted], captions.heading(cells[: min(across.columns)])
 
 
 def _under_their_dates(rows: Cells, header: list[str], dated: list[int]) -> Cells:

@@ -1,110 +1,88 @@
-"""From the series' cells to their numbers, with a warning where those look misread."""
-
-import math
-import re
-from collections.abc import Sequence
-from itertools import pairwise
+"""From the series' cells to their numbers, under one decimal mark."""
 
 import numpy as np
 import pandas as pd
 
 from pmbvar.data import calendar
-from pmbvar.errors import listing
-from pmbvar.reading.numbers import decimal_mark, has_mark, is_number, parse_column, without_flag
+from pmbvar.errors import DataError, listing
+from pmbvar.reading.numbers import decimal_mark, has_mark, parse_column, without_flag
 from pmbvar.reading.options import Options
 from pmbvar.reading.table import Table
+from pmbvar.reading.thousands import Grouped, as_grouped
 from pmbvar.runtime.alerts import warn
 
-_CODE_LIKE = re.compile(r"-99(?:\.9+)?|-?(?:9{3,}(?:\.9+)?|9{3,}[78]|8{4,}|7{4,}|1234567\d*)")
-
-
-def without_codes(table: Table, options: Options) -> Table:
-    """Empty the cells that hold one of the user's codes for a missing value."""
-    if not options.codes:
-        return table
-    codes = {_as_code(code): code for code in options.codes}
-
-    def cleared(text: str) -> str:
-        if (code := codes.get(_as_code(text))) is None:
-            return text
-        options.used.add(f"missing {code}")
-        return ""
-
-    columns = [column._replace(cells=list(map(cleared, column.cells))) for column in table.columns]
-    return table._replace(columns=columns)
-
-
-def _as_code(text: str) -> float | str:
-    """-999, -999.0 and -999,0 are one code."""
-    if re.fullmatch(r"[-+−]?\d+(?:[.,]\d*)?(?:[eE][-+]?\d+)?", text):
-        return float(text.replace(",", ".").replace("−", "-"))
-    return text
+type Texts = dict[str, list[str]]
 
 
 def to_numbers(table: Table, index: pd.Index, options: Options) -> pd.DataFrame:
     texts = {column.name: list(map(without_flag, column.cells)) for column in table.columns}
-    if any(has_mark(text) for cells in texts.values() for text in cells):
+    grouped = {name: one for name, cells in texts.items() if (one := as_grouped(cells))}
+    crossing = {name: one for name, one in grouped.items() if one.crossing}
+    if crossing or any(has_mark(text) for cells in texts.values() for text in cells):
         options.used.add("decimal")
-    mark = options.decimal or decimal_mark(text for cells in texts.values() for text in cells)
     periods = list(index)
-    values = [parse_column(cells, mark, name, periods) for name, cells in texts.items()]
-    frame = pd.DataFrame(np.transpose(values), index=index, columns=list(map(str, texts)))
-    if options.decimal is None:
-        _warn_of_thousands(texts, mark)
-    _warn_of_codes(frame)
-    return frame
+    mark = options.decimal or _shown_mark(texts, crossing, periods)
+    marks = dict.fromkeys(texts, mark)
+    if separator := next((one.mark for one in crossing.values() if one.mark != mark), None):
+        marks |= dict.fromkeys(_with_own_mark(texts, grouped, separator), separator)
+        chosen = {
+            name: one
+            for name, one in grouped.items()
+            if one.mark == separator and (one.crossing or one.full)
+        }
+        _warn_of_restored(texts, chosen, asked=options.decimal is not None)
+        texts |= {name: one.cells for name, one in chosen.items()}
+    values = [parse_column(cells, marks[name], name, periods) for name, cells in texts.items()]
+    return pd.DataFrame(np.transpose(values), index=index, columns=list(map(str, texts)))
 
 
-def _warn_of_thousands(texts: dict[str, list[str]], mark: str) -> None:
+def _shown_mark(texts: Texts, crossing: dict[str, Grouped], periods: list) -> str:
+    """A series that seems to pass 1000 has no say, and the others must show that it does."""
+    marked = [t for name in texts if name not in crossing for t in texts[name] if has_mark(t)]
+    mark = decimal_mark(marked)
+    for name, one in crossing.items():
+        if one.crossing and (one.mark == mark or not marked):
+            below, above = one.crossing
+            other = "," if one.mark == "." else "."
+            raise DataError(
+                f"In {name!r}, {texts[name][below]} stands beside {texts[name][above]} (at "
+                f"{calendar.label(periods[above])}), so the {one.mark!r} may separate thousands. "
+                f'If that value is {one.cells[above]}, pass decimal="{other}". If it is a decimal '
+                f'number, pass decimal="{one.mark}".'
+            )
+    return mark
+
+
+def _with_own_mark(texts: Texts, grouped: dict[str, Grouped], separator: str) -> list[str]:
+    """The series in which the others' thousands separator can only be a decimal mark."""
+    names = []
     for name, cells in texts.items():
-        if pair := _either_side_of_a_thousand(cells, mark):
-            other = "," if mark == "." else "."
-            warn(
-                f"In {name!r}, {pair[0]} stands beside {pair[1]}, which was read as a decimal "
-                f'number. If its "{mark}" separates thousands, pass decimal="{other}".'
-            )
-            return
-
-
-def _either_side_of_a_thousand(cells: Sequence[str], mark: str) -> tuple[str, str] | None:
-    """Whole numbers below 1000, among numbers that all have three digits after the mark."""
-    marked = [text for text in cells if has_mark(text)]
-    grouped = re.compile(rf"-?[1-9]\d{{0,2}}[{mark}]\d{{3}}")
-    if not marked or not all(map(grouped.fullmatch, marked)):
-        return None
-    least = min(abs(float(text.replace(mark, "."))) for text in marked)
-    for pair in pairwise(filter(is_number, cells)):
-        whole, other = sorted(pair, key=has_mark)
-        if has_mark(other) and re.fullmatch(r"-?\d{1,3}", whole) and abs(int(whole)) > 30 * least:
-            return whole, other
-    return None
-
-
-def _warn_of_codes(frame: pd.DataFrame) -> None:
-    found: dict[float, list[str]] = {}
-    for name, series in frame.items():
-        if (code := _likely_code(series.to_numpy())) is not None:
-            found.setdefault(code, []).append(
-                f"{name!r} at {calendar.label((series == code).idxmax())}"
-            )
-    for code, places in found.items():
+        if name in grouped and (grouped[name].crossing or grouped[name].full):
+            continue
+        marked = list(filter(has_mark, cells))
+        alone = marked and all(
+            t.count(".") + t.count(",") == t.count(separator) == 1 for t in marked
+        )
+        if alone and any(len(t.partition(separator)[2]) != 3 or t[0] == "0" for t in marked):
+            names.append(name)
+    if names:
         warn(
-            f"The value {code:.15g} looks like a code for missing data, in {listing(places, 3)}. "
-            f"If it is one, pass missing={code:.15g}."
+            f"In {listing(map(repr, names))}, the {separator!r} does not stand before groups of "
+            "three digits, so there it was read as a decimal mark."
         )
+    return names
 
 
-def _likely_code(values: np.ndarray) -> float | None:
-    """An extreme that is far from the rest, and either has a code's digits or is repeated."""
-    distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
-    for at in (0, -1) if len(distinct) > 2 else ():
-        value, rest = float(distinct[at]), np.delete(distinct, at).tolist()
-        gap, spread = abs(value - rest[at]), rest[-1] - rest[0]
-        repeated = (
-            counts[at] > 1
-            and len(rest) > 4
-            and abs(value) > 100 * math.hypot(*rest[:: len(rest) - 1])
+def _warn_of_restored(texts: Texts, chosen: dict[str, Grouped], asked: bool) -> None:
+    """The user who named the mark expects 1.01 beside 994 to be 1010, but no more than that."""
+    examples = []
+    for name, one in chosen.items():
+        expected = asked and one.crossing
+        rows = (at for at in one.altered if not (expected and one.mark in texts[name][at]))
+        if (at := next(rows, None)) is not None:
+            examples.append(f"{texts[name][at]} in {name!r} as {one.cells[at]}")
+    if examples:
+        warn(
+            "A program seems to have taken this file's thousands for decimals, and dropped their "
+            f"last zeros. They were restored, by reading {listing(examples, 3)}."
         )
-        if repeated or (_CODE_LIKE.fullmatch(f"{value:.15g}") and gap > 2 * spread):
-            return value
-    return None

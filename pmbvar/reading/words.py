@@ -89,3 +89,25 @@ is_unit = _Kind(
     r"(in )?(per ?cent\w*|pct|pp|bn|mn|mio|mrd|(m|b|tr)illions?|thousands?|index|usd|eur|gbp"
     r"|(\w+ )?\d{4} 100)( .*)?|in|"
 )
+is_treatment = _Kind(
+    r"(not |non )?(seasonally|calendar|working day)( \w+){0,4} (un)?adjusted( .*)?|n?sa|saar|sca"
+    r"|(un)?adjusted|original|trend|levels?|logs?|yoy|qoq|mom|y y|q q|m m|annual(i[sz]ed| rate)"
+    r"|(current|constant|chained)( \d{4})? (prices|dollars|volumes?)( .*)?|m|k|persons|number|ratio"
+)
+names_title = _Kind(
+    r"((series|variable|indicator|item|subject|data) )?(title|description|descriptor|label)"
+    r"|((series|variable|indicator|item|long|full) )?name|libelle|titel|titulo|descripcion"
+    r"|bezeichnung|beschreibung"
+)
+names_subject = _Kind(r"series|variable|indicator|item|subject|concept")
+names_code = _Kind(r"(.* )?(id|identifier|t?codes?|key|cdid|id ?bank|mnemonic|ticker)")
+_HOUSEKEEPING = (
+    r"(data )?sources?|quelle|fuente|contact|e ?mail|(tele)?phone|tel|copyright|stand"
+    r"|(last |next )?(updated?|revised|released?)|derniere mise a jour|publication|published"
+    r"|data (from|extracted)|generated|retrieved|downloaded|printed|exported|created"
+)
+starts_housekeeping = _Kind(rf"({_HOUSEKEEPING})( .*)?")
+names_housekeeping = _Kind(
+    rf"({_HOUSEKEEPING})( .*)?|.* (source|agency|date|updated?|start|end)|factors|transform"
+    r"|dataflow|structure( .*)?|action|decimals|time format( .*)?|compiling org"
+)

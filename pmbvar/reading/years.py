@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 from pmbvar.data.date_forms import read_date, read_part
+from pmbvar.data.labels import Label
 from pmbvar.errors import DataError, listing
 from pmbvar.reading import words
 from pmbvar.reading.numbers import is_number
@@ -45,7 +46,8 @@ def year_by_part(table: Table, options: Options) -> Table:
     used = slice(filled[0], filled[-1] + 1)
     repeated = table._replace(columns=labels).take([row for *_, row in places[used]])
     dates = [f"{year}{parts[at][0]}" for year, at, _ in places[used]]
-    return Table(dates, [*repeated.columns, Column("value", values[used])])
+    label = Label(heading=parts[0][1].label.heading)
+    return Table(dates, [*repeated.columns, Column("value", values[used], label=label)])
 
 
 def _numbered_parts(table: Table, options: Options) -> list[str | None] | None:

@@ -146,12 +146,6 @@ def test_a_sign_may_stand_apart(read):
     assert read("date;a\n1990Q1;+ 2,5\n1990Q2;- 0,5\n")["a"].tolist() == [2.5, -0.5]
 
 
-def test_day_counts_that_may_be_statas(read):
-    with pytest.warns(UserWarning, match="21731, .* 1959-06-30. Stata and R"):
-        read("date,a\n21550,1\n21640,2\n21731,3\n")
-    assert with_warnings(read, "date,a\n43466,1\n43556,2\n43647,3\n")[1] == []
-
-
 def test_the_command_spells_an_option_as_a_flag(tmp_path, capsys):
     (path := tmp_path / "data.csv").write_text("date,a\n2012,9\n2012 Q1,1\n2012 Q2,2\n")
     assert main(["forecast", str(path)]) == 2
@@ -222,22 +216,6 @@ def test_two_readings_name_the_option_that_settles_them(read, content, option, e
 
 
 @pytest.mark.parametrize(
-    ("cells", "message", "option", "expected"),
-    [
-        ("981 994 1.011 1.025", '994 stands beside 1.011.*decimal=","', {"decimal": ","}, 1025),
-        ("1.5 2.5 0.5 123456789", "missing=123456789", {"missing": 123456789}, np.nan),
-        ("1.5 2.5 0.5 -999.0", "missing=-999", {"missing": [-999]}, np.nan),
-    ],
-)
-def test_numbers_that_look_misread(read, cells, message, option, expected):
-    content = "date,a\n" + "".join(f"1990Q{t},{c}\n" for t, c in enumerate(cells.split(), 1))
-    with pytest.warns(UserWarning, match=message):
-        read(content)
-    table, said = with_warnings(read, content, **option)
-    np.testing.assert_equal((table["a"].iloc[-1], said), (expected, []))
-
-
-@pytest.mark.parametrize(
     ("content", "message"),
     [
         ("date,a,date,b\n1990Q1,1,1991Q1,5\n1990Q2,2,1991Q2,6\n", "other dates"),
@@ -264,7 +242,9 @@ def test_a_gzip_file(read):
     assert read(gzip.compress(b"date,a\n1990Q1,1\n1990Q2,2\n"))["a"].tolist() == [1, 2]
 
 
-@pytest.mark.parametrize("option", [{"dayfirst": True}, {"decimal": ","}, {"missing": -9}])
+@pytest.mark.parametrize(
+    "option", [{"dayfirst": True}, {"decimal": ","}, {"missing": -9}, {"epoch": "r"}]
+)
 def test_an_option_that_the_file_does_not_need_is_reported(read, option):
     with pytest.warns(UserWarning, match=f"{next(iter(option))}.* has no effect"):
         read("date,a\n1990Q1,1\n1990Q2,2\n", **option)
@@ -282,6 +262,7 @@ def test_an_option_that_the_file_does_not_need_is_reported(read, option):
         {"frequency": "Q"},
         {"frequency": "monthly"},
         {"encoding": 8},
+        {"epoch": 1960},
     ],
 )
 def test_an_option_that_cannot_apply_is_refused(read, option):
