@@ -12,6 +12,7 @@ from pmbvar.reading.table import Column, carried_on
 
 _LONGEST_HEADING = 300
 _CONTACT = re.compile(r"\w@[\w-]+\.\w|https?://|www\.|©|^\+\d[\d ()-]{7,}$")
+_MARKUP = re.compile(r"sep=.?|```\w*|[\W_]*")  # for a program, or a rule between lines
 _STAMP = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{2,4}\b[\d\W]*\w{0,4}")
 _CODE = re.compile(r"(?=.*[\d._])[A-Z\d._@/-]{4,}")
 _MEASURE = re.compile(r"[%$£€¥].*|\[.*\]|\(.*\)|.{0,20}= ?100\W*")
@@ -51,6 +52,7 @@ def heading(lines: Cells) -> str:
     """The title lines as one text. A separator may have split each into several cells."""
     texts = [", ".join(filter(None, row)).replace(":, ", ": ").lstrip("# ") for row in lines]
     kept = (t for t in texts if _says_something(t) and not words.starts_housekeeping(t))
+    kept = (text for text in kept if not _MARKUP.fullmatch(text))
     return " ".join("; ".join(kept).split())[:_LONGEST_HEADING].rstrip()
 
 

@@ -163,8 +163,10 @@ class _Rest:
         if value < 0 and not self.signed and count >= 20:
             return _Verdict.DOUBTFUL
         beside = self.values[max(at - 1, 0) : at + 1]
-        passing = (np.abs(beside - value) < 0.1 * abs(value)).all()
-        return _Verdict.PASSING if passing else _Verdict.POSSIBLE
+        if (np.abs(beside - value) < 0.1 * abs(value)).all():
+            return _Verdict.PASSING
+        rare = abs(value) >= 9999 and usual > 0  # so many digits seldom come by chance
+        return _Verdict.DOUBTFUL if rare else _Verdict.POSSIBLE
 
     def _distances(self, value: float, at: int) -> np.ndarray:
         """From the range of its neighbours, in the series' usual moves and in its largest."""

@@ -70,7 +70,8 @@ def test_a_unit_is_not_carried_to_a_series_that_has_none(read):
 
 
 def test_the_heading_has_no_source_date_or_address(read):
-    top = "Table 3: prices, by month\nSource: the office\n2024-01-31\nask@office.example\n"
+    top = "sep=,\n=====\nTable 3: prices, by month\nSource: the office\n2024-01-31\n"
+    top += "ask@office.example\n"
     table = read(top + "Units:,Millions\n\ndate,a,b,c,d\n" + ROWS)
     assert labels_of(table)["d"] == Label(heading="Table 3: prices, by month; Units: Millions")
     assert len(labels_of(read("x" * 999 + "\ndate,a,b,c,d\n" + ROWS))["a"].heading) == 300

@@ -72,6 +72,7 @@ def test_a_value_that_fits_is_data(read, values):
         (np.r_[(8 * NOISE).round(1), -99], -99),
         (having("balance", slice(30), -99), -99),
         (having("growth", [4, 5], -5000), -5000),
+        (np.r_[(3e4 * NOISE).round(), 99999], 99999),
         (np.full(9, -999.0), -999),
     ],
 )
