@@ -17,7 +17,8 @@ from pmbvar.errors import DataError, SpecError
 from pmbvar.runtime.alerts import warn_of_no_effect
 from pmbvar.runtime.threads import stopping_at_interrupt
 
-_READING_OPTION = re.compile(r"(?<= )(?:sheet|encoding|decimal|header|frequency|missing)=")
+_READING_OPTION = re.compile(r"(?<= )(?:sheet|encoding|decimal|header|frequency|missing|epoch)=")
+_SEVERAL_CODES = re.compile(r"missing=\[([^]]*)\]")
 
 
 class _Once(argparse.Action):
@@ -45,7 +46,11 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _report(kind: str, message: object) -> None:
-    line = _READING_OPTION.sub(r"--\g<0>", " ".join(str(message).split()))
+    def one_by_one(codes: re.Match[str]) -> str:
+        return " ".join(f"missing={code}" for code in (codes[1] or "none").split(", "))
+
+    line = _SEVERAL_CODES.sub(one_by_one, " ".join(str(message).split()))
+    line = _READING_OPTION.sub(r"--\g<0>", line)
     try:
         print(f"pmbvar: {kind}: {line}", file=sys.stderr)
     except OSError:

@@ -18,11 +18,11 @@ from pmbvar.describing.inputs import Input, joined, narrowed, read_input
 from pmbvar.describing.panel import Panel, make_panel
 from pmbvar.errors import DataError, SpecError, naming, require_known
 from pmbvar.reading.download import is_url
-from pmbvar.reading.options import Options
+from pmbvar.reading.options import EPOCHS, Options
 from pmbvar.runtime.alerts import warn, warn_of_no_effect
 from pmbvar.zoo.base.spec import Spec
 
-_FOR_ANY_FILE = ("encoding", "decimal", "dayfirst", "missing")  # a scenario's too
+_FOR_ANY_FILE = ("encoding", "decimal", "dayfirst", "missing", "epoch")  # a scenario's too
 _FOR_THE_DATA = ("sheet", "header", "frequency", "refresh")
 FOR_READING = (*_FOR_ANY_FILE, *_FOR_THE_DATA)
 _DEMOS = {
@@ -63,7 +63,8 @@ def add_options(
     group.add_argument(
         "--frequency", choices=list(calendar.NAMES.values()), help="if the file stacks several"
     )
-    group.add_argument("--missing", action="append", metavar="CODE", help="such as -999")
+    group.add_argument("--missing", action="append", metavar="CODE", help="such as -999, or none")
+    group.add_argument("--epoch", choices=EPOCHS, help="whose counts of days the dates are")
     group.add_argument("--refresh", action="store_true", help="download an address again")
     group.add_argument(
         "--correct", action="append", metavar="A:ENTRY=VALUE", help="such as GDP:stored=log"

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import pandas as pd
 
 from pmbvar.data import transforms
-from pmbvar.data.labels import labels_of, with_labels
 from pmbvar.errors import DataError, SpecError, flag, naming, require_known
 from pmbvar.reading.download import cached_download, is_url
 from pmbvar.reading.options import Missing, Options
@@ -82,5 +81,4 @@ def read_source(source: PathLike, options: Options, refresh: bool, need_codes: b
 
 def apply_codes(reading: Reading, replaced: Mapping[str, int | str]) -> pd.DataFrame:
     require_known(replaced, reading.frame.columns, "series", DataError)
-    frame = transforms.transform(reading.frame, {**(reading.codes or {}), **replaced})
-    return with_labels(frame, labels_of(reading.frame))
+    return transforms.transform(reading.frame, {**(reading.codes or {}), **replaced})
