@@ -46,7 +46,9 @@ def read_assumptions(given: object, quotes: Mapping[str, Quote]) -> list[Assumpt
             cells = _out_of_storage(column, cells, quote)
         for figure, value in _cells(column, cells, quote, column in averaged):
             if column in levels:
-                value = quote.meaning.adjusted(np.array(value), quote.levels.index[figure.rows]).item()
+                value = quote.meaning.adjusted(
+                    np.array(value), quote.levels.index[figure.rows]
+                ).item()
             if kept.setdefault((name, figure), value) != value:
                 raise DataError(f"The scenario has two values for {column!r} in {figure.label}.")
     for (name, figure), sd in spreads.items():

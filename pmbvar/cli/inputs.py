@@ -153,7 +153,10 @@ def load(
     in_levels: bool = False,
     like: Panel | None = None,
 ) -> Loaded:
-    """To `settle` is to stop at any open question. The rest is as in `make_panel`."""
+    """To `settle` is to stop at any open question, and else to report our choices.
+
+    The last two arguments are as in `make_panel`.
+    """
     given = read(options, reading)
     known = list(given.levels.columns)
     transform = assignments(options, "transform", "HOW, such as GDP=growth", known)
@@ -168,7 +171,7 @@ def load(
     panel = make_panel(sample, transform, said, [*named, *leading], leading, in_levels, like)
     panel = _without_gaps(panel, options.start is None) if options.drop_incomplete else panel
     table = _as_stated(given, aside, transform)
-    report = "\n".join([*given.accounts, *account_of(panel, briefly=True)])
+    report = "\n".join(given.accounts + account_of(panel, briefly=True) * settle)
     return Loaded(
         panel.settled() if settle else panel, table[exog] if exog else None, report, table
     )

@@ -145,4 +145,6 @@ def narrowed(given: Input, series: Collection[str], start: object, end: object) 
         raise DataError(f"start and end leave no rows: the data are {calendar.describe(index)}.")
     table = given.levels.loc[rows, list(series)]
     table = at_quarter_ends(table, quarterly_columns(table))  # a series may be quarterly only here
-    return given._replace(levels=table, blanked=blanked[rows].reindex(table.index, fill_value=False))
+    return given._replace(
+        levels=table, blanked=blanked[rows].reindex(table.index, fill_value=False)
+    )

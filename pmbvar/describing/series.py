@@ -1,6 +1,7 @@
 """Judge every series of a table, each in the company of the others."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Mapping
 
 import pandas as pd
@@ -46,6 +47,9 @@ def judge_all(
         written[name] = own_periods(given.levels[name], name in quarterly)
         stated[name] = _stated(written[name], asked, given.codes.get(name), said[name])
         clues[name] = _clues(name, given.labels.get(name, Label()), said[name], len(names) == 1)
+    counts = Counter(one.title for one in clues.values())
+    for name in (k for k, one in clues.items() if counts[one.title] > 1 and one.title != k):
+        clues[name] = clues[name]._replace(title=f"{clues[name].title} [{name}]")
     alone = [judge_storage(clues[name], Shape(written[name]), Company()) for name in names]
     sure = [one for one in alone if not one.rival]
     company = Company(

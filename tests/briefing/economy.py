@@ -5,7 +5,7 @@ import pandas as pd
 
 import pmbvar
 
-QUICK = {"model": pmbvar.Minnesota(2, tightness=0.3, all_rows=True), "draws": 50, "backtest": 0}
+QUICK = {"model": pmbvar.Minnesota(2, tightness=0.3), "draws": 50, "backtest": 0}
 QUICK |= {"cores": 1, "progressbar": False}
 
 

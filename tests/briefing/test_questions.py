@@ -254,7 +254,7 @@ def test_the_table_and_its_sentences_follow_the_scores(raced):
     lost = table["crps_over_ar"].groupby("series").max() > 1
     assert 0 < lost.sum() < 4
     for name, worse in lost.items():
-        title = pmbvar.briefing.names.headline(name).title
+        title = result.description["title"][name]
         assert (f"For {title}, the AR did better" in result.html) == worse
 
 

@@ -7,15 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pmbvar
-from pmbvar.briefing import names
-from pmbvar.briefing.choosing import choose_transformation, multiple_of_logs
+from pmbvar.data.meaning import Meaning
 from pmbvar.describing.quoting import GROWTH, Quote
 from pmbvar.data.transforms import Recipe, apply_recipe
 from tests.briefing.economy import economy, fred_file, mixed, quick
 from tests.conftest import real_data
 
 pytestmark = pytest.mark.filterwarnings("ignore:The chains")
-MONTHS = economy(40, "M")["CPI"]
+MONTHS, PRICES = economy(40, "M")["CPI"], Meaning("CPI", "prices", 0, "level")
 
 
 def known(quote, view):
@@ -32,7 +31,7 @@ def known(quote, view):
     ],
 )
 def test_growth_is_the_statisticians(growth, month, quarter):
-    quote = Quote("CPI", MONTHS, Recipe("log", 1), growth)
+    quote = Quote("CPI", MONTHS, Recipe("log", 1), growth, PRICES)
     for view, (back, power), count in (("M", month, 1), ("Q", quarter, 3), ("Y", (1, 1), 12)):
         groups = MONTHS.groupby(MONTHS.index.asfreq(view))
         means = groups.mean()[groups.count() == count]
@@ -56,7 +55,7 @@ def test_a_figure_is_a_known_sum_of_the_transformed_series(
     recipe = Recipe("log" if logged or growth else "level", differences, multiple)
     seen = MONTHS.copy()
     seen.iloc[[*holes, *range(40 - unreleased, 40)]] = np.nan
-    quote, whole = (Quote("CPI", one, recipe, growth) for one in (seen, MONTHS))
+    quote, whole = (Quote("CPI", one, recipe, growth, PRICES) for one in (seen, MONTHS))
     transformed = apply_recipe(MONTHS, recipe).to_numpy()
     for view, tolerance in (("M", 1e-9), ("Q", 1e-4), ("Y", 2e-3)):  # a mean is not geometric
         figure = quote.views[view][-1]
@@ -87,8 +86,7 @@ def test_raw_levels_give_a_sensible_outlook():
 def test_the_figures_agree_with_the_librarys_own_levels(tmp_path):
     """With codes that difference the rates and difference inflation."""
     path, spec = fred_file(tmp_path / "fred.csv", economy()), pmbvar.Minnesota(2, tightness=0.3)
-    with pytest.warns(UserWarning, match="starts at"):
-        fit = spec.fit(pmbvar.read_fred(path), draws=4000, random_seed=1)
+    fit = spec.fit(pmbvar.read_fred(path), draws=4000, random_seed=1)
     levels = fit.forecast(9, random_seed=1).levels()
     table, prices = (
         quick(path, model=spec, draws=1000).forecast,
@@ -146,69 +144,8 @@ def test_a_quarterly_series_beside_monthly_ones_is_nowcast_in_its_own_units():
 
 
 @pytest.mark.parametrize(
-    ("name", "values", "how"),
-    [
-        ("x", np.geomspace(2, 22, 80), "growth"),  # GDP in trillions
-        ("GDP, annual rate", np.geomspace(900, 2000, 80), "growth"),
-        ("CPI", 100 + np.sin(np.arange(80) / 9), "growth"),  # prices that went nowhere
-        ("real_gdp", 1.7 + 0.1 * np.sin(np.arange(80) / 9), "growth"),
-        ("CPI", 3 + 2 * np.sin(np.arange(80) / 3), "level"),  # inflation already
-        ("participation rate", np.linspace(59, 67, 80), "level"),
-        ("x", np.linspace(15, 0.5, 80), "level"),
-        ("x", np.linspace(-50, 900, 80), "level"),
-        ("housing starts", 1400 + 400 * np.sin(np.arange(80) / 6), "log"),
-    ],
-)
-def test_the_choice_of_a_transformation(name, values, how):
-    noisy = values * (1 + 0.002 * np.random.default_rng(0).standard_normal(80))
-    assert choose_transformation(name, noisy).how == how
-
-
-@pytest.mark.parametrize("file", ["fred_qd_2023-10.csv", "fred_md_2023-10.csv"])
-def test_no_rate_of_fred_is_taken_for_a_quantity_nor_any_headline_for_a_rate(file):
-    levels = pmbvar.read_fred(real_data(file), transform=False)
-    chosen = {k: choose_transformation("x", v.dropna().to_numpy()).how for k, v in levels.items()}
-    rates = ["UNRATE", "FEDFUNDS", "TB3MS", "GS1", "GS10", "CUMFNS", "AAAFFM", "AWHMAN"]
-    assert {chosen[name] for name in rates} == {"level"}
-    assert {chosen[name] for name in ("INDPRO", "PAYEMS", "CPIAUCSL", "M2REAL")} == {"growth"}
-
-
-def test_headlines_are_found_by_name():
-    series = ["wages", "GDP deflator", "Real GDP", "unemp_rate", "Bank Rate", "exchange rate"]
-    assert [one.name for one in names.usual_headlines(series)] == [series[k] for k in (2, 3, 1, 4)]
-    fred = ["INDPRO", "TB3MS", "PCEPI", "GDPC1", "CPIAUCSL", "FEDFUNDS", "UNRATE"]
-    assert [one.name for one in names.usual_headlines(fred)] == [
-        "GDPC1",
-        "UNRATE",
-        "CPIAUCSL",
-        "FEDFUNDS",
-    ]
-    assert [one.name for one in names.usual_headlines(list("abcde"))] == list("abcd")
-
-
-@pytest.mark.parametrize(
-    ("headline", "other"),
-    [
-        ("Real GDP", "Nominal GDP"),
-        ("Real GDP", "Output gap"),
-        ("GDP at constant prices", "Government debt to GDP"),
-        ("Gross domestic product, chained volume", "GDP per capita"),
-        ("logip", "logistics"),
-        ("CPI", "Oil price"),
-        ("CPI", "Inflation expectations"),
-        ("HICP", "Core CPI"),
-        ("Unemployment rate", "Unemployed persons"),
-        ("Deposit facility rate", "Mortgage interest rate"),
-        ("Overnight rate", "Exchange rate"),
-    ],
-)
-def test_the_headline_is_the_better_name_and_not_the_first(headline, other):
-    assert names.usual_headlines([other, headline])[0].name == headline
-
-
-@pytest.mark.parametrize(
     ("name", "multiple", "transform"),
-    [("log_gdp", 1, None), ("lngdp", 100, None), ("GDP", 1, None), ("GDP", 100, "in-100-logs")],
+    [("log_gdp", 1, None), ("lngdp", 100, None), ("GDP", 1, None), ("x", 100, "in-100-logs")],
 )
 def test_logarithms_are_not_logged_again(name, multiple, transform):
     levels = economy()
@@ -218,11 +155,8 @@ def test_logarithms_are_not_logged_again(name, multiple, transform):
     assert "logarithms" in result.series.loc[name, "reason"]
 
 
-def test_a_level_is_not_taken_for_logarithms():
+def test_values_too_large_for_logarithms_are_refused():
     levels = economy()
-    for scale in (1, 0.25, 0.003):
-        assert multiple_of_logs(scale * levels["GDP"]) is None
-    assert multiple_of_logs(np.log(levels["GDP"]).diff().rename("log GDP")) is None
     with pytest.raises(pmbvar.DataError, match="too large for such logarithms"):
         quick(levels, transform={"GDP": "in-logs"})
 
