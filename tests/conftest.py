@@ -56,6 +56,13 @@ def flat(fit, name):
     return values.reshape(-1, *values.shape[2:])
 
 
+def whole_paths(forecast, name):
+    """(samples, past and future)."""
+    future = forecast.draws.sel(series=name).to_numpy().reshape(-1, len(forecast.periods))
+    past = forecast._history.paths(name)
+    return np.hstack([np.broadcast_to(past, (len(future), past.shape[1])), future])
+
+
 def assert_mean_close(draws, expected, sigmas=4.5):
     """Independent draws (m, ...) have the expected mean, within Monte Carlo error."""
     error = draws.std(axis=0) / np.sqrt(len(draws))

@@ -160,8 +160,8 @@ def test_ragged_data_and_excluded_periods(spec, tmp_path):
     trimming = dataclasses.replace(spec, exclude="1999Q1:1999Q3", all_rows=False)
     trimming.fit(data, **SMALL).save(tmp_path / "fit.nc")
     fit = pmbvar.load(tmp_path / "fit.nc")
-    table = fit.forecast(1, random_seed=0).summary().droplevel("time")
-    assert table["50%"]["y0"] == DATA["y0"].iloc[-1]
+    table = fit.forecast(1, random_seed=0).summary().xs(DATA.index[-1], level="time")
+    assert list(table.index) == ["y1"] and fit.filled()["y0"].iloc[-1] == DATA["y0"].iloc[-1]
     assert 0.2 < (table["84%"] - table["16%"])["y1"] / DATA["y1"].std() < 2.5
     assert fit.with_log_likelihood()["log_likelihood/y"].shape[-1] == 53
     assert fit.posterior_predictive(paths=True)["posterior_predictive/y"].shape[-2] == 53

@@ -13,9 +13,10 @@ from pmbvar.data import calendar
 from pmbvar.data.checks import constant_columns
 from pmbvar.data.history import History, Rule
 from pmbvar.data.holes import Holes, Total, find_holes
-from pmbvar.data.sample import within
+from pmbvar.data.sample import COMMON_ROWS, MOST_RAGGED, extents, within
 from pmbvar.data.scales import (
     AR_ORDER,
+    MINIMUM_ROWS,
     Scales,
     ar_residuals,
     clean_rows,
@@ -106,14 +107,33 @@ class Design:
 
     def require_complete(self, what: str, remedy: str) -> None:
         if self.holes is not None:
-            names = [repr(self.series[j]) for j in np.unique(self.holes.series)]
             raise DataError(
-                f"{what} has no closed form when values are missing, as they are in "
-                f"{listing(names)}. {remedy}, or use series and periods that are complete."
+                f"{what} needs complete data. It has no closed form when values are missing, as "
+                f"they are in {self.incomplete()}. {remedy}, or {self.way_to_complete()}."
             )
 
+    def incomplete(self) -> str:
+        """The series that have holes, for a message."""
+        return listing(map(repr, self.data.columns[np.isnan(self.values).any(axis=0)]))
+
+    def way_to_complete(self) -> str:
+        """How to get a sample with no holes, for a message."""
+        table = pd.concat([self.data, self.released])
+        starts, stops = extents(table, self.quarterly)
+        shared = table.iloc[starts.max() : stops.min()]
+        if self.quarterly:
+            return f"leave out the quarterly series, {listing(map(repr, self.quarterly))}"
+        if (
+            len(shared) < max(self.lags + 2, MINIMUM_ROWS)
+            or stops.min() < stops.max() - MOST_RAGGED
+            or np.isnan(shared.to_numpy()).any()
+        ):
+            return "use series and periods that are complete"
+        first, last = (calendar.label(shared.index[i]) for i in (0, -1))
+        return f"set {COMMON_ROWS} to fit only {first} to {last}, which every series has"
+
     def ahead(self, count: int) -> pd.Index:
-        """The periods of a forecast."""
+        """The periods after the sample, which start with those of a ragged end."""
         return calendar.ahead(self.data.index, self.released.index, count)
 
     @property
@@ -163,6 +183,40 @@ class Design:
             released=self.released[count:],
             released_exog=self.released_exog[count:],
         )
+
+    def with_longer_end(self, rows: int) -> "Design":
+        """With the sample's last `rows` in the ragged end."""
+        if not rows:
+            return self
+        return replace(
+            self,
+            data=self.data.iloc[:-rows],
+            exog=self.exog.iloc[:-rows],
+            excluded=self.excluded[:-rows],
+            released=pd.concat([self.data.iloc[-rows:], self.released]),
+            released_exog=pd.concat([self.exog.iloc[-rows:], self.released_exog]),
+            fill=None,
+        )
+
+    @cached_property
+    def unreleased(self) -> np.ndarray:
+        """By series, the rows since its last release, up to the latest. 0 if it is discontinued."""
+        table = pd.concat([self.data, self.released])
+        stops = extents(table, self.quarterly)[1]
+        for one in self.totals:  # a level after a gap is a release too
+            stops[one.series] = max(stops[one.series], one.last + 1)
+        counts = np.maximum(len(table) - stops, 0)
+        return np.where(counts > MOST_RAGGED, 0, counts)
+
+    @property
+    def overdue(self) -> int:
+        """How many of the sample's last rows some series has yet to release."""
+        return max(int(self.unreleased.max()) - len(self.released), 0)
+
+    @property
+    def movable(self) -> int:
+        """How many of those a scenario can move: all that follow the last row with no equation."""
+        return min(self.overdue, int(np.r_[self.kept[::-1], False].argmin()))
 
     def completed(self, fill: np.ndarray) -> "Design":
         """With these values in the holes. The scales stay those of the observed values."""

@@ -221,7 +221,7 @@ def annual_changes(
 ) -> tuple[History, np.ndarray]:
     """Of the levels, over `year` periods: in percent for the ratios."""
     past, paths, relative = undo(memory, history, paths)
-    changes = History(past.table.iloc[year:].copy(), {}, dict(past.quarterly))
+    changes = History(past.table.iloc[year:].copy(), {}, dict(past.quarterly), {}, past.unreleased)
     for j, name in enumerate(past.table.columns):
         before = past.paths(name)
         after = np.hstack([np.broadcast_to(before[:, -year:], (len(paths), year)), paths[..., j]])

@@ -39,7 +39,7 @@ def make_design(
     lags: int,
     intercept: bool,
     exclude: Sequence[str] = (),
-    all_rows: bool = False,
+    all_rows: bool = True,
     quarterly: Mapping[str, str] | None = None,
 ) -> Design:
     """Validate the user's tables."""
@@ -50,7 +50,7 @@ def make_design(
         latest = max(min(int(extents(whole, rules)[0].max()), rows.stop - 1) - rows.start, 0)
         rows = slice(rows.start + first_covered(exog, whole.index[rows], latest), rows.stop)
     require_no_infinity(used := whole.iloc[rows.start :])
-    warn_of_cuts(whole, rules, rows)
+    warn_of_cuts(whole, rules, rows, all_rows=all_rows, memory=memory)
     totals = known_totals(used, rules, memory)
     end = max([len(released_after(used, 0)), *(one.last + 1 for one in totals)])
     frame, released = whole.iloc[rows], whole.iloc[rows.stop : rows.start + end]

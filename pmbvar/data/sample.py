@@ -2,17 +2,23 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
 from pmbvar.data import calendar
 from pmbvar.data.quarters import WEIGHTS
+from pmbvar.data.transforms import SourceFinder, remembered
 from pmbvar.errors import DataError, SpecError, listing
 from pmbvar.runtime.alerts import warn_of_no_effect, warn_unless_muted
 
 MOST_RAGGED = 12  # a series that ends earlier than this was discontinued
 ALL_ROWS = "all_rows=True (--all-rows)"
+COMMON_ROWS = "all_rows=False (--no-all-rows)"
+_LOST_TO_DIFFERENCES = 2  # rows, at most
+# By frequency, the most rows that publication may take. Undated rows are taken for months.
+_USUAL_DELAYS = {"Y": 2, "Q": 2, "M": 6, "u": 6}
 
 
 def extents(frame: pd.DataFrame, quarterly: Mapping[str, str]) -> tuple[np.ndarray, np.ndarray]:
@@ -25,13 +31,22 @@ def extents(frame: pd.DataFrame, quarterly: Mapping[str, str]) -> tuple[np.ndarr
 
 
 def sample_rows(frame: pd.DataFrame, quarterly: Mapping[str, str], all_rows: bool) -> slice:
-    """From where the last series starts, or with `all_rows` the first, to the ragged end."""
+    """The rows to fit: those that every series has, or with `all_rows` those up to the ragged end.
+
+    The few rows that differencing empties are left out, so that a complete table stays complete.
+    """
     starts, stops = extents(frame, quarterly)
-    current = stops >= stops.max() - MOST_RAGGED
     if all_rows:
-        return slice(int(starts.min()), int(stops[current].min()))
+        figures = frame.columns.isin(list(quarterly))
+        first = int(starts.min())
+        if (shared := int(starts[~figures].max(initial=first))) <= first + _LOST_TO_DIFFERENCES:
+            first = shared
+        delay = _USUAL_DELAYS.get(calendar.frequency(frame.index)[0], MOST_RAGGED)
+        current = stops >= stops.max() - delay - 2 * figures  # a figure ages for two more months
+        last = int(stops[current].min())
+        return slice(first if first < last else int(starts.min()), last)
     first, last = int(starts.max()), int(stops.min())
-    if not current.all() or first >= last:
+    if last < stops.max() - MOST_RAGGED or first >= last:
         raise DataError(
             f"Series {listing(frame.columns[stops == last])} ends at "
             f"{calendar.label(frame.index[last - 1])}, {stops.max() - last} periods before the "
@@ -51,18 +66,25 @@ def warn_of_cuts(
     rows: slice,
     subject: str = "The sample",
     *,
+    all_rows: bool,
+    memory: str | None,
     racing: bool = False,
 ) -> None:
     """Say which values lie outside the `rows` that are fitted."""
     starts, stops = extents(frame, quarterly)
-    if (earlier := rows.start - int(frame.notna().to_numpy().any(axis=1).argmax())) > 0:
-        late = listing(frame.columns[starts == rows.start])
+    begun = int(frame.notna().to_numpy().any(axis=1).argmax())
+    late = frame.columns[starts == rows.start]
+    avoidable = rows.start > sample_rows(frame, quarterly, True).start
+    if (earlier := rows.start - begun) > 0 and (
+        avoidable or not _emptied_by_transformation(frame[late], begun, memory)
+    ):
+        late = late[:0] if all_rows and avoidable else late
         warn_unless_muted(
             f"{subject} starts at {calendar.label(frame.index[rows.start])}, because the period "
-            f"before it has no value for {late or 'exog'}. "
+            f"before it has no value for {listing(late) or 'exog'}. "
             + (f"The {earlier} earlier rows are" if earlier > 1 else "The earlier row is")
             + " not used."
-            + f" To use every row, set {ALL_ROWS}." * bool(late)
+            + f" To use every row, set {ALL_ROWS}." * (avoidable and len(late) > 0)
         )
     if len(released := released_after(frame, rows.stop)):
         count = released.notna().to_numpy().sum()
@@ -76,6 +98,21 @@ def warn_of_cuts(
             )
             + ("today's forecast." if racing else "the forecasts.")
         )
+
+
+def _emptied_by_transformation(late: pd.DataFrame, row: int, memory: str | None) -> bool:
+    """Whether each series has a remembered level in `row`, and starts as soon as it could."""
+    finder = SourceFinder(remembered(memory), late.index)
+
+    def explained(name: str) -> bool:
+        with suppress(DataError):
+            if source := finder.find(name, late[name]):
+                start = source.transformed(late.index).first_valid_index()
+                level = source.levels(late.index).get(late.index[row], np.nan)
+                return bool(start == late[name].first_valid_index() and not np.isnan(level))
+        return False
+
+    return all(map(explained, late.columns))
 
 
 def warn_of_gaps(frame: pd.DataFrame, quarterly: Mapping[str, str], rows: slice) -> None:

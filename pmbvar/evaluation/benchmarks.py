@@ -59,7 +59,7 @@ class _Regression(NamedTuple):
 class Benchmark(Settings, ABC):
     _: KW_ONLY
     exclude: tuple[str, ...] = ()
-    all_rows: bool = False
+    all_rows: bool = True
 
     _alone: ClassVar[bool] = False  # each series is forecast from its own past
     _sampling_options: ClassVar[tuple[str, ...]] = ()  # those of a Markov chain
@@ -324,8 +324,6 @@ class ARSV(Benchmark):
     """
 
     lags: int | None = None
-    _: KW_ONLY
-    all_rows: bool = True
 
     _sampling_options: ClassVar[tuple[str, ...]] = ("draws", "tune", "chains", "thin")
 

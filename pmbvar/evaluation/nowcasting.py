@@ -15,13 +15,17 @@ from pmbvar.results.var import VAR, Moments, log_normal
 from pmbvar.results.vintage import Vintage
 
 
-def brought_up_to(design: Design, known: pd.DataFrame) -> Design:
-    """With the later rows of `known` as its ragged end."""
+def brought_up_to(design: Design, var: VAR, known: pd.DataFrame) -> tuple[Design, VAR]:
+    """With the later rows of `known` as the ragged end, and with the holes that it has filled."""
     known, size = known.loc[design.data.index[0] :], len(design.data)
     totals = known_totals(known, design.quarterly, known.attrs.get(MEMORY))
-    moved = replace(design, released=known.iloc[size:], totals=totals)
-    vars(moved).update(scales=design.scales, holes=design.holes)
-    return moved
+    data, released = known.iloc[:size], known.iloc[size:]
+    moved = replace(design, data=data, released=released, totals=totals, fill=None)
+    vars(moved).update(scales=design.scales)
+    still = np.isnan(moved.values)[np.isnan(design.values)]
+    if not still.all():  # a series with a long delay has released some of the sample's rows
+        var = var._replace(means=var.means._replace(missing=var.means.missing[:, still]))
+    return moved, var
 
 
 def moments(

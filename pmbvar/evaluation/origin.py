@@ -155,8 +155,9 @@ def _forecast(job: Job) -> list[Record]:
         horizons, actual = np.compress(wanted, job.horizons).tolist(), job.actual[at, wanted]
         each, record = -(-_FEWEST_SAMPLES // len(var.means.coefs)), {}
         if horizons and ragged:
-            now, later = nowcasting.brought_up_to(design, table), exog[len(design.data) :]
-            informed = with_volatilities(var, now, later, entry.model.exclude, rng)
+            now, informed = nowcasting.brought_up_to(design, var, table)
+            later = exog[len(design.data) :]
+            informed = with_volatilities(informed, now, later, entry.model.exclude, rng)
             scored = horizons, targets, actual
             moments = nowcasting.moments(
                 informed, now, later, *scored, rng, each, job.filters, job.delays

@@ -18,7 +18,7 @@ class Plan:
     """A model's sample depends on its own series alone."""
 
     data: pd.DataFrame
-    exog: pd.DataFrame | None  # NaN in the rows that no model uses
+    exog: pd.DataFrame | None  # NaN before the samples, and where it is not known after them
     entries: Mapping[str, Entry]
     samples: Mapping[str, slice]  # by model: the rows that it would fit today
     stops: np.ndarray  # for each origin, the number of rows that have passed

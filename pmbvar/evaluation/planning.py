@@ -1,11 +1,13 @@
 """From the arguments of `backtest` to a `Plan`, with every check on the way."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
 from pmbvar.data import calendar
+from pmbvar.data.checks import as_frame
 from pmbvar.data.exog import first_covered, rows_for
 from pmbvar.data.quarters import at_quarter_ends, quarterly_columns
 from pmbvar.data.sample import MOST_RAGGED, sample_rows, warn_of_cuts, warn_of_gaps
@@ -49,7 +51,7 @@ def make_plan(
     stop, known = sample_rows(frame[scored], quarterly, True).stop, None
     if exog is not None:
         samples, stop, known = _with_exog(frame, exog, samples, min(stop, limit), stop)
-    _warn_of_samples(frame, entries, samples, quarterly)
+    _warn_of_samples(frame, entries, samples, quarterly, memory)
 
     first, last = int((index < calendar.locate(index, start)).sum()), min(limit, stop)
     needed = MINIMUM_ROWS if window is None else whole_number("window", window, MINIMUM_ROWS)
@@ -87,6 +89,9 @@ def _with_exog(
         last, stop = min(last, shared), shared
     first += first_covered(exog, frame.index[first:last], max(min(begun, last - 1) - first, 0))
     known = rows_for(exog, frame.index[first:last]).reindex(frame.index)
+    if last == stop < len(frame):  # today's forecast need not be given it again
+        with suppress(DataError):
+            known.iloc[last:] = as_frame(exog, "exog").reindex(frame.index[last:]).to_numpy()
     return (
         {k: slice(max(first, rows.start), min(stop, rows.stop)) for k, rows in samples.items()},
         stop,
@@ -129,13 +134,16 @@ def _warn_of_samples(
     entries: Mapping[str, Entry],
     samples: Mapping[str, slice],
     quarterly: Mapping[str, str],
+    memory: str | None,
 ) -> None:
     """Once for each sample."""
-    users: dict[tuple[frozenset[str], int], list[str]] = {}
+    users: dict[tuple[frozenset[str], int, int], list[str]] = {}
     for name, entry in entries.items():
-        users.setdefault((frozenset(entry.series), samples[name].start), []).append(name)
+        rows = samples[name]
+        users.setdefault((frozenset(entry.series), rows.start, rows.stop), []).append(name)
     for models in users.values():
         subject = "The sample" if len(users) == 1 else f"The sample of {listing(models)}"
-        sample = frame[entries[models[0]].series], quarterly, samples[models[0]]
-        warn_of_cuts(*sample, subject, racing=True)
+        entry = entries[models[0]]
+        sample = frame[entry.series], quarterly, samples[models[0]]
+        warn_of_cuts(*sample, subject, all_rows=entry.model.all_rows, memory=memory, racing=True)
         warn_of_gaps(*sample)

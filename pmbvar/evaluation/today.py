@@ -10,7 +10,8 @@ from pmbvar.data import calendar, levels, quarters
 from pmbvar.data.design import Design
 from pmbvar.data.future_exog import future_exog
 from pmbvar.data.history import History, Rule
-from pmbvar.data.sample import released_after
+from pmbvar.data.preparation import known_totals
+from pmbvar.data.sample import released_after, sample_rows
 from pmbvar.data.transforms import MEMORY
 from pmbvar.errors import DataError, listing
 from pmbvar.evaluation.origin import Entry
@@ -18,6 +19,7 @@ from pmbvar.evaluation.plan import Plan
 from pmbvar.results import scenarios
 from pmbvar.results.conditions import gather
 from pmbvar.results.forecast import Forecast
+from pmbvar.results.forecasting import after_ragged_end
 from pmbvar.results.ragged import recent_holes, with_volatilities
 from pmbvar.results.var import VAR
 from pmbvar.runtime.alerts import warn
@@ -87,6 +89,22 @@ def _rules(plan: Plan, members: Mapping[str, Entry], names: list[str]) -> dict[s
     return {name: rule for name, rule in rules.items() if name in names}
 
 
+def _shared_design(plan: Plan, members: Mapping[str, Entry], stop: int) -> Design:
+    """The series and the rows that all the members have, with the rows from `stop` on released."""
+    shared = [name for name in plan.data if all(name in one.series for one in members.values())]
+    first, latest = 0, stop
+    for name, entry in members.items():
+        own = plan.data[entry.series].iloc[(row := plan.first_row(name, stop)) :]
+        first = max(first, row + sample_rows(own, plan.quarterly, entry.model.all_rows).start)
+        ends = [one.last + 1 for one in known_totals(own, plan.quarterly, plan.memory)]
+        latest = max(latest, row + max([len(released_after(own, 0)), *ends]))
+    table, rules = plan.data[shared].iloc[first:latest], _rules(plan, members, shared)
+    exog = table[[]] if plan.exog is None else plan.exog.iloc[first:latest]
+    size, totals = stop - first, known_totals(table, rules, plan.memory)
+    fitted = table.iloc[:size], exog.iloc[:size], 1, True, 1, np.zeros(size, bool)
+    return Design(*fitted, table.iloc[size:], exog.iloc[size:], None, rules, totals)
+
+
 def require_room(horizon: int, series: int) -> None:
     remedy = "Use a horizon of at most {most:,}."
     require_memory("Today's forecast", horizon, 6 * _PATHS * series, 0, remedy)
@@ -100,23 +118,19 @@ def forecast_today(
     exog: object,
     rng: np.random.Generator,
 ) -> Forecast:
-    """From the last period that all the members have reached. Later values are conditions."""
+    """For the periods after the latest row in which any member's series has a value."""
     stop = min(plan.samples[name].stop for name in members)
     if plan.exog is not None and plan.last < stop:
         raise DataError("With exog, a forecast from today needs a backtest that runs to the end.")
-    shared = [name for name in plan.data if all(name in one.series for one in members.values())]
-    rows = slice(max(plan.first_row(name, stop) for name in members), stop)
-    past, rules = plan.data[shared].iloc[rows], _rules(plan, members, shared)
     require_room(horizon, max(len(entry.series) for entry in members.values()))
-    later = max((released_after(plan.data[one.series], stop) for one in members.values()), key=len)
-    length = max(horizon, len(later))
-    length += -(past.index[-1].month + length) % 3 if rules else 0  # to the end of a quarter
-    periods = calendar.ahead(past.index, later.index, length)
-    known = past[[]] if plan.exog is None else plan.exog.iloc[rows]
-    design = Design(
-        past, known, 1, True, 1, np.zeros(len(past), bool), past[:0], known[:0], None, rules
-    )
-    future = pd.DataFrame(future_exog(exog, design, periods), periods, known.columns)
+    design = _shared_design(plan, members, stop)
+    past, shared, rules = design.data, design.series, design.quarterly
+    horizon += len(design.released)
+    length = horizon + (-(past.index[-1].month + horizon) % 3 if rules else 0)  # to a quarter's end
+    periods = design.ahead(length)
+    future = future_exog(exog, design, periods[:horizon])
+    future = np.vstack([future, future[-1:].repeat(length - horizon, axis=0)])
+    table = pd.DataFrame(future, periods, design.exog.columns)
     # For each series, the rows that are drawn, counted back from the end of the paths.
     wanted = {
         name: np.r_[np.flatnonzero(unknown) - len(past), :horizon] - length
@@ -125,7 +139,7 @@ def forecast_today(
     parts = []
     for name, count in zip(members, rng.multinomial(_PATHS, weights), strict=True):
         if count:
-            drawn = _member(plan, name, stop, future, count, rng)
+            drawn = _member(plan, name, stop, table, count, rng)
             parts.append(
                 [_last_rows(*drawn, k, -at[0], rules.get(k))[:, at] for k, at in wanted.items()]
             )
@@ -140,4 +154,4 @@ def forecast_today(
     coords = {"chain": [0], "draw": np.arange(_PATHS), "time": calendar.to_coordinate(periods)}
     coords["series"] = np.array(shared, dtype=object)
     draws = xr.DataArray(np.stack(paths, axis=-1)[None], coords, list(coords), "forecast")
-    return Forecast(draws, periods, history, plan.memory)
+    return after_ragged_end(Forecast(draws, periods, history, plan.memory), design)

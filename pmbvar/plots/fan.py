@@ -1,5 +1,7 @@
 """Fan charts."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -14,26 +16,31 @@ def fan_charts(
     past: pd.DataFrame,
     filled: pd.DataFrame,
     periods: pd.Index,
+    behind: Sequence[int],
     bands: Bands,
     note: str,
     baseline: np.ndarray | None = None,
 ) -> Figure:
-    """`filled` is `past` with a median in each of its holes. `bands` cover the later `periods`."""
+    """`filled` is `past` with a median in each of its holes.
+
+    A series' fan covers the later `periods`, and as many rows of `past` as it is `behind`. `bands`
+    and `baseline` start where the earliest fan does.
+    """
     figure, panels = time_panels(list(past.columns), past.index.append(periods), note)
-    ahead = np.arange(len(past) - 1, len(past) + len(periods))
     for j, axes in enumerate(panels):
-        last = filled.iloc[-1, j] if len(past) else np.nan
-        _data(axes, past.iloc[:, j].to_numpy())
-        if past.iloc[:, j].hasnans:
-            axes.plot(
-                filled.iloc[:, j].to_numpy(), ":", color="0.15", linewidth=1, label="estimate"
-            )
+        stop, own = len(past) - behind[j], slice(max(behind) - behind[j], None)
+        ahead = np.arange(stop - 1, len(past) + len(periods))
+        known, estimate = (table.iloc[:stop, j].to_numpy() for table in (past, filled))
+        last = estimate[-1] if stop else np.nan
+        _data(axes, known)
+        if np.isnan(known).any():
+            axes.plot(estimate, ":", color="0.15", linewidth=1, label="estimate")
         joined = {
-            mass: np.insert(one[..., j], 0, last, axis=1) for mass, one in bands.limits.items()
+            mass: np.insert(one[:, own, j], 0, last, axis=1) for mass, one in bands.limits.items()
         }
-        _fan(axes, ahead, np.r_[last, bands.median[:, j]], joined)
+        _fan(axes, ahead, np.r_[last, bands.median[own, j]], joined)
         if baseline is not None:
-            axes.plot(ahead, np.r_[last, baseline[:, j]], "--", color="C1", label="baseline")
+            axes.plot(ahead, np.r_[last, baseline[own, j]], "--", color="C1", label="baseline")
     return _with_legend(figure)
 
 

@@ -24,24 +24,33 @@ _SCALES: dict[str, tuple[Callable, Callable]] = {
 
 
 class Aggregation:
-    """Over the quarters or years, by `unit`, that the past and the `periods` after it cover."""
+    """Over the quarters or years, by `unit`, that the past and the `periods` after it cover.
 
-    def __init__(self, past: pd.Index, periods: pd.Index, unit: str) -> None:
+    Some series has yet to release the last rows of the past: as many as it is `behind`.
+    """
+
+    def __init__(self, past: pd.Index, periods: pd.Index, unit: str, behind: int = 0) -> None:
         frequency, name = calendar.frequency(past), _UNITS[unit]
         if frequency == "undated" or frequency[0] in ("Y", unit):
             raise SpecError(
-                f"This forecast is {calendar.describe(periods)}, so a {name} cannot sum it up."
+                f"This forecast is {calendar.describe(periods if len(periods) else past)}, so a "
+                f"{name} cannot sum it up."
             )
-        labels, self._spans = calendar.whole_spans(past.append(periods), unit)
+        labels, self._spans = calendar.whole_spans(timeline := past.append(periods), unit)
         self._known, self._rows = len(past), len(past) + len(periods)
         self._earlier = sum(rows.stop <= len(past) for rows in self._spans)
         self.past, self.periods = labels[: self._earlier], labels[self._earlier :]
-        if not len(self.periods) or self._spans[-1].stop < self._rows:
-            dated, year = periods[-1], f"Y-{frequency[-3:]}" if frequency[0] == "Q" else unit
+        empty = not len(self.periods) and not self._unfinished(behind)
+        if empty or self._spans[-1].stop < self._rows:
+            dated, year = timeline[-1], f"Y-{frequency[-3:]}" if frequency[0] == "Q" else unit
             last = dated.asfreq(year) if isinstance(dated, pd.Period) else dated.to_period(unit)
-            if not len(self.periods):
+            if empty:
                 raise SpecError(f"The forecast ends before {last} does. Use a longer horizon.")
             warn(f"The forecast ends within {last}, so that {name} is left out.")
+
+    def _unfinished(self, behind: int) -> int:
+        """How many spans of the past have one of its last `behind` rows."""
+        return sum(rows.stop > self._known - behind for rows in self._spans[: self._earlier])
 
     def _matrix(self, sums: list[tuple[int, tuple[float, ...]]]) -> sparse.csr_array:
         return as_matrix([Total(0, *one, np.nan) for one in sums], (self._rows, 1))
@@ -75,6 +84,8 @@ class Aggregation:
                 on_past, on_paths = means[:, : self._known], means[self._earlier :, self._known :]
                 before, begun = np.hsplit(history.paths(name) @ on_past.T, [self._earlier])
                 after = begun + paths[..., j] @ on_paths.T
+            if unfinished := self._unfinished(history.behind(name)):
+                result.unreleased[name] = unfinished
             result.put(name, before)
             if name in history.quarterly and self.past.freqstr[0] == "Q":
                 result.by_year[name] = history.quarterly[name].kind

@@ -15,7 +15,10 @@ from pmbvar.runtime.alerts import warn_of_no_effect
 
 
 class Conditions(NamedTuple):
-    """The first `released` are data, and the rest the scenario. Row 0 is the first forecast."""
+    """The first `released` are data, and the rest the scenario. Row 0 follows `design.data`.
+
+    A scenario's total may end before it, in the rows that are `design.movable`.
+    """
 
     totals: list[Total]
     sd: np.ndarray
@@ -28,19 +31,23 @@ class Conditions(NamedTuple):
 def gather(
     design: Design, periods: pd.Index, conditions: Any = None, sd: Any = 0.0, averages: Any = None
 ) -> Conditions:
-    """`conditions` that are gathered already, as a scenario file's are, stay as they are."""
+    """`periods` follow `design.data`. `conditions` that are gathered already stay as they are."""
     if isinstance(conditions, Conditions):
         return conditions
-    series, size = design.series, len(design.data)
-    grid = _grid("conditions", {} if conditions is None else conditions, periods, series)
+    view = design.with_longer_end(design.overdue)  # its ragged end has every unreleased period
+    series, size = view.series, len(view.data)
+    periods = design.data.index[size:].append(periods)
+    firsts = dict(zip(series, (len(view.released) - design.unreleased).tolist(), strict=True))
+    grid = _grid("conditions", {} if conditions is None else conditions, periods, firsts)
     everywhere = not isinstance(sd, Mapping | pd.DataFrame)
-    spread = _grid("condition_sd", dict.fromkeys(series, sd) if everywhere else sd, periods, series)
+    by_series = dict.fromkeys(series, sd) if everywhere else sd
+    spread = _grid("condition_sd", by_series, periods, firsts, throughout=True)
     if (spread < 0).any():
         raise SpecError("condition_sd cannot be negative.")
-    wanted = [*_of_quarters(design, periods, grid, conditions), *_cells(grid, size)]
-    wanted += _averages(design, periods, {} if averages is None else averages)
-    _warn_of_unused(spread, wanted, design, everywhere)
-    wanted = _not_yet_released(design, periods, wanted, _released(design))
+    wanted = [*_of_quarters(view, periods, grid, conditions), *_cells(grid, size)]
+    wanted += _averages(view, periods, {} if averages is None else averages)
+    _warn_of_unused(spread, wanted, view, everywhere)
+    wanted = _not_yet_released(view, periods, wanted, _released(view))
     noise = np.nan_to_num([spread[one.last - size, one.series] for one in wanted])
     return beside_released(design, wanted, noise)
 
@@ -53,11 +60,35 @@ def _released(design: Design) -> list[Total]:
 def beside_released(design: Design, wanted: list[Total], noise: np.ndarray) -> Conditions:
     """The rows of `wanted` count from the start of the sample, and `noise` has their sds."""
     known, size = _released(design), len(design.data)
-    _require_independent(
-        design, [*known, *(one for one, s in zip(wanted, noise, strict=True) if not s)]
-    )
+    view = design.with_longer_end(design.movable * any(one.last < size for one in wanted))
+    for one in (one for one in wanted if one.last < len(view.data)):
+        raise DataError(
+            f"The scenario has a value of {design.series[one.series]!r} for "
+            f"{calendar.label(design.data.index[one.last])}, but it can move only the periods "
+            f"after {calendar.label(view.data.index[-1])}. Give its values by period, after that."
+        )
+    exact = (one for one, sd in zip(wanted, noise, strict=True) if not sd)
+    _require_independent(view, [*_released(view), *exact])
     totals = [one._replace(last=one.last - size) for one in (*known, *wanted)]
     return Conditions(totals, np.r_[np.zeros(len(known)), noise], len(known))
+
+
+def from_earlier(given: Conditions, view: Design, rows: int) -> Conditions:
+    """The same scenario for `view`, whose ragged end starts so many rows earlier."""
+    known = [one._replace(last=one.last - len(view.data)) for one in _released(view)]
+    wanted = [one._replace(last=one.last + rows) for one in given.totals[given.released :]]
+    holes, inner = np.isnan(view.monthly(view.released.iloc[:rows])), given.shortfall
+
+    def shortfall(missing: np.ndarray, paths: np.ndarray) -> np.ndarray:
+        assert inner is not None
+        return inner(np.hstack([missing, paths[:, :rows][:, holes]]), paths[:, rows:])
+
+    return given._replace(
+        totals=known + wanted,
+        sd=np.r_[np.zeros(len(known)), given.sd[given.released :]],
+        released=len(known),
+        shortfall=shortfall if inner else None,
+    )
 
 
 def _cells(grid: np.ndarray, first: int) -> list[Total]:
@@ -159,8 +190,14 @@ def numbers(name: str, given: Any) -> np.ndarray:
     return array
 
 
-def _grid(name: str, given: Any, periods: pd.Index, series: list[str]) -> np.ndarray:
-    """(periods, series), NaN where nothing is said."""
+def _grid(
+    name: str, given: Any, periods: pd.Index, firsts: Mapping[str, int], throughout: bool = False
+) -> np.ndarray:
+    """(periods, series), NaN where nothing is said. `firsts` has each series' first row to come.
+
+    A list starts there, and so does a single number unless it holds `throughout`.
+    """
+    series = list(firsts)
     grid = np.full((len(periods), len(series)), np.nan)
     if not isinstance(given, Mapping | pd.DataFrame):
         raise SpecError(f'{name} must map series to values, as in {{"{series[0]}": [4.0, 4.5]}}.')
@@ -169,25 +206,23 @@ def _grid(name: str, given: Any, periods: pd.Index, series: list[str]) -> np.nda
         dated = isinstance(values, Mapping | pd.Series)
         labels = list(values.keys()) if dated else []
         stated = numbers(f"{name}[{key!r}]", list(dict(values).values()) if dated else values)
-        j = series.index(str(key))
+        j, steps = series.index(str(key)), np.arange(len(periods)) - firsts[str(key)]
         if not stated.ndim:
-            grid[:, j] = stated
+            grid[(steps >= 0) | throughout, j] = stated
         for at in np.flatnonzero(~np.isnan(stated)) if stated.ndim else ():
             ends = (
                 [calendar.locate(periods, labels[at], side) for side in ("start", "end")]
                 if dated
                 else []
             )
-            rows = (
-                (periods >= ends[0]) & (periods <= ends[1])
-                if dated
-                else np.arange(len(periods)) == at
-            )
+            rows = (periods >= ends[0]) & (periods <= ends[1]) if dated else steps == at
+            if (coming := rows & (steps >= 0)).any():  # a year may be released in part
+                rows = coming
             if not rows.any():
                 where = f"for {labels[at]}" if dated else f"for period {at + 1}"
                 raise DataError(
                     f"{name}[{key!r}] has a value {where}, but the forecast covers "
-                    f"{_span(periods)}."
+                    f"{_span(periods[min(firsts[str(key)], len(periods) - 1) :])}."
                 )
             if not np.isnan(grid[rows, j]).all():
                 period = calendar.label(periods[rows][0])

@@ -16,7 +16,7 @@ type Piece = slice | np.ndarray  # some of the draws
 
 def stacked(variable: xr.DataArray) -> np.ndarray:
     """The values with chain and draw merged into one leading axis."""
-    return variable.to_numpy().reshape(-1, *variable.shape[2:])
+    return variable.to_numpy().reshape(variable.shape[0] * variable.shape[1], *variable.shape[2:])
 
 
 def optional(idata: xr.DataTree, name: str) -> np.ndarray | None:

@@ -27,17 +27,11 @@ def extended(fit: Fitted, rows: int, exog: object, rng: np.random.Generator) -> 
     future = fit.exog_over(exog, horizon)
     if not horizon:
         return design.history(fit.var().means.missing)
-    given = gather(design, periods_to_simulate(fit, horizon))
+    given = gather(design, periods_to_simulate(fit, horizon - len(design.released)))
     forecast = simulate_forecast(fit, horizon, future, given, rng)
-    past, paths = past_of(forecast), stacked(forecast.draws)
     later = design.released.reindex(forecast.periods)
-    history = History(pd.concat([past.table, later]), dict(past.drawn), past.quarterly)
-    for j, unknown in enumerate(np.isnan(design.monthly(later)).T):
-        if unknown.any():
-            at, draws = past.drawn.get(design.series[j], (np.empty(0, int), paths[:, :0, j]))
-            at = np.r_[at, len(design.data) + np.flatnonzero(unknown)]
-            history.drawn[design.series[j]] = at, np.hstack([draws, paths[:, unknown, j]])
-    return history
+    unknown = np.isnan(design.monthly(later))
+    return past_of(forecast).extended(later, unknown, stacked(forecast.draws))
 
 
 def filled(fit: Fitted, quantile: float, exog: object) -> pd.DataFrame:

@@ -19,7 +19,7 @@ from pmbvar.results.display import Names
 from pmbvar.results.disturbances import stacked
 from pmbvar.results.fitted import Fitted, Model
 from pmbvar.results.forecast import Forecast
-from pmbvar.results.forecasting import periods_to_simulate, simulate_forecast
+from pmbvar.results.forecasting import forecast_from_latest, periods_to_simulate
 from pmbvar.results.news import News, explain
 from pmbvar.results.review import Review
 from pmbvar.results.stability import largest_roots
@@ -123,21 +123,24 @@ class Fit(StructuralMethods):
         max_share: Shares | None = None,
         random_seed: Seed = None,
     ) -> Forecast:
-        """Simulate one path from each posterior draw, after the last complete period.
+        """Simulate one path from each posterior draw, given everything that is released.
 
-        Values that were already released for later periods are always conditioned on.
+        The periods of a ragged end that a series has yet to release are simulated too. They are its
+        nowcasts, with which `Forecast.summary` begins.
 
         Parameters
         ----------
         horizon
-            The number of periods.
+            The number of periods after the latest row that has any value.
         exog
             The future values of the exogenous regressors, if the model has any: a DataFrame that
-            covers the periods, or a mapping from each name to its values.
+            covers the periods, or a mapping from each name to its values in the periods for which
+            the fit does not have it.
         conditions
             A scenario: a DataFrame, or a mapping from series to a list (None leaves a gap), to
-            values by period, or to one number for every period. For a quarterly series, a value
-            in any month is the quarter's figure.
+            values by period, or to one number for every period. A list or a number starts at the
+            series' first period that is not released. For a quarterly series, a value in any
+            month is the quarter's figure.
         condition_sd
             Makes conditions soft, as if observed with this error: a number, or as `conditions`.
         averages
@@ -155,8 +158,8 @@ class Fit(StructuralMethods):
         horizon, rng = whole_number("horizon", horizon), generator(random_seed)
         fitted, periods = self._fitted, periods_to_simulate(self._fitted, horizon)
         future = future_exog(exog, fitted.design, periods)
-        given = gather(fitted.design, periods[:horizon], conditions, condition_sd, averages)
-        return simulate_forecast(fitted, horizon, future, given, rng, shocks, assumptions)
+        given = gather(fitted.design, periods, conditions, condition_sd, averages)
+        return forecast_from_latest(fitted, future, given, rng, shocks, assumptions)
 
     def filled(self, quantile: float = 0.5, *, exog: object = None) -> pd.DataFrame:
         """The rows that were fitted and any ragged end, with that quantile in every hole.

@@ -1,9 +1,13 @@
 """Simulate a path from each draw of a fit, given what is released and any scenario."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from pmbvar.data import calendar
+from pmbvar.data.design import Design
+from pmbvar.data.history import History
 from pmbvar.data.spans import MOST_PERIODS
 from pmbvar.errors import SpecError, whole_number
 from pmbvar.identification.assumptions import Assumptions
@@ -12,18 +16,19 @@ from pmbvar.results.conditions import Conditions
 from pmbvar.results.display import Names
 from pmbvar.results.disturbances import warn_of_adjustments
 from pmbvar.results.fitted import Fitted
-from pmbvar.results.forecast import Forecast
+from pmbvar.results.forecast import Forecast, rearranged
+from pmbvar.results.reopening import Start, reopened
 from pmbvar.results.structural_scenarios import Drivers
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.threads import single_blas_thread
 
 
 def periods_to_simulate(fitted: Fitted, horizon: int) -> pd.Index:
-    """They cover a ragged end too."""
-    design, length = fitted.design, max(horizon, len(fitted.design.released))
-    remedy = "Use a horizon of at most {most:,}, or fewer draws."
-    require_memory("This forecast", length, 6 * len(fitted.coefs) * design.n_series, 0, remedy)
-    return design.ahead(whole_number("horizon", length, maximum=MOST_PERIODS))
+    """Those of a ragged end, and `horizon` more."""
+    design, each = fitted.design, 6 * len(fitted.coefs) * fitted.design.n_series
+    ragged, remedy = len(design.released), "Use a horizon of at most {most:,}, or fewer draws."
+    require_memory("This forecast", horizon, each, each * ragged, remedy)
+    return design.ahead(ragged + whole_number("horizon", horizon, 0, MOST_PERIODS))
 
 
 def simulate_forecast(
@@ -35,24 +40,79 @@ def simulate_forecast(
     shocks: Names = None,
     assumptions: Assumptions | None = None,
 ) -> Forecast:
-    """`future` is exog over the `periods_to_simulate`. Only `shocks` bring a scenario about."""
-    design = fitted.design
-    periods = design.ahead(horizon)
-    time, names = calendar.to_coordinate(periods), design.coords()["series"]
+    """For `horizon` periods from the end of `design.data`, so a ragged end is among them.
+
+    `future` is exog over those and any ragged end. Only `shocks` bring a scenario about. It moves
+    the sample's unreleased values only if it names one.
+    """
+    rows = fitted.design.movable * any(one.last < 0 for one in given.totals)
+    return _simulate(fitted, horizon, future, given, rng, shocks, assumptions, rows)
+
+
+def forecast_from_latest(
+    fitted: Fitted,
+    future: np.ndarray,
+    given: Conditions,
+    rng: np.random.Generator,
+    shocks: Names,
+    assumptions: Assumptions,
+) -> Forecast:
+    """For the periods of `future` after the latest row. A scenario moves all that is unreleased."""
+    rows = fitted.design.movable * (len(given.totals) > given.released)
+    whole = _simulate(fitted, len(future), future, given, rng, shocks, assumptions, rows)
+    return after_ragged_end(whole, fitted.design)
+
+
+def after_ragged_end(forecast: Forecast, design: Design) -> Forecast:
+    """Move the ragged end from the start of a forecast into its past, and mark the nowcasts."""
+    behind = {k: int(v) for k, v in zip(design.series, design.unreleased, strict=True) if v}
+    return _past_rows(forecast, design, len(design.released), behind)
+
+
+def _past_rows(forecast: Forecast, design: Design, rows: int, behind: dict[str, int]) -> Forecast:
+    """With the first `rows` of the ragged end in its past."""
+
+    def move(history: History, paths: np.ndarray) -> tuple[History, np.ndarray]:
+        later = design.released.iloc[:rows]
+        history = history.extended(later, np.isnan(design.monthly(later)), paths)
+        return replace(history, unreleased=behind), paths[:, rows:]
+
+    if not rows and not behind:
+        return forecast
+    return rearranged(forecast, move, forecast.periods[rows:])
+
+
+def _simulate(
+    fitted: Fitted,
+    horizon: int,
+    future: np.ndarray,
+    given: Conditions,
+    rng: np.random.Generator,
+    shocks: Names,
+    assumptions: Assumptions | None,
+    rows: int,
+) -> Forecast:
+    """The sample's last `rows` are simulated too, given the values that they have."""
+    sample = fitted.design
+    periods = sample.ahead(horizon)
+    periods = sample.data.index[-rows:].append(periods) if rows else periods
+    time, names = calendar.to_coordinate(periods), sample.coords()["series"]
 
     def result(paths: np.ndarray) -> Forecast:
         if not np.abs(paths).max() < 1e150:
             raise SpecError(
-                f"Explosive draws overflow within horizon={horizon}. Use a shorter horizon."
+                f"Explosive draws overflow within {horizon} periods. Use a shorter horizon."
             )
-        draws = fitted.labelled(paths[:, :horizon], "forecast", time=time, series=names)
-        return Forecast(draws, periods, history, design.memory)
+        draws = fitted.labelled(paths[:, : len(periods)], "forecast", time=time, series=names)
+        return _past_rows(Forecast(draws, periods, history, design.memory), design, rows, {})
 
     with single_blas_thread():
-        var = fitted.forecasting(future)
+        whole = fitted.forecasting(future)
+        design, var, future, given = reopened(Start(sample, whole, future, given), rows)
         kept, drivers = np.ones(len(var.means.coefs), bool), None
         if shocks is not None:
-            drivers = Drivers(design, var, shocks, assumptions or Assumptions(), given, rng)
+            scheme = assumptions or Assumptions()
+            drivers = Drivers(sample, whole, shocks, scheme, given, periods, rng)
         if given.totals:
             paths, baseline, surprise, kept = scenarios.simulate(
                 var, design.values, future, given, rng, drivers

@@ -48,6 +48,26 @@ class Errors(NamedTuple):
         common = self.common if self.common.shape[1] == 1 else self.common[:, first:]
         return self._replace(common=common, own=own, mean=mean, scale=scale)
 
+    def followed_by(self, periods: int, later: "Errors", count: int) -> "Errors":
+        """These, over so many `periods`, and then `count` of `later`. Neither has a psi."""
+        samples, n, _ = self.loadings.shape
+
+        def joined(one: np.ndarray | float, other: np.ndarray | float, width: int) -> np.ndarray:
+            parts = zip((one, other), (periods, count), strict=True)
+            return np.hstack([np.broadcast_to(a, (samples, rows, width)) for a, rows in parts])
+
+        mean = None if self.mean is None else joined(self.mean, 0, n)
+        if self.own is not None and later.own is not None:  # each has loadings of its own
+            q = self.loadings.shape[2]
+            common = np.dstack([joined(self.common, 0, q), joined(0, later.common, q)])
+            loadings = np.dstack([self.loadings, later.loadings])
+            return Errors(loadings, common, joined(self.own, later.own, n), mean=mean)
+        same = np.array_equal(self.common, later.common) and later.common.shape[1] == 1
+        common = later.common if same else joined(self.common, later.common, later.common.shape[2])
+        if self.scale is None or later.scale is None:
+            return Errors(later.loadings, common, mean=mean)
+        return Errors(later.loadings, common, mean=mean, scale=joined(self.scale, later.scale, n))
+
     def whitener(self, draw: int, periods: int) -> "Whitener":
         """For one draw over the first periods, where there is no psi."""
         from pmbvar.kernels.missing import correlated, with_factors

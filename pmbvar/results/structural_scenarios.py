@@ -1,6 +1,7 @@
 """Scenarios that named shocks alone bring about (Antolín-Díaz, Petrella and Rubio-Ramírez 2021)."""
 
 import numpy as np
+import pandas as pd
 
 from pmbvar.data import calendar
 from pmbvar.data.design import Design
@@ -36,8 +37,11 @@ class Drivers:
         shocks: Names,
         assumptions: Assumptions,
         given: Conditions,
+        periods: pd.Index,
         rng: np.random.Generator,
     ) -> None:
+        """`periods` are those of the rows of `given`."""
+        self._periods = periods
         self.identifier = Identifier(design, var, assumptions, rng)
         names = self.identifier.scheme.names
         self._names = choose("shock", shocks, names)
@@ -88,7 +92,7 @@ class Drivers:
         """`room` (s, conditions) is how far the shocks can move each."""
         if (stuck := (room < _NEGLIGIBLE).any(axis=0)).any():
             total = self._given.totals[self._given.released + int(stuck.argmax())]
-            period = calendar.label(self._design.ahead(total.last + 1)[-1])
+            period = calendar.label(self._periods[total.last])
             raise SpecError(
                 f"The shocks named, {listing(map(repr, self._names))}, cannot meet the condition "
                 f"on {self._design.series[total.series]!r} in {period}: {reason}"

@@ -74,9 +74,10 @@ def test_trading_days_from_levels_to_a_reloaded_forecast(tmp_path):
     data = pmbvar.transform(levels.assign(y1=levels["y1"][:"2023-06-30"]), "difference")
     assert data.loc["2023-05-30", "y0"] == levels["y0"].diff()["2023-05-30"]
     SPEC.fit(data, draws=5, **QUIET).save(tmp_path / "fit.nc")
-    table = pmbvar.load(tmp_path / "fit.nc").forecast(4).levels().summary().loc["y0"]
-    assert list(table.index) == [*days[-3:], pd.Timestamp("2023-07-07")]
-    np.testing.assert_allclose(table["mean"][:3], levels["y0"][-3:])
+    forecast = pmbvar.load(tmp_path / "fit.nc").forecast(1).levels()
+    assert list(forecast.summary().loc["y1"].index) == [*days[-3:], pd.Timestamp("2023-07-07")]
+    assert list(forecast.summary().loc["y0"].index) == [pd.Timestamp("2023-07-07")]
+    np.testing.assert_allclose(forecast._history.table["y0"][-3:], levels["y0"][-3:])
     race = backtest({"ar": benchmarks.AR(1)}, data, start="2023-05-26", cores=1, **QUIET)
     assert list(race.forecasts()["period"].unique()[:2]) == list(days[days >= "2023-05-26"][:2])
 

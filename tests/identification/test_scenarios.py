@@ -5,7 +5,7 @@ import pytest
 
 import pmbvar
 from pmbvar import SpecError
-from tests.conftest import QUIET, assert_mean_close
+from tests.conftest import QUIET, assert_mean_close, whole_paths
 from tests.identification.planted import economy, impacts
 from tests.results.test_scenarios import DATA, RAGGED, dense, one_draw
 
@@ -97,12 +97,14 @@ def test_a_shock_that_barely_moves_its_target_is_reported():
 
 def test_any_shock_explains_released_values_and_they_stay():
     fit = pmbvar.Minnesota(2).fit(RAGGED, draws=5, chains=1, **QUIET)
-    scenario = fit.forecast(3, conditions={"y1": [None, None, 9.0]}, shocks="y1", random_seed=0)
-    np.testing.assert_allclose(scenario.draws[..., :2, :], scenario.baseline.draws[..., :2, :])
-    np.testing.assert_allclose(scenario.draws[..., 2, 0], scenario.baseline.draws[..., 2, 0])
-    assert (scenario.draws[..., 2, 1] == 9).all()
+    scenario = fit.forecast(1, conditions={"y1": {"2005Q3": 9.0}}, shocks="y1", random_seed=0)
+    for name in RAGGED:
+        moved, baseline = (whole_paths(one, name) for one in (scenario, scenario.baseline))
+        np.testing.assert_allclose(moved[:, :-1], baseline[:, :-1])
+    np.testing.assert_allclose(scenario.draws[..., 0, 0], scenario.baseline.draws[..., 0, 0])
+    assert (scenario.draws[..., 0, 1] == 9).all()
     with pytest.raises(SpecError, match=r"'y1' in 2005Q2.*released values"):
-        fit.forecast(3, conditions={"y1": [None, 9.0]}, shocks="y1")
+        fit.forecast(1, conditions={"y1": [9.0]}, shocks="y1")
 
 
 def test_draws_with_no_such_shock_are_left_out_of_the_history_too():

@@ -157,11 +157,10 @@ def test_newer_data_may_be_the_last_rows_and_say_what_gives_no_news(single):
 
 
 def test_a_later_origins_moments_are_the_kalman_smoothers(single):
-    design, rng = nowcasting.brought_up_to(single._design, NEW), np.random.default_rng(0)
+    design, var = nowcasting.brought_up_to(single._design, state_of(single).var(), NEW)
+    rng = np.random.default_rng(0)
     later, actual = EXOG.to_numpy()[len(design.data) :], np.array([[1.0], [2.0]])
-    found = nowcasting.moments(
-        state_of(single).var(), design, later, [-1, 2], np.array([0]), actual, rng, 1
-    )
+    found = nowcasting.moments(var, design, later, [-1, 2], np.array([0]), actual, rng, 1)
     expected = np.array([kalman(single, NEW, last) for last in (44, 47)])
     np.testing.assert_allclose(np.hstack([found.mean[0], found.sd[0]]), expected)
     np.testing.assert_allclose(found.joint[0], stats.norm(*expected.T).logpdf(actual[:, 0]))

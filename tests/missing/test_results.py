@@ -12,7 +12,7 @@ from pmbvar import DataError, Minnesota, SpecError
 from pmbvar.runtime.alerts import gathering
 from pmbvar.zoo import models
 from pmbvar.zoo.base import in_blocks
-from tests.conftest import QUIET, exog_for, flat
+from tests.conftest import QUIET, exog_for, flat, whole_paths
 from tests.missing.reference import RULES, figures, mixed, monthly, with_holes
 
 SMALL = {"draws": 30, "tune": 20, "chains": 2, "cores": 1, **QUIET}
@@ -28,13 +28,6 @@ def quick(data, **settings):
     return Minnesota(2, tightness=0.3, **settings).fit(data, draws=20, chains=1, **QUIET)
 
 
-def whole_paths(forecast, name):
-    """(samples, past and future)."""
-    future = forecast.draws.sel(series=name).to_numpy().reshape(-1, len(forecast.periods))
-    past = forecast._history.paths(name)
-    return np.hstack([np.broadcast_to(past, (len(future), past.shape[1])), future])
-
-
 @pytest.mark.parametrize("kind", models().values(), ids=models())
 def test_every_model_takes_holes_through_every_result(kind, tmp_path):
     spec, exog = kind(lags=2, exclude="2001-10", **HOLES), exog_for(DATA, 4)
@@ -45,7 +38,7 @@ def test_every_model_takes_holes_through_every_result(kind, tmp_path):
     low, median, high = (fit.filled(q) for q in (0.05, 0.5, 0.95))
     known = DATA.notna() & [False, True, True]
     assert median[known].equals(DATA[known]) and ((low < high) == ~known).all(axis=None)
-    forecast = fit.forecast(6, exog=exog, random_seed=0)
+    forecast = fit.forecast(4, exog=exog, random_seed=0)
     for path in whole_paths(forecast, "y0")[::20]:
         made = figures(pd.Series(path[:62], DATA.index), "growth")
         np.testing.assert_allclose(made, DATA["y0"], atol=1e-9)
@@ -57,7 +50,7 @@ def test_every_model_takes_holes_through_every_result(kind, tmp_path):
     fit.save(tmp_path / "fit.nc")
     loaded = pmbvar.load(tmp_path / "fit.nc")
     assert loaded.spec == fit.spec and loaded.data.equals(DATA[:60])
-    xr.testing.assert_equal(loaded.forecast(6, exog=exog, random_seed=0).draws, forecast.draws)
+    xr.testing.assert_equal(loaded.forecast(4, exog=exog, random_seed=0).draws, forecast.draws)
 
 
 @pytest.mark.parametrize(
@@ -91,8 +84,8 @@ def test_a_regression_takes_holes_in_its_responses():
 
 def test_arviz_takes_the_result():
     fit = quick(with_holes(monthly()))
-    assert az.summary(fit.idata, var_names=["missing"]).index[0] == "missing[y1[2001-09]]"
-    assert np.isnan(fit.idata["observed_data/y"]).sum() == 4
+    assert az.summary(fit.idata, var_names=["missing"]).index[0] == "missing[y1[2000-01]]"
+    assert np.isnan(fit.idata["observed_data/y"]).sum() == 6
     assert az.plot_ppc_dist(fit.posterior_predictive(), num_samples=3, kind="ecdf").viz["plot"]
     prior = fit.spec.prior_predictive(with_holes(monthly()), draws=3, random_seed=0)
     assert np.isfinite(prior["prior_predictive/y"]).all()
@@ -201,7 +194,7 @@ def test_a_blanked_value_is_not_recovered_from_the_remembered_levels():
 @pytest.mark.parametrize("rule", RULES)
 def test_quarters_and_years(rule):
     data = mixed(rule, 62)
-    forecast = quick(data, quarterly={"y0": rule}, all_rows=True).forecast(12, random_seed=0)
+    forecast = quick(data, quarterly={"y0": rule}, all_rows=True).forecast(10, random_seed=0)
     index = pd.period_range("2000-01", periods=72, freq="M")
     latent, other = (pd.Series(whole_paths(forecast, name)[4], index) for name in ("y0", "y1"))
     quarters, years = forecast.by_quarter(), forecast.by_year()
@@ -252,7 +245,7 @@ def test_a_quarterly_series_is_transformed_and_turned_back_by_quarter(how):
 def test_conditions_on_quarters_and_years_hold():
     fit = quick(DATA, **HOLES)
     scenario = fit.forecast(
-        12,
+        10,
         conditions={"y0": {"2005Q1": 2.5}},
         averages={"y0": {"2005": 3.0}, "y1": {"2005Q1": 1.0, "2005": 2.0}},
         random_seed=0,
@@ -260,7 +253,7 @@ def test_conditions_on_quarters_and_years_hold():
     np.testing.assert_allclose(scenario.by_quarter().draws[0, :, 0, :2], [[2.5, 1.0]] * 20)
     np.testing.assert_allclose(scenario.by_year().draws[0, :, 0, :2], [[3.0, 2.0]] * 20)
     assert scenario.surprise["conditions"] == 4 and scenario.draws[0, :, -1].std("draw").min() > 0.1
-    soft = fit.forecast(3, averages={"y1": {"2005Q1": 1.0}}, condition_sd=0.3, random_seed=0)
+    soft = fit.forecast(1, averages={"y1": {"2005Q1": 1.0}}, condition_sd=0.3, random_seed=0)
     assert 0.05 < soft.by_quarter().draws[..., 1].std() < 0.4
 
 
@@ -280,7 +273,7 @@ def test_conditions_on_quarters_and_years_hold():
 )
 def test_bad_conditions(scenario, message):
     with pytest.raises((DataError, SpecError), match=message):
-        quick(DATA, **HOLES).forecast(4, **scenario)
+        quick(DATA, **HOLES).forecast(2, **scenario)
 
 
 def test_blocks_keep_each_draws_own_past(monkeypatch):

@@ -15,7 +15,7 @@ from pmbvar.data import levels, transforms
 from pmbvar.data.history import History
 from pmbvar.results.correlated_disturbances import CorrelatedDisturbances
 from pmbvar.results.varying_disturbances import VaryingDisturbances
-from tests.conftest import QUIET, assert_mean_close, exog_for, flat, simulate
+from tests.conftest import QUIET, assert_mean_close, exog_for, flat, simulate, whole_paths
 
 DATA = simulate(3, 60)
 RAGGED = simulate(3, 62).mask(np.arange(62)[:, None] >= [60, 61, 62])
@@ -67,7 +67,7 @@ def test_against_dense_gaussian_conditioning(spec, monkeypatch):
     for kind in (VaryingDisturbances, CorrelatedDisturbances):  # the volatilities stay still
         monkeypatch.setattr(kind, "during", lambda self, *_: self)
     fit, scenario = one_draw(spec, RAGGED), {"y0": [None, 1.0, None, -1.0], "y1": {"2005Q3": 2.0}}
-    forecast = fit.forecast(4, conditions=scenario, condition_sd={"y1": 0.5}, random_seed=0)
+    forecast = fit.forecast(2, conditions=scenario, condition_sd={"y1": 0.5}, random_seed=0)
     released = [1, 2, 5], RAGGED.to_numpy()[60:].ravel()[[1, 2, 5]], [0, 0, 0]
     wanted = [3, 7, 9], [1.0, 2.0, -1.0], [0, 0.5, 0]
     base = conditioned(*dense(fit, 4), *released)
@@ -75,7 +75,8 @@ def test_against_dense_gaussian_conditioning(spec, monkeypatch):
         (forecast.baseline, base),
         (forecast, conditioned(*base, *wanted)),
     ):
-        gap = result.draws.to_numpy().reshape(-1, 12) - mean
+        paths = [whole_paths(result, name)[:, 60:] for name in RAGGED]
+        gap = np.dstack(paths).reshape(-1, 12) - mean
         assert_mean_close(gap, 0)
         assert_mean_close(gap[:, :, None] * gap[:, None], covariance)
     spread = base[1][np.ix_(wanted[0], wanted[0])] + np.diag(np.square(wanted[2]))
@@ -93,10 +94,11 @@ def test_against_dense_gaussian_conditioning(spec, monkeypatch):
     ("options", "message"),
     [
         ({"conditions": {"y7": [1]}}, "no series"),
-        ({"conditions": {"y0": [1, 2, 3]}}, "period 3.*covers 2005Q1 to 2005Q2"),
+        ({"conditions": {"y0": [1, 2, 3, 4, 5]}}, "period 5.*covers 2005Q1 to 2005Q4"),
+        ({"conditions": {"y2": [1, 2, 3]}}, "period 3.*covers 2005Q3 to 2005Q4"),
         ({"conditions": {"y0": {"1999Q1": 1}}}, "1999Q1"),
         ({"conditions": {"y0": ["high"]}}, "finite numbers"),
-        ({"conditions": {"y2": [99]}}, "already released for 2005Q1"),
+        ({"conditions": {"y2": {"2005Q1": 99}}}, "already released for 2005Q1"),
         ({"conditions": {"y0": 1}, "condition_sd": -1}, "negative"),
         ({"conditions": {"y0": {"2005-01": 1, "2005-02": 2}}}, "more than one value for 2005Q1"),
         ({"conditions": [1, 2]}, "must map"),
@@ -111,13 +113,12 @@ def test_ragged_edges_are_named():
     late = DATA.copy()
     late.iloc[:7, 1] = np.nan
     with pytest.warns(UserWarning, match="starts at 1991Q4.* for y1. The 7 earlier.*all_rows=True"):
-        assert Minnesota(1).fit(late, draws=5, **QUIET).data.equals(DATA.iloc[7:])
+        assert Minnesota(1, all_rows=False).fit(late, draws=5, **QUIET).data.equals(DATA.iloc[7:])
     with pytest.warns(UserWarning, match="ends at 2004Q4.* for y0. The 3 later"):
         fit = Minnesota(1).fit(RAGGED, draws=2000, **QUIET)
-    short, long = (fit.forecast(h, random_seed=0).draws[:, :, 0] for h in (1, 2))
-    xr.testing.assert_equal(short, long)
+    assert list(map(str, fit.forecast(1).periods)) == ["2005Q3"]
     with pytest.raises(DataError, match=r"y0 ends at 1999Q4, 20 periods before.*all_rows=True"):
-        Minnesota(1).fit(DATA.assign(y0=DATA["y0"][:40]))
+        Minnesota(1, all_rows=False).fit(DATA.assign(y0=DATA["y0"][:40]))
 
 
 def test_exog_in_a_ragged_end_is_remembered(tmp_path):
@@ -125,10 +126,10 @@ def test_exog_in_a_ragged_end_is_remembered(tmp_path):
     Minnesota(1).fit(RAGGED, exog[:-1], draws=5, **QUIET).save(tmp_path / "fit.nc")
     fit = pmbvar.load(tmp_path / "fit.nc")
     xr.testing.assert_equal(
-        *(fit.forecast(3, exog=e, random_seed=0).draws for e in (exog, exog[-1:]))
+        *(fit.forecast(1, exog=e, random_seed=0).draws for e in (exog, exog[-1:]))
     )
     with pytest.raises(DataError, match="'oil' is known to be"):
-        fit.forecast(3, exog={"oil": [14, 15, 16]})
+        fit.forecast(1, exog=exog + 14)
 
 
 def test_excluded_periods_leave_the_likelihood_and_not_the_calendar(interpreted):

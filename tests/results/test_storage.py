@@ -103,6 +103,11 @@ def test_a_replaced_file_keeps_its_permissions(saved, mode):
 )
 def test_files_of_released_formats_still_open(path):
     """Beside each file is the forecast that its writer gave. Never rewrite them."""
-    forecast = pmbvar.load(path).forecast(2, exog={"oil": [1, 2]}, random_seed=0)
-    expected = pd.read_csv(path.with_suffix(".csv"), index_col=[0, 1])
+    fit, expected = pmbvar.load(path), pd.read_csv(path.with_suffix(".csv"), index_col=[0, 1])
+    assert fit.spec.all_rows == ("holes" in path.stem)
+    ragged = (
+        "ragged" in path.stem
+    )  # its writer counted a row of the ragged end, and listed its data
+    forecast = fit.forecast(2 - ragged, exog={"oil": [1, 2]}, random_seed=0)
+    expected = expected.drop([("y1", "1993Q4")] * ragged)
     np.testing.assert_allclose(forecast.summary(), expected, rtol=1e-9)

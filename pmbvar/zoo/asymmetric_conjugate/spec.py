@@ -127,9 +127,9 @@ class AsymmetricConjugate(ConjugateSpec):
         design = super()._design(data, exog)
         if self.moving_average is not None and design.holes is not None:
             raise SpecError(
-                "An MA error links all the periods, so the missing values of "
-                f"{design.series[design.holes.series[0]]!r} cannot be drawn. Leave moving_average "
-                "out, or use series and periods that are complete."
+                "An MA error links all the periods, so it needs complete data, and values of "
+                f"{design.incomplete()} are missing. Leave moving_average out, or "
+                f"{design.way_to_complete()}."
             )
         return design
 

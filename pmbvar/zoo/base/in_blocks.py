@@ -33,8 +33,9 @@ def forecast_in_blocks(
     """`future` is for `Fit.forecast`. Chains go on from one block to the next."""
     (chains, length), n = sampling.shape, design.n_series
     remedy = "Keep at most {most:,} draws a chain, or shorten the horizon."
+    rows = horizon + design.overdue + len(design.released)
     require_memory(
-        "The forecast's paths", length, chains * (6 * horizon * n + 16 * sampling.thin), 0, remedy
+        "The forecast's paths", length, chains * (6 * rows * n + 16 * sampling.thin), 0, remedy
     )
     each = chains * n * (design.n_regressors + 2 * n + len(design.periods) // 2)
     sampling = sampling._replace(block=max(1, _BLOCK_NUMBERS // each))

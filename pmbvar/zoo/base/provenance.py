@@ -47,7 +47,8 @@ def predated_settings(idata: xr.DataTree, spec: Settings) -> dict[str, Any]:
         return {}
     signature = constants[SIGNATURE].to_numpy().astype("int8") if SIGNATURE in constants else None
     known = {} if signature is None else json.loads(signature.tobytes())
-    return {k: value for k, value in former_values(spec).items() if k not in (*known, *_UNSIGNED)}
+    former = former_values(type(spec))
+    return {k: value for k, value in former.items() if k not in (*known, *_UNSIGNED)}
 
 
 def require_same_source(

@@ -17,6 +17,7 @@ class Settings:
     """An immutable object that its class name and keyword arguments rebuild."""
 
     # For each setting that a saved file may predate, the value that gives the model as it was.
+    # A subclass names only its own.
     _formerly: ClassVar[dict[str, Any]] = {}
 
     def __init_subclass__(cls) -> None:
@@ -36,8 +37,10 @@ def arguments(settings: Settings) -> dict[str, Any]:
     return settings._arguments()
 
 
-def former_values(settings: Settings) -> dict[str, Any]:
-    return settings._formerly
+def former_values(kind: type[Settings]) -> dict[str, Any]:
+    """Those of the class and of its bases."""
+    each = (vars(base).get("_formerly", {}) for base in reversed(kind.__mro__))
+    return {name: value for own in each for name, value in own.items()}
 
 
 def encode(value: Any) -> Any:
@@ -61,7 +64,7 @@ def decode(value: Any) -> Any:
         raise SpecError(f"{value['type']} is not known to this version. {advice}")
     kind = TYPES[value["type"]]
     try:
-        return kind(**kind._formerly | {k: decode(v) for k, v in value["arguments"].items()})
+        return kind(**former_values(kind) | {k: decode(v) for k, v in value["arguments"].items()})
     except TypeError as error:
         raise SpecError(f"{value['type']} has a newer setting ({error}). {advice}") from None
 

@@ -57,8 +57,8 @@ class Spec(Settings, ABC):
     exclude
         Periods, or spans such as "2020Q2:2020Q4", to leave out of the likelihood.
     all_rows
-        Keep the rows before a series starts and after it is discontinued, with that series unknown
-        there. Otherwise the sample starts where the last series does.
+        Keep the rows before a series starts and after it stops, with that series unknown there.
+        With False, the sample has only the periods that every series has reached.
     quarterly
         For the quarterly series in a monthly table, how a quarter's figure is made from its unseen
         months: "growth", "mean", "sum" or "last", as in {"GDP": "growth"}.
@@ -68,9 +68,10 @@ class Spec(Settings, ABC):
     _: KW_ONLY
     intercept: bool = True
     exclude: tuple[str, ...] = ()
-    all_rows: bool = False
+    all_rows: bool = True
     quarterly: Mapping[str, str] | None = None
 
+    _formerly: ClassVar[dict[str, Any]] = {"all_rows": False}
     _least_lags: ClassVar[int] = 1
     _chooses_lags: ClassVar[bool] = False  # from the data, if `lags` is None
     _default_tune: ClassVar[int] = 100

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -72,8 +72,6 @@ class MinnesotaSV(Spec):
     own_mean
         The prior mean of the first own lag: a number, a mapping by series, or "auto", which is 1
         for persistent series and 0 for the others.
-    all_rows
-        As in every model, but True by default: a short series does not cost the others their rows.
     """
 
     lags: int | None = None  # type: ignore[assignment]
@@ -82,9 +80,7 @@ class MinnesotaSV(Spec):
     cross_lag: Hyperparameter = _CROSS_LAG
     likeness: float = 30.0
     own_mean: OwnMean = "auto"
-    all_rows: bool = True
 
-    _formerly: ClassVar[dict[str, Any]] = {"all_rows": False}
     _pilot_rounds: ClassVar[int] = 0
     _default_tune: ClassVar[int] = 250
     _markov_chain: ClassVar[bool] = True

@@ -1,0 +1,46 @@
+"""Start a simulation inside the sample, so that a scenario moves the values not yet released."""
+
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from pmbvar.data.design import Design
+from pmbvar.results.conditions import Conditions, from_earlier
+from pmbvar.results.disturbances import Disturbances, Piece
+from pmbvar.results.gaussian_errors import Errors
+from pmbvar.results.var import VAR
+
+
+class Start(NamedTuple):
+    """What a simulation from the end of `design.data` needs."""
+
+    design: Design
+    var: VAR
+    exog: np.ndarray
+    given: Conditions
+
+
+class _FromEarlier(NamedTuple):
+    """The errors ahead begin with those of the last `rows` of the `fitted` periods."""
+
+    disturbances: Disturbances
+    fitted: int
+    rows: int
+
+    def ahead(self, piece: Piece, horizon: int, rng: np.random.Generator) -> Errors:
+        past = self.disturbances.past(piece).since(self.fitted - self.rows)
+        later = self.disturbances.ahead(piece, horizon - self.rows, rng)
+        return past.followed_by(self.rows, later, horizon - self.rows)
+
+
+def reopened(start: Start, rows: int) -> Start:
+    """With the sample's last `rows` in the ragged end, so that their holes are drawn again."""
+    if not rows:
+        return start
+    design, var, exog, given = start
+    view = design.with_longer_end(rows)
+    means = var.means._replace(missing=var.means.missing[:, : np.isnan(view.values).sum()])
+    # A scenario asks nothing of the disturbances but `ahead`.
+    errors = cast(Disturbances, _FromEarlier(var.disturbances, len(design.periods), rows))
+    exog = np.vstack([design.exog.to_numpy()[-rows:], exog])
+    return Start(view, VAR(means, errors), exog, from_earlier(given, view, rows))
