@@ -10,7 +10,7 @@ from models.race import interval
 
 LATE = "OUTMS"  # manufacturing output, which starts in 1987
 MODELS = {
-    "AR": pmbvar.benchmarks.AR(all_rows=True),
+    "AR": pmbvar.benchmarks.AR(),
     "every row": pmbvar.MinnesotaSV(),
     "trimmed": pmbvar.MinnesotaSV(all_rows=False),
 }

@@ -68,10 +68,10 @@ def factor_nowcasts(data: pd.DataFrame, job: tuple[str, int]) -> list[dict[str, 
 
 
 def our_nowcasts(data: pd.DataFrame, names: list[str], folder: str | None) -> pd.DataFrame:
-    rules = {"quarterly": {"GDPC1": "growth"}, "all_rows": True}
+    rules = {"quarterly": {"GDPC1": "growth"}}
     models = {name: getattr(pmbvar, name)(**rules) for name in names}
     race = pmbvar.backtest(
-        {"AR": pmbvar.benchmarks.AR(all_rows=True), **models},
+        {"AR": pmbvar.benchmarks.AR(), **models},
         data,
         start=str(YEARS[0]),
         targets="GDPC1",
