@@ -24,6 +24,7 @@ from pmbvar.data.scales import (
     measure,
     too_short,
 )
+from pmbvar.data.transforms import remembered
 from pmbvar.errors import DataError, SpecError, listing
 
 _UPHEAVAL, _FEWEST_FOR_UPHEAVAL = 5.0, 10
@@ -205,6 +206,12 @@ class Design:
         stops = extents(table, self.quarterly)[1]
         for one in self.totals:  # a level after a gap is a release too
             stops[one.series] = max(stops[one.series], one.last + 1)
+        for name, source in remembered(self.memory if stops.min() < len(table) else None).items():
+            if source.recipe.step == "ratio" and name in table:  # whose gaps leave no totals
+                level = source.levels(table.index).reindex(table.index)
+                rows = np.flatnonzero(level.notna() & source.transformed(table.index).isna())
+                j = table.columns.get_loc(name)
+                stops[j] = (rows + 1).max(initial=stops[j])
         counts = np.maximum(len(table) - stops, 0)
         return np.where(counts > MOST_RAGGED, 0, counts)
 

@@ -102,7 +102,7 @@ def _shared_design(plan: Plan, members: Mapping[str, Entry], stop: int) -> Desig
     exog = table[[]] if plan.exog is None else plan.exog.iloc[first:latest]
     size, totals = stop - first, known_totals(table, rules, plan.memory)
     fitted = table.iloc[:size], exog.iloc[:size], 1, True, 1, np.zeros(size, bool)
-    return Design(*fitted, table.iloc[size:], exog.iloc[size:], None, rules, totals)
+    return Design(*fitted, table.iloc[size:], exog.iloc[size:], plan.memory, rules, totals)
 
 
 def require_room(horizon: int, series: int) -> None:

@@ -12,7 +12,7 @@ from pmbvar import DataError, Minnesota, SpecError, benchmarks
 from pmbvar.data.holes import Total
 from pmbvar.evaluation import nowcasting
 from pmbvar.evaluation.origin import as_released
-from pmbvar.results.conditions import beside_released, gather
+from pmbvar.results.conditions import beside_released, from_earlier, gather
 from pmbvar.results.correlated_disturbances import CorrelatedDisturbances
 from pmbvar.results.fit import state_of
 from pmbvar.results.forecast import converted, past_of
@@ -200,6 +200,15 @@ def test_nowcasts_survive_every_conversion(delays):
         assert len(table.loc["y1"]) == len(result.periods) + 1
 
 
+@pytest.mark.parametrize("how", ["growth", 6, 7])
+def test_a_level_that_is_released_after_a_gap_is_not_listed(how):
+    levels = as_released(100 + FULL.cumsum(), {"y1": 2})
+    levels.loc["2001Q3", "y0"] = np.nan
+    forecast = quick(pmbvar.transform(levels, how)).forecast(1, random_seed=0).levels()
+    assert listed(forecast, "y0") == ["2002Q1"]
+    assert listed(forecast, "y1") == quarters("2001Q3", "2002Q1")
+
+
 def test_a_quarterly_series_is_listed_from_its_last_published_quarter():
     data = as_released(mixed(rows=61), {"y0": 2, "y1": 2})  # to January, without the last quarter
     fit = quick(data, quarterly={"y0": "growth"})
@@ -283,6 +292,15 @@ def test_gathered_conditions_count_from_the_end_of_the_sample():
         cells(whole), cells(fit.forecast(2, conditions=given, random_seed=0))
     )
     assert (cells(whole)[:, [40, 47], [0, 1]] == [2, 3]).all()
+
+
+def test_a_shortfall_sees_the_samples_holes_wherever_the_simulation_starts():
+    design = Minnesota().engine.design(STOPPED.assign(y2=STOPPED["y2"][5:]), None)
+    given = gather(design, design.ahead(2), {"y0": [1.0]})._replace(shortfall=lambda *both: both)
+    view, values = design.with_longer_end(9), FULL.to_numpy()
+    missing, paths = from_earlier(given, view, 9).shortfall(values[None, :5, 2], values[None, 38:])
+    np.testing.assert_array_equal(missing[0], values[:47][np.isnan(design.values)])
+    np.testing.assert_array_equal(paths[0], values[47:])
 
 
 def test_a_list_of_exog_covers_what_the_fit_lacks():

@@ -83,8 +83,8 @@ def test_the_basis_spans_exactly_the_fills_that_meet_true_totals(gaps, how, quar
     if quarterly:
         levels["y0"] = levels["y0"].where(levels.index.month % 3 == 0)
     whole = pmbvar.transform(levels, {"y0": how, "y1": how})
-    levels.iloc[list(gaps), :2] = np.nan
-    spec = pmbvar.Minnesota(2, all_rows=True, quarterly={"y0": "growth"} if quarterly else None)
+    levels.iloc[list(gaps), :2] = levels.iloc[:5, 2] = np.nan
+    spec = pmbvar.Minnesota(2, quarterly={"y0": "growth"} if quarterly else None)
     design = spec._design(pmbvar.transform(levels, {"y0": how, "y1": how}), None)
     weights, holes = as_matrix(design.totals, design.values.shape), design.holes
     values = np.array([one.value for one in design.totals])
@@ -95,7 +95,9 @@ def test_the_basis_spans_exactly_the_fills_that_meet_true_totals(gaps, how, quar
     of_y1 = [one for one in design.totals if one.series == 1]
     assert bool(of_y1) == bool(gaps)
     for one in of_y1:
-        assert whole["y1"].iloc[one.rows] @ one.weights == pytest.approx(one.value, abs=1e-9)
+        assert whole["y1"][design.data.index[one.rows]] @ one.weights == pytest.approx(
+            one.value, abs=1e-9
+        )
 
 
 def test_the_band_does_not_widen_with_the_sample():
