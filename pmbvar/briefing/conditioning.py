@@ -42,11 +42,11 @@ def as_conditions(
                 f"{name!r} cannot be {value:g} in {figure.label}, because its level must stay "
                 f"positive. A scenario's values are in the outlook's units, here: {quote.unit()}."
             )
-        if total.last < len(design.data):
+        if total.last < len(design.data) - design.movable:
             raise DataError(
                 f"The scenario has a value for {name!r} in {figure.label}, which is among the rows "
                 "that are fitted. Put it in the data, or start the scenario at "
-                f"{calendar.label(design.ahead(1)[0])}."
+                f"{calendar.label(design.with_longer_end(design.movable).ahead(1)[0])}."
             )
         if not extreme:
             _require_possible(quote, figure, value)

@@ -49,7 +49,7 @@ def nowcasts(
     """By period: draws in the file's units, and of growth if that is quoted. Last, its unit."""
     design = fitted.design
     quote, horizon = _quote(design, panel, name, periods)
-    given = gather(design, periods_to_simulate(fitted, horizon))
+    given = gather(design, periods_to_simulate(fitted, horizon - len(design.released)))
     forecast = simulate_forecast(fitted, horizon, fitted.exog_over(exog, horizon), given, rng)
     rows = {period: _rows(quote, period) for period in periods}
     listed = {one.rows: (view, one) for view, figures in quote.views.items() for one in figures}

@@ -136,9 +136,9 @@ def run(options: argparse.Namespace) -> None:
         source.require_transformed()
     if options.by:
         with gathering():  # fail before the fit
-            Aggregation(
-                source.panel.data.index, source.design.ahead(rows)[-horizon:], options.by[0].upper()
-            )
+            design, unit = source.design, options.by[0].upper()
+            past = design.data.index.append(design.released.index)
+            Aggregation(past, design.ahead(rows)[-horizon:], unit, int(design.unreleased.max()))
     forecast, description = _forecast(options, source, rng, future)
     if options.show:
         forecast = forecast.levels() if options.show == "levels" else forecast.year_on_year()

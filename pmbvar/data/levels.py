@@ -10,7 +10,7 @@ import pandas as pd
 from pmbvar.data import calendar
 from pmbvar.data.history import History, Rule
 from pmbvar.data.holes import Total
-from pmbvar.data.meaning import GROWTHS, LOGS, restored
+from pmbvar.data.meaning import GROWTHS, LOGS, NOTATIONS, restored
 from pmbvar.data.quarters import WEIGHTS
 from pmbvar.data.transforms import LEVEL, Source, SourceFinder, remembered
 from pmbvar.errors import DataError, listing
@@ -216,18 +216,26 @@ def _to_levels(
     return past, paths, relative, converted
 
 
-def annual_changes(
-    memory: str, year: int, history: History, paths: np.ndarray
-) -> tuple[History, np.ndarray]:
-    """Of the levels, over `year` periods: in percent for the ratios."""
-    past, paths, relative = undo(memory, history, paths)
+def annual_changes(memory: str, history: History, paths: np.ndarray) -> tuple[History, np.ndarray]:
+    """Of the levels, over a year: in percent for the ratios."""
+    index, found = history.table.index, sources(memory, history.table)
+    earlier = calendar.year_earlier(index.append(calendar.following(index, paths.shape[1])))
+    if (year := int((earlier < 0).sum())) >= len(index):
+        raise DataError("Year-on-year rates need more than a year of data.")
+    past, paths, relative, _ = _to_levels(found, history, paths)
     changes = History(past.table.iloc[year:].copy(), {}, dict(past.quarterly), {}, past.unreleased)
+    (of_past, of_paths), first = (
+        np.split(earlier[year:], [len(index) - year]),
+        earlier[len(index) - 1],
+    )
     for j, name in enumerate(past.table.columns):
-        before = past.paths(name)
-        after = np.hstack([np.broadcast_to(before[:, -year:], (len(paths), year)), paths[..., j]])
+        before, fields = past.paths(name), found[name].meaning if name in found else None
+        recent = np.broadcast_to(before[:, first:], (len(paths), len(index) - first))
+        bases = before[:, of_past], np.hstack([recent, paths[..., j]])[:, of_paths - first]
+        unit = NOTATIONS[fields["notation"]][0] if fields else 1
         before, paths[..., j] = (
-            (part[:, year:] - part[:, :-year]) / (part[:, :-year] / 100 if relative[j] else 1)
-            for part in (before, after)
+            (now - then) / (then / 100 if relative[j] else unit)
+            for now, then in zip((before[:, year:], paths[..., j]), bases, strict=True)
         )
         changes.put(name, before)
         if name in past.quarterly and relative[j]:

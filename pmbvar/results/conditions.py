@@ -77,9 +77,9 @@ def from_earlier(given: Conditions, view: Design, rows: int) -> Conditions:
     """The same scenario for `view`, whose ragged end starts so many rows earlier."""
     known = [one._replace(last=one.last - len(view.data)) for one in _released(view)]
     wanted = [one._replace(last=one.last + rows) for one in given.totals[given.released :]]
-    holes, inner = np.isnan(view.monthly(view.released.iloc[:rows])), given.shortfall
+    holes, inner = np.isnan(view.monthly(view.released.iloc[:rows])), given.bias
 
-    def shortfall(missing: np.ndarray, paths: np.ndarray) -> np.ndarray:
+    def bias(missing: np.ndarray, paths: np.ndarray) -> np.ndarray:
         assert inner is not None
         return inner(np.hstack([missing, paths[:, :rows][:, holes]]), paths[:, rows:])
 
@@ -87,7 +87,7 @@ def from_earlier(given: Conditions, view: Design, rows: int) -> Conditions:
         totals=known + wanted,
         sd=np.r_[np.zeros(len(known)), given.sd[given.released :]],
         released=len(known),
-        shortfall=shortfall if inner else None,
+        bias=bias if inner else None,
     )
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 from pmbvar.data import calendar, levels
 from pmbvar.data.history import History
-from pmbvar.errors import DataError, SpecError, whole_number
+from pmbvar.errors import SpecError, whole_number
 from pmbvar.results.aggregation import Aggregation
 from pmbvar.results.display import QUANTILES, bands_of, choose_panels, summarise
 from pmbvar.results.disturbances import stacked
@@ -82,10 +82,7 @@ class Forecast:
 
     def year_on_year(self) -> "Forecast":
         """The change in each level over a year: in percent if it was logged, else in its units."""
-        year = calendar.per_year(self._history.table.index)
-        if len(self._history.table) <= year:
-            raise DataError("Year-on-year rates need more than a year of data.")
-        return self._converted(partial(levels.annual_changes, self._require_memory(), year))
+        return self._converted(partial(levels.annual_changes, self._require_memory()))
 
     def by_quarter(self) -> "Forecast":
         """Each quarter's average, or a quarterly series' own figure. Known periods count too."""

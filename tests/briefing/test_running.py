@@ -10,8 +10,8 @@ import pytest
 import pmbvar
 from pmbvar.briefing import preparation
 from pmbvar.briefing.effort import plan_effort
-from pmbvar.describing.inputs import without_secrets
 from pmbvar.cli import main
+from pmbvar.describing.inputs import without_secrets
 from pmbvar.evaluation import execution
 from pmbvar.zoo import models
 from tests.briefing.economy import economy, fred_file, mixed, quick

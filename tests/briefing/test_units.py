@@ -8,10 +8,9 @@ from hypothesis import strategies as st
 
 import pmbvar
 from pmbvar.data.meaning import Meaning
-from pmbvar.describing.quoting import GROWTH, Quote
 from pmbvar.data.transforms import Recipe, apply_recipe
+from pmbvar.describing.quoting import GROWTH, Quote
 from tests.briefing.economy import economy, fred_file, mixed, quick
-from tests.conftest import real_data
 
 pytestmark = pytest.mark.filterwarnings("ignore:The chains")
 MONTHS, PRICES = economy(40, "M")["CPI"], Meaning("CPI", "prices", 0, "level")
