@@ -52,6 +52,7 @@ def test_exog_takes_its_future_from_the_last_rows(run, data):
 
 def test_fred_files_are_recognised_and_gaps_are_named(run):
     command = f"forecast {real_data('fred_qd_2023-10.csv')} --series GDPC1,OUTMS --start 1960"
+    command += " --model asymmetric-conjugate"
     assert "no value for OUTMS" in run(command, "--draws 20")[2]
     status, out, err = run(command, "--drop-incomplete --draws 20")
     assert status == 0
@@ -172,16 +173,17 @@ def test_from_an_untidy_sheet_to_a_scenario_and_responses(run, data, tmp_path):
     assert (status, "The scenario needs shocks" in out) == (0, True)
     table = pd.read_excel("t.xlsx", index_col=[0, 1], engine="openpyxl")
     assert table["mean"]["y1", "2005Q2"] == pytest.approx(
-        levels["y1"].iloc[-1] * np.exp(0.05), 1e-4
+        levels["y1"].iloc[-1] * (1.02 * 1.03) ** 0.25, 1e-4
     )
-    assert table["mean"]["=rate", "2004Q4"] == pytest.approx(levels["=rate"].iloc[-1])
+    assert [table.loc[name].index[0] for name in ("y0", "=rate")] == ["2004Q4", "2005Q1"]
     for kind in ("irf --order y1", "fevd --sign up=+y0,+y1", "history --shocks y0 --of y1"):
         assert run(f"responses fit.nc --kind {kind} --output r.csv --plot r.png")[0] == 0
     assert set(pd.read_csv("r.csv")["shock"]) == {"y0", "other", "baseline"}
     for text, rows in {"y0\n7\n": [0], "d,y0\n2005-01-01,7\n2006-01-01,7\n": [1, 5]}.items():
         (tmp_path / "scenario.csv").write_text(text)
-        assert run("forecast fit.nc --scenario scenario.csv --output t.csv")[0] == 0
-        assert np.flatnonzero(pd.read_csv("t.csv")["mean"] == 7).tolist() == rows
+        assert run("forecast fit.nc --scenario scenario.csv --growth period --output t.csv")[0] == 0
+        fixed = np.isclose(pd.read_csv("t.csv")["mean"], 100 * np.log(1.07))
+        assert np.flatnonzero(fixed).tolist() == rows
     assert "saved fit" in run("forecast fit.nc --lags 2")[2]
     assert run(f"compare bank.csv {options} --models ar,minnesota --first 2003 --cores 1")[0] == 0
 
@@ -196,7 +198,7 @@ def test_from_an_untidy_sheet_to_a_scenario_and_responses(run, data, tmp_path):
         ("forecast data.csv --lags many", "--lags"),
         ("forecast data.csv --lags 90", "too few rows"),
         ("forecast data.csv --horizon x", "--horizon"),
-        ("forecast data.csv --start 2050", "covers 1990Q1 to 2004Q4"),
+        ("forecast data.csv --start 2050", "quarterly, 1990Q1 to 2004Q4"),
         ("forecast data.csv --start whenever", "not a period"),
         ("forecast data.csv --set own_lags=1", "Did you mean 'own_lag'"),
         ("forecast data.csv --set own_lag=big", "own_lag"),

@@ -101,10 +101,11 @@ def _require_possible(quote: Quote, figure: Figure, value: float) -> None:
     if distance <= _ABSURD:
         return
     units = quote.unit() if figure.base or not quote.growth else "level"
+    recent = quote.from_linear(figure, expected)
     levels_too = f' For a level, name the column "{quote.name} level".' * bool(figure.base)
     raise DataError(
         f"The scenario has {value:g} for {quote.name!r} in {figure.label}, which is "
-        f"{distance:,.0f} standard deviations from its recent {quote.from_linear(figure, expected):.4g}. A "
-        f"scenario's values are in the quoted units, here: {units}.{levels_too} If the value is "
+        f"{distance:,.0f} standard deviations from its recent {recent:.4g}. A scenario's values "
+        f"are in the quoted units, here: {units}.{levels_too} If the value is "
         "meant, add --extreme (extreme=True)."
     )

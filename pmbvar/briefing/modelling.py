@@ -7,7 +7,8 @@ import pandas as pd
 
 from pmbvar.data.design import Design
 from pmbvar.data.levels import undo
-from pmbvar.data.transforms import MEMORY
+from pmbvar.data.preparation import warn_of_guessed_rule
+from pmbvar.data.transforms import LEVEL, MEMORY
 from pmbvar.describing.panel import Panel
 from pmbvar.results.forecast import Forecast, converted
 from pmbvar.zoo.base.spec import Spec
@@ -33,6 +34,9 @@ def with_rules(spec: Spec, panel: Panel) -> Spec:
         meaning, (step, differences, *_) = panel.meanings[name], panel.recipes[name]
         if meaning.chosen and not meaning.chained and step == "log" and differences < 2:
             rules[name] = _RULES[rules[name]][differences]
+    for name in (name for name in panel.quarterly if name not in rules):
+        if panel.meanings[name].kind == "unknown" and panel.recipes[name] == LEVEL:
+            warn_of_guessed_rule(name, panel.quarterly[name])
     return replace(spec, quarterly=panel.quarterly | rules)
 
 

@@ -90,8 +90,8 @@ def _explanation(news: News, since: str, mean: float) -> str:
     order = news.table["impact"].abs().sort_values(ascending=False, kind="stable").index
     shown, rest = news.table.loc[order[:_MOST_PRINTED]], news.table.loc[order[_MOST_PRINTED:]]
     lines = [
-        f"Since {since}, the data moved the mean for {news.period} from {news.before:.4g} to "
-        f"{news.after:.4g}.",
+        f"Since {since}, the data moved the mean for {news.period} from {news.before:.6g} to "
+        f"{news.after:.6g}.",
         shown.to_string(index=False, float_format="{:.3g}".format) if len(shown) else "",
         f"The other {len(rest)} rows add {rest['impact'].sum():+.2g}." * bool(len(rest)),
         f"Fitting the model again adds {mean - news.after:+.2g}, with the noise of sampling.",

@@ -91,13 +91,17 @@ def with_quarters(
     frame = quarters.at_quarter_ends(frame, [*given, *found])
     rules = levels.likely_rules(memory, frame, list(found))
     for name in levels.without_transformations(memory, frame, found):
-        taken = "a growth rate" if rules[name] == "growth" else "the mean of its months"
-        warn_unless_muted(
-            f"Series {name!r} has one value a quarter, which is taken to be {taken}. To give its "
-            f'rule, set quarterly={{"{name}": "growth"}} (--quarterly {name}=growth). The other '
-            'rules are "mean", "sum" and "last".'
-        )
+        warn_of_guessed_rule(name, rules[name])
     return frame, rules | dict(given)
+
+
+def warn_of_guessed_rule(name: str, rule: str) -> None:
+    taken = "a growth rate" if rule == "growth" else "the mean of its months"
+    warn_unless_muted(
+        f"Series {name!r} has one value a quarter, which is taken to be {taken}. To give its "
+        f'rule, set quarterly={{"{name}": "growth"}} (--quarterly {name}=growth). The other '
+        'rules are "mean", "sum" and "last".'
+    )
 
 
 def known_totals(

@@ -70,6 +70,7 @@ def judge(
         recipe, reason = _of_level(stated.recipe, meaning), stated.reason
     elif correction.modelled is not None:
         recipe, reason = _recipe(correction.modelled, levels), "you asked for it"
+        reason += f", and {usual.reason}" * (meaning.form in LOGS)
     elif in_levels and usual.how != "level":
         recipe = Recipe("log", 0, LOGS[meaning.form]) if meaning.form in LOGS else _IN_PERCENT
         reason = "responses are estimated on logarithms"

@@ -21,6 +21,7 @@ _USUAL = {
 _OTHER = 3.0, 3.5, 1.2, 1.0, 0.25
 _RANGE = 2.0, 30.0  # of the logarithms of ordinary levels
 _LEVELS_SPAN = 12.0  # such levels are spread over this many units of their logarithm
+_BRISK = 1.5  # percent a year. A level that grows faster gives no cause for doubt
 _UNLABELLED = 0.03  # the prior odds of logarithms that nothing names as such
 
 
@@ -38,10 +39,8 @@ def _usualness(logs: np.ndarray, per_year: float, kind: str) -> float:
     year = round(per_year) if len(logs) > 4 * per_year else 1
     yearly = robust_sd(100 * (logs[year:] - logs[:-year])) * np.sqrt(per_year / year) / 2
     sd = max(min(robust_sd(steps) * np.sqrt(per_year) / 2, yearly), 1e-6)
-    return float(
-        -2.5 * np.log1p(((growth - centre) / spread) ** 2 / 4)
-        - (np.log(sd / usual_sd) / width) ** 2 / 2
-    )
+    distances = np.array([(growth - centre) / spread, np.log(sd / usual_sd) / width])
+    return float(-3 * np.log1p(distances**2 / 5).sum())  # Student's t, since odd series are common
 
 
 def odds_of_logarithms(clues: Clues, shape: Shape, beside_logarithms: bool) -> float:
@@ -66,4 +65,6 @@ def odds_of_logarithms(clues: Clues, shape: Shape, beside_logarithms: bool) -> f
     prior = 1.0 if clues.logarithm or beside_logarithms else _UNLABELLED
     rounded = np.allclose(logs, logs.round(3), 0, 1e-9)  # as nobody rounds logarithms
     prior *= (0.1 if rounded else 1) * (0.02 if clues.units or clues.based else 1)
+    brisk = 100 * shape.steps.mean() * shape.per_year > _BRISK
+    prior *= 0.2 if brisk or shape.years < 2 else 1
     return float(prior * sizes * size * np.exp(min(fit, 50)))

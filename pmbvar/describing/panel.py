@@ -119,7 +119,7 @@ def make_panel(
     left_out |= unusable(data, quarterly)
     _require_usable(left_out, needed, given.levels.shape[1])
     meanings = {name: one.meaning for name, one in judged.items() if name not in left_out}
-    leading = list(headlines) or usual_headlines(meanings)
+    leading = [*headlines, *usual_headlines(meanings)]
     mixed = [name for name in quarterly if name in meanings]
     left_out |= too_many(list(meanings), mixed, needed, leading, len(data))
     usable = [name for name in meanings if name not in left_out]

@@ -82,4 +82,4 @@ class Shape:
     @property
     def surely_a_level(self) -> bool:
         """Even high inflation is not that steady."""
-        return self.positive and (self.typical > 1000 or (self.large and self.steady))
+        return self.positive and (self.typical > 1000 or (self.largest > 100 and self.steady))

@@ -17,8 +17,8 @@ _INTEREST = (
 _EXPECTED = r"expect\w*|anticip\w*|\w*erwartung\w*|target|meta|objetivo|cible"
 _PRICE = r"prices?|precios?|precos?|prix|prezzi|cours|cotizacion|\w*preis\w*"
 _OF_GDP = (
-    r"(to|of|del|do|du|des|sobre) (gdp|pib|bip)|% (gdp|pib|bip)|(debt|deficit|credit) ?gdp|"
-    r"share of|ratio"
+    r"(%|percent\w*|porcent\w+|pourcent\w*|points?) ((of|del|do|du|de|des) )?(gdp|pib|bip)|"
+    r"(to|sobre|debt|deuda|dette|divida|deficit|credit) ?(gdp|pib|bip)|share of|ratio"
 )
 _REAL = r"real\w*|reel\w*|constant\w*|volum\w+|chain\w*|encadenad\w+|preisbereinigt|verkettet"
 _GDP = (

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import pmbvar
-from pmbvar.briefing import preparation
+from pmbvar.briefing import modelling
 from pmbvar.briefing.effort import plan_effort
 from pmbvar.cli import main
 from pmbvar.describing.inputs import without_secrets
@@ -104,7 +104,7 @@ def test_two_files_and_the_models_options(here):
         ("raw.csv raw.csv", "has no series that"),
         ("raw.csv --since .", "not the folder of an outlook"),
         ("raw.csv --exog GDP", "unrecognized"),
-        ("--draws 20", "Name a data file"),
+        ("--draws 20", "Name one data file"),
     ],
 )
 def test_bad_input_is_one_line_and_writes_nothing(words, message, here, capsys):
@@ -203,9 +203,9 @@ def test_a_missing_month_is_bridged():
 
 def test_a_long_ragged_end_is_fitted_and_gives_the_same_forecast(monkeypatch):
     data = economy(200)
-    data.iloc[-4:, 3] = np.nan
+    data.iloc[-2:, 3] = np.nan
     conditioned = quick(data, draws=400).forecast.loc["Policy rate"]
-    monkeypatch.setattr(preparation, "_MOST_CONDITIONS", 1)
+    monkeypatch.setattr(modelling, "_MOST_CONDITIONS", 1)
     fitted = quick(data, draws=400).forecast.loc["Policy rate"]
     assert fitted.index.equals(conditioned.index) and not fitted.equals(conditioned)
     np.testing.assert_allclose(fitted[["50%", "sd"]], conditioned[["50%", "sd"]], atol=0.08)

@@ -15,12 +15,15 @@ from tests.conftest import real_data
 KINDS = {
     "output": "Real GDP; Producto interno bruto; PIB à prix constants; Bruttoinlandsprodukt, "
     "preisbereinigt; Produto Interno Bruto; YER; XXGDP...D; logip; Industrieproduktion; "
-    "NY.GDP.MKTP.KD; GDP (previous year's prices); PIB a precios constantes",
-    "prices": "Core PCE; HICP; IPC; IPCA; Verbraucherpreisindex; Indice des prix à la consommation; "
+    "NY.GDP.MKTP.KD; GDP (previous year's prices); PIB a precios constantes; "
+    "Crecimiento del PIB; Croissance du PIB, en %",
+    "prices": "Core PCE; HICP; IPC; IPCA; Verbraucherpreisindex; "
+    "Indice des prix à la consommation; "
     "Inflación; inflação; GDP deflator; Déflateur du PIB; Inflationsrate; CPI ex oil",
     "unemployment": "URX; Tasa_desempleo; Taux de chômage; Arbeitslosenquote; Taxa de desemprego; "
     "unemp_rate; Tasa de paro",
-    "policy rate": "STN; TPM; Selic; Leitzins; Taux directeur; Bank Rate; Tasa de política monetaria",
+    "policy rate": "STN; TPM; Selic; Leitzins; Taux directeur; Bank Rate; "
+    "Tasa de política monetaria",
     "interest rate": "LTN; 10-year bond yield; Mortgage interest rate; Umlaufrendite; GS10",
     "exchange rate": "Exchange rate; Tipo de cambio; Taux de change; Wechselkurs; Taxa de câmbio",
     "commodity price": "Oil price; Brent; Precio del cobre; Ölpreis; OILPRICEx",

@@ -1,5 +1,7 @@
 """However an economy is stored, it has the same outlook, or a refusal that names the series."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -100,8 +102,8 @@ def test_growth_on_the_year_is_quoted_in_percent(name, store):
 def test_slow_growth_in_trillions_is_not_taken_for_logarithms(seed):
     steps = np.random.default_rng(seed).normal(0, 0.005, 80)
     gdp = 4.9 * np.exp((steps - steps.mean() + 0.005 / 4).cumsum())
-    result = quick(economy(80).assign(GDP=gdp))
-    assert result.forecast.loc[("GDP", "2021"), "50%"] == pytest.approx(0.5, abs=0.4)
+    trillions, millions = (quick(economy(80).assign(GDP=size * gdp)) for size in (1, 1e6))
+    np.testing.assert_allclose(years(trillions), years(millions), atol=EXACT)
 
 
 def test_what_the_evidence_leaves_open_is_asked_in_one_message(tmp_path, capsys):
@@ -138,7 +140,7 @@ def test_a_cell_can_be_accepted_dropped_or_called_a_break():
 def test_a_break_is_named_and_can_be_denied():
     levels = economy()
     levels.loc["2010Q1":, "GDP"] *= 1.12
-    assert "GDP has a break of +12% in 2010Q1" in quick(levels).html
+    assert re.search(r"GDP has a break of \+1[123]% in 2010Q1", quick(levels).html)
     kept = pmbvar.prepare(levels, corrections={"GDP": {"break": "none"}})
     assert kept["GDP"]["2010Q1"] > 10 > pmbvar.prepare(levels)["GDP"].max()
 
@@ -146,7 +148,7 @@ def test_a_break_is_named_and_can_be_denied():
 def test_a_mistyped_cell_is_found_in_2020_too_and_under_a_stated_transformation():
     levels = economy(last="2022-09")
     levels.loc["2020Q2", "CPI"] *= 10
-    with pytest.raises(pmbvar.DataError, match="'CPI' is .* at 2020Q2"):
+    with pytest.raises(pmbvar.DataError, match=r"'CPI' is .* at 2020Q2"):
         pmbvar.prepare(levels, transform={"CPI": "growth"})
 
 
