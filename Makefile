@@ -9,7 +9,7 @@ PYTEST = OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 --di
 .PHONY: demo test test-slow lint notebooks site
 
 demo: .venv/installed
-	$(BIN)/pmbvar outlook --demo --output output
+	$(BIN)/pmbvar outlook --demo quarterly --output output
 
 test: .venv/installed-dev
 	$(PYTEST)

@@ -28,6 +28,7 @@ nav:
   - index.md
   - outlook.md
   - data.md
+  - describing.md
   - missing-values.md
   - nowcasting.md
   - fitting.md
@@ -50,3 +51,4 @@ nav:
   - adding-a-model.md
   - development.md
   - api.md
+  - CHANGELOG.md

@@ -15,7 +15,7 @@ from pmbvar.cli import main
 from tests.conftest import ROOT
 from tests.missing.reference import mixed
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("models/*/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("models/*/*.md"))]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -38,12 +38,12 @@ def samples(page, language):
 
 def write_example_files():
     """The files that the manual's commands suppose the reader to have."""
-    names = {"realgdp": "GDP", "cpi": "CPI", "tbilrate": "RATE"}
-    levels = pmbvar.datasets.us_macro(transform=False)[list(names)].rename(columns=names)[-60:]
+    names = {"GDPC1": "GDP", "CPIAUCSL": "CPI", "FEDFUNDS": "RATE"}
+    levels = pmbvar.datasets.us_quarterly()[list(names)].rename(columns=names)[-60:]
     levels.to_timestamp().to_excel("mine.xlsx")
     header, rows = levels.to_csv().split("\n", 1)
     Path("fred-qd.csv").write_text(f"{header}\ntransform,5,6,2\n{rows}")
-    Path("rates.csv").write_text("date,RATE\n2009Q4,0.5\n2010Q1,1\n")
+    Path("rates.csv").write_text("date,RATE\n2026Q1,3.5\n2026Q2,3\n")
     months = mixed().rename(columns={"y0": "GDP"})
     months[:-1].to_csv("monthly.csv")
     months[:-2].to_csv("last-week.csv")
@@ -69,8 +69,9 @@ def test_page(page, tmp_path, monkeypatch):
     for line in "".join(samples(page, "sh")).splitlines():
         if line.startswith("pmbvar "):
             words = shlex.split(line, comments=True)[1:]
-            words += [] if words[1].endswith(".nc") else ["--draws", "20", "--cores", "1"]
-            words += ["--first", "2008Q3"] if words[0] == "compare" else []
+            fits = words[0] != "describe" and not words[1].endswith(".nc")
+            words += ["--draws", "20", "--cores", "1"] if fits else []
+            words += ["--first", "2024Q4"] if words[0] == "compare" else []
             words += ["--backtest", "0"] if words[0] == "outlook" else []
             assert main(words) == 0, line
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
