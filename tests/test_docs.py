@@ -15,7 +15,11 @@ from pmbvar.cli import main
 from tests.conftest import ROOT
 from tests.missing.reference import mixed
 
-PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("models/*/*.md"))]
+PAGES = [
+    *sorted(ROOT.glob("*.md")),
+    *sorted(ROOT.glob("docs/*.md")),
+    *sorted(ROOT.glob("models/*/*.md")),
+]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

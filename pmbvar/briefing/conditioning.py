@@ -16,7 +16,7 @@ from pmbvar.describing.quoting import Figure, Quote
 from pmbvar.errors import DataError
 from pmbvar.results.conditions import Conditions, beside_released
 
-_ABSURD = 20.0  # times as far as the series usually moves
+_ABSURD, _UNLIKELY = 20.0, 2.0  # times as far as the series usually moves
 
 
 class _Mean(NamedTuple):
@@ -98,7 +98,11 @@ def _require_possible(quote: Quote, figure: Figure, value: float) -> None:
         expected = logs[-1] + ahead * steps.mean()
         spread = max(steps.std() * np.sqrt(ahead), 0 if quote.logged else logs.std() / 2)
     distance = abs(quote.to_linear(figure, value) - expected) / spread
-    if distance <= _ABSURD:
+    limit, meaning = _ABSURD, quote.meaning
+    if not figure.base and not quote.logged:  # it may be written as in the file, or as a decimal
+        other = 100 * value if meaning.kind == "unemployment" else meaning.unpacked(np.array(value))
+        limit = _UNLIKELY if abs(other - expected) / spread < distance / 3 else limit
+    if distance <= limit:
         return
     units = quote.unit() if figure.base or not quote.growth else "level"
     recent = quote.from_linear(figure, expected)

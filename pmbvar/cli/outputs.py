@@ -102,7 +102,7 @@ def formatted(table: pd.DataFrame) -> str:
 
     def rounded(rows: pd.DataFrame) -> pd.DataFrame:
         varying = rows["sd"][rows["sd"] > 1e-12 * rows["mean"].abs()]
-        spread = varying.min() if len(varying) else rows["mean"].abs().max()
+        spread = varying.min() if len(varying) else rows["mean"].abs().max() / 100
         exponent = int(f"{spread:e}".partition("e")[2])
         style = f".{max(0, 2 - exponent)}f" if -6 < exponent < 9 else ".4e"
         return rows.map(lambda value: format(value, style))

@@ -11,7 +11,12 @@ from pmbvar.naming.clues import ANNUALISED, PERIOD, YEAR
 LOGS = {"log": 1.0, "100 x log": 100.0}
 GROWTHS = ("growth", PERIOD, ANNUALISED, YEAR)  # the first is over a span that is not known
 # For a rate or a growth rate: the multiple and the shift that give percent.
-NOTATIONS = {"percent": (1.0, 0.0), "decimal": (100.0, 0.0), "index": (1.0, -100.0)}
+NOTATIONS = {
+    "percent": (1.0, 0.0),
+    "decimal": (100.0, 0.0),
+    "index": (1.0, -100.0),
+    "basis points": (0.01, 0.0),
+}
 
 
 class Meaning(NamedTuple):

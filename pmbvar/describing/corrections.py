@@ -112,5 +112,5 @@ def _choices(entry: str) -> Mapping[str, object]:
     if entry != "stored":
         return {one: one for one in (KINDS if entry == "kind" else ("growth", "level"))}
     forms = {form: (form, "percent") for form in ("level", *LOGS, *GROWTHS)}
-    rates = {notation: ("rate", notation) for notation in ("percent", "decimal")}
+    rates = {notation: ("rate", notation) for notation in ("percent", "decimal", "basis points")}
     return forms | rates | {f"{form}, {one}": (form, one) for form in GROWTHS for one in NOTATIONS}

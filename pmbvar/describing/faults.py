@@ -10,7 +10,7 @@ from pmbvar.describing.shape import robust_sd
 
 _PANDEMIC = pd.Timestamp("2020-01-01"), pd.Timestamp("2021-09-30")
 _SDS, _TIMES_LARGEST = 10.0, 2.0  # beyond the usual change, and beyond the largest ordinary one
-_LEAST_BREAK, _LEAST_SLIP = 0.05, 0.08  # in the logarithm
+_LEAST_BREAK, _LEAST_SLIP = 0.07, 0.08  # in the logarithm
 _EXTREME_SDS, _CRISIS_SHARE = 4.0, 0.06
 _YEARS_AROUND = 10
 _FEWEST = 10
@@ -60,7 +60,7 @@ def find_jumps(series: pd.Series, relative: bool, crisis: pd.Series) -> list[Jum
     shaken = in_pandemic(steps.index) | crisis.reindex(steps.index, fill_value=False).to_numpy()
     undated = calendar.frequency(series.index) == "undated"
     reach = max(20, _YEARS_AROUND * (4 if undated else calendar.per_year(series.index)))
-    jumps, skipped = [], -1
+    jumps, skipped, yearly = [], -1, calendar.frequency(series.index)[0] == "Y"
     for at in np.flatnonzero(np.abs(size) > _SDS / 2 * robust_sd(size)).tolist():
         if at == skipped:
             continue
@@ -75,6 +75,8 @@ def find_jumps(series: pd.Series, relative: bool, crisis: pd.Series) -> list[Jum
         if not _stands_out(size[at], size[near], decimal and (undone or last)):
             continue
         exactly = size[at] > 0 if last else abs(size[at] + size[at + 1]) < abs(size[at]) / 10
+        if yearly and not decimal:  # in which whole crises and hyperinflations fit
+            continue
         if shaken[at] and not (decimal and exactly):
             continue
         if relative and abs(size[at]) < (_LEAST_SLIP if undone else _LEAST_BREAK):

@@ -27,7 +27,7 @@ _UNLABELLED = 0.03  # the prior odds of logarithms that nothing names as such
 
 def multiple_of(shape: Shape) -> float:
     """If it holds logarithms: 100 where they are too large, or move too much, for plain ones."""
-    return 100.0 if shape.largest > 40 or np.median(np.abs(np.diff(shape.values))) > 0.3 else 1.0
+    return 100.0 if shape.largest > 40 or np.median(np.abs(np.diff(shape.values))) > 0.5 else 1.0
 
 
 def _usualness(logs: np.ndarray, per_year: float, kind: str) -> float:
@@ -50,6 +50,8 @@ def odds_of_logarithms(clues: Clues, shape: Shape, beside_logarithms: bool) -> f
         shape.positive and shape.persistent and logs[-1] > _RANGE[0] and logs.max() < _RANGE[1]
     ):
         return 0.0
+    if multiple > 1 and logs.min() < 1:
+        return 0.0
     if clues.kind not in _USUAL and shape.straightness < 0.7:
         return 0.0
     size, indices = float(logs.mean()), _USUAL.get(clues.kind, _OTHER)[-1]
@@ -66,5 +68,8 @@ def odds_of_logarithms(clues: Clues, shape: Shape, beside_logarithms: bool) -> f
     rounded = np.allclose(logs, logs.round(3), 0, 1e-9)  # as nobody rounds logarithms
     prior *= (0.1 if rounded else 1) * (0.02 if clues.units or clues.based else 1)
     brisk = 100 * shape.steps.mean() * shape.per_year > _BRISK
-    prior *= 0.2 if brisk or shape.years < 2 else 1
+    if clues.kind == "prices" and multiple == 1 and logs[-1] < 8:  # no price index ends there
+        prior *= 10
+    elif brisk or shape.years < 2:
+        prior *= 0.2
     return float(prior * sizes * size * np.exp(min(fit, 50)))

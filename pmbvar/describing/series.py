@@ -50,12 +50,15 @@ def judge_all(
     counts = Counter(one.title for one in clues.values())
     for name in (k for k, one in clues.items() if counts[one.title] > 1 and one.title != k):
         clues[name] = clues[name]._replace(title=f"{clues[name].title} [{name}]")
-    alone = [judge_storage(clues[name], Shape(written[name]), Company()) for name in names]
-    sure = [one for one in alone if not one.rival]
-    company = Company(
-        any(one.form in LOGS for one in sure), any(one.notation == "decimal" for one in sure)
-    )
-    judged = {k: judge(written[k], clues[k], company, stated[k], said[k], in_levels) for k in names}
+    alone = {name: judge_storage(clues[name], Shape(written[name]), Company()) for name in names}
+    logged = {name for name, one in alone.items() if one.form in LOGS and not one.rival}
+    decimal = {name for name, one in alone.items() if one.notation == "decimal" and not one.rival}
+    judged = {}
+    for name in names:
+        company = Company(bool(logged - {name}), bool(decimal - {name}))
+        judged[name] = judge(
+            written[name], clues[name], company, stated[name], said[name], in_levels
+        )
 
     def in_rows(series: pd.Series, name: str) -> pd.Series:
         return series.set_axis(series.index.asfreq("M", "end")) if name in quarterly else series

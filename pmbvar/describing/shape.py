@@ -46,8 +46,22 @@ class Shape:
 
     @cached_property
     def sureness(self) -> float:
-        """That it rises, in standard errors."""
-        return float(self.steps.mean() / max(self.steps.std(), 1e-12) * np.sqrt(len(self.steps)))
+        """That it rises, in standard errors. Changes over a year see past any seasons."""
+        year, logs = round(self.per_year), np.log(self.values)
+        spans = [(self.steps, 1), *[(logs[year:] - logs[:-year], year)] * (self.years >= 5)]
+        return max(
+            float(one.mean() / max(one.std(), 1e-12) * np.sqrt(len(one) / rows))
+            for one, rows in spans
+        )
+
+    @cached_property
+    def climbs(self) -> bool:
+        """Through the whole sample, as no growth rate does for long."""
+        ranks = pd.Series(self.values).rank()
+        return bool(np.corrcoef(ranks, np.arange(len(ranks)))[0, 1] > 0.95)
+
+    def is_rounded_to(self, decimals: int) -> bool:
+        return bool(np.allclose(self.values, self.values.round(decimals), 0, 1e-11))
 
     @cached_property
     def straightness(self) -> float:
@@ -77,9 +91,9 @@ class Shape:
     @property
     def like_a_level(self) -> bool:
         """Too large or too smooth for a growth rate."""
-        return self.large or self.smooth or self.steady
+        return self.large or self.smooth or self.steady or self.climbs
 
     @property
     def surely_a_level(self) -> bool:
-        """Even high inflation is not that steady."""
-        return self.positive and (self.typical > 1000 or (self.largest > 100 and self.steady))
+        """Even high inflation does not climb for so long."""
+        return self.positive and self.largest > 100 and self.climbs and self.years >= 5

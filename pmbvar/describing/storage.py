@@ -7,7 +7,7 @@ import numpy as np
 from pmbvar.data.meaning import GROWTHS, LOGS
 from pmbvar.describing.logarithms import multiple_of, odds_of_logarithms
 from pmbvar.describing.shape import Shape, autocorrelation
-from pmbvar.naming.clues import MARKET_PRICES, PERIOD, RATES, YEAR, Clues
+from pmbvar.naming.clues import ANNUALISED, MARKET_PRICES, PERIOD, RATES, YEAR, Clues
 
 _SURE_ODDS = 8.0
 _DECIMAL_BELOW = 0.2  # no ordinary growth or inflation in percent a year is typically so small
@@ -31,7 +31,13 @@ class Company(NamedTuple):
 def judge_storage(clues: Clues, shape: Shape, company: Company) -> Stored:
     if _holds_growth(clues, shape):
         return _growth(clues, shape, company)
-    if clues.kind in RATES and not shape.surely_a_level and not clues.logarithm:
+    if clues.kind in RATES and clues.basis_points:
+        return Stored("rate", "basis points", "its units are basis points")
+    if (
+        clues.kind in RATES
+        and not (shape.surely_a_level or shape.typical > 1000)
+        and not clues.logarithm
+    ):
         return _rate(clues, shape, company)
     if clues.kind == "survey":
         return Stored("level", "percent", "")
@@ -45,49 +51,62 @@ def _near_100(shape: Shape) -> bool:
 
 
 def _holds_growth(clues: Clues, shape: Shape) -> bool:
-    if clues.kind in (*RATES, "survey"):
+    if clues.kind in (*RATES, "survey") or shape.surely_a_level:
         return False
     if clues.against_100 and _near_100(shape):
         return True
-    if shape.surely_a_level or (shape.large and (clues.based or not shape.positive)):
-        return False
+    if clues.change and clues.span:
+        return not (clues.based and shape.large and shape.smooth)
     if clues.change:
-        return not (shape.large and shape.smooth) or (clues.span is not None and _near_100(shape))
-    if clues.kind not in ("output", "prices") or clues.logarithm == 1:
+        index = shape.smooth and shape.typical > 85
+        index |= shape.positive and clues.based and shape.like_a_level
+        return not (index or shape.typical > 1000 or (shape.large and not shape.positive))
+    if clues.logarithm or (clues.kind not in ("output", "prices") and clues.span is None):
+        return False
+    if clues.based and shape.positive and clues.span is None:
         return False
     return not shape.like_a_level or (clues.percent and not shape.large)
 
 
 def _growth(clues: Clues, shape: Shape, company: Company) -> Stored:
     form = clues.span or (YEAR if shape.per_year == 1 else GROWTHS[0])
-    said = f"its labels say {clues.span or 'growth'}" if clues.change else "it is too rough a level"
-    if _near_100(shape) and (clues.against_100 or shape.smooth):
+    labelled = clues.change or clues.span
+    said = f"its labels say {clues.span or 'growth'}" if labelled else "it is too rough for a level"
+    if _near_100(shape) and (clues.against_100 or shape.values.std() < 8):
         return Stored(form, "index", f"{said}, against 100")
-    yearly = shape.typical * (shape.per_year if form == PERIOD else 1)
-    small = yearly < _DECIMAL_BELOW and shape.largest < 2
+    yearly = np.abs(shape.values).mean() * (shape.per_year if form == PERIOD else 1)
     # Percent on the period is as small as a decimal on the year, but it is far noisier.
     noisy = form == GROWTHS[0] and shape.per_year > 4 and shape.largest > 0.25
     notation, rival = "percent", None
-    if small and not (noisy and not shape.persistent):
+    if shape.is_rounded_to(2) or shape.largest > 2:
+        pass
+    elif yearly < _DECIMAL_BELOW and not (noisy and not shape.persistent):
         notation, said = "decimal", f"{said}, and it is too small for percent"
-    elif yearly < 1 and shape.largest < 1.5 and shape.positive and shape.persistent:
+    elif yearly < 1 and shape.positive and shape.persistent:
         if company.decimals:
             notation, said = "decimal", f"{said}, and other rates are decimals"
         elif form != PERIOD and not clues.percent:
             rival = f"{form}, decimal"
     if form == GROWTHS[0] and clues.kind == "prices" and rival is None:
-        return _span_of_inflation(shape, notation, said)
+        return _span_of_inflation(clues, shape, notation, said)
     return Stored(form, notation, said, rival)
 
 
-def _span_of_inflation(shape: Shape, notation: str, said: str) -> Stored:
-    """Inflation is a yearly rate by custom, unless it is both small and noisy."""
-    size = shape.typical * (100 if notation == "decimal" else 1)
-    noisy = autocorrelation(np.diff(shape.values)) < -0.15
+def _span_of_inflation(clues: Clues, shape: Shape, notation: str, said: str) -> Stored:
+    """Inflation is a yearly rate by custom, unless something speaks against that."""
+    size, steps = shape.typical * (100 if notation == "decimal" else 1), np.diff(shape.values)
+    noisy, year = autocorrelation(steps) < -0.15, round(shape.per_year)
+    seasonal = shape.years > 4 and autocorrelation(steps, year) > 0.4
     suffix = ", decimal" * (notation == "decimal")
-    if size > _LOW_INFLATION or (shape.persistent and not noisy):
+    if seasonal and size < 2 * _LOW_INFLATION:
+        sure = size * np.sqrt(shape.per_year) < 1.5 * _LOW_INFLATION
+        said += "; a yearly rate has no seasons"
+        return Stored(PERIOD, notation, said, None if sure else ANNUALISED + suffix)
+    calm = shape.persistent and not noisy
+    if (size > _LOW_INFLATION or calm) and not (clues.frequency and shape.positive and not calm):
         return Stored(GROWTHS[0], notation, f"{said}; it is taken to be a yearly rate")
-    if shape.per_year > 4 and noisy and autocorrelation(shape.values) < 0.8:
+    small = size < _LOW_INFLATION and shape.per_year > 4 and noisy
+    if small and (clues.frequency or not shape.persistent):
         return Stored(PERIOD, notation, f"{said}; it is too small and noisy for a yearly rate")
     return Stored(PERIOD, notation, f"{said}, but not over what span", YEAR + suffix)
 
@@ -103,15 +122,19 @@ def _rate(clues: Clues, shape: Shape, company: Company) -> Stored:
     if clues.kind in ("policy rate", "interest rate") and shape.values.min() > -0.015:
         if company.decimals and shape.largest < 1:
             return decimal._replace(evidence="it is small, and other rates are decimals")
-        if shape.largest < 0.25:  # as were some rates in percent, for a few years after 2008
-            sure = not clues.percent and (shape.years > 8 or shape.typical < 0.06)
-            return decimal if sure else decimal._replace(rival="percent")
+        # Some rates in percent were as small after 2008, but those are given to fewer digits.
+        if shape.largest < 0.25 and not shape.is_rounded_to(2):
+            if not (clues.percent or shape.is_rounded_to(3)):
+                return decimal
+            return Stored("rate", "percent", "it is very small", "decimal")
     return Stored("rate", "percent", "")
 
 
 def _level(clues: Clues, shape: Shape, company: Company) -> Stored:
     logs = next(form for form, multiple in LOGS.items() if multiple == multiple_of(shape))
-    if clues.logarithm == 1 and shape.largest < 40 * LOGS[logs]:
+    if clues.kind in ("output", "prices") and shape.climbs and not shape.positive:
+        return Stored(logs, "percent", "it climbs through zero, as only logarithms do")
+    if clues.logarithm and shape.largest < 40 * (LOGS[logs] if clues.logarithm == 1 else 1):
         if shape.persistent or shape.smooth:
             return Stored(logs, "percent", "its labels say logarithms")
         return Stored("level", "percent", "it is too rough for the logarithms of a level")

@@ -7,6 +7,7 @@ import pandas as pd
 
 from pmbvar.data.checks import constant_columns
 from pmbvar.data.scales import MINIMUM_ROWS, follows_own_past, measure, too_short
+from pmbvar.naming.clues import read_clues
 
 _MOST_WORK = 5e9  # multiplications in one draw of the quarterly series' monthly paths
 
@@ -28,9 +29,9 @@ def unusable(table: pd.DataFrame, quarterly: Collection[str]) -> dict[str, str]:
     leave_out(too_short(rest(), none, rules), "too few of its values are in consecutive periods")
     if not rest().empty:
         leave_out(rest().columns[constant_columns(rest())], "it never changes")
-        leave_out(
-            rest().columns[rest().nunique() == 2], "it takes only two values, as a dummy does"
-        )
+        two = rest().columns[rest().nunique() == 2]
+        dummies = [name for name in two if read_clues(name).kind != "policy rate"]
+        leave_out(dummies, "it takes only two values, as a dummy does")
     if not rest().empty:
         exact = follows_own_past(rest(), measure(rest(), none, rules))
         leave_out(rest().columns[exact], "it follows its own past exactly, as a trend does")

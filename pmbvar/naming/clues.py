@@ -23,10 +23,12 @@ class Clues(NamedTuple):
     rank: int  # among the series of its kind. The lowest is the headline
     source: str  # of the kind, such as "its name"
     change: bool
-    span: str | None  # of that change
+    span: str | None  # of that change. Without `change`, it holds only if the values are growth
+    frequency: bool  # a word such as "monthly", which may be of the data or of the change
     against_100: bool  # as in "previous year = 100"
     based: bool  # as in "2015 = 100"
     percent: bool
+    basis_points: bool
     units: bool  # of a level, such as billions
     logarithm: float  # 1 if the texts say so, a half if they hint at it, and else 0
     adjusted: bool | None
@@ -36,7 +38,7 @@ def _words(text: str) -> str:
     letters = unicodedata.normalize("NFKD", text[:_LONGEST].replace("Δ", " d "))
     bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])(?!o[YQM])", " ", bare)
-    words = " ".join(re.findall(r"[^\W_]+|[%=]", spaced.lower()))
+    words = " ".join(re.findall(r"[^\W_]+|[%=;]", spaced.lower().replace(",", ";")))
     return re.sub(known.JOINED_LOGARITHM, "log ", words)
 
 
@@ -61,23 +63,26 @@ def _identify(name: str, texts: Sequence[tuple[str, str]], context: str) -> tupl
     for source, words in texts:
         if found := _kind(words, context):
             return *found, source
+    for code in (part for part in re.findall(r"[A-Z\d]{3,}", name) if part in TITLED):
+        return TITLED[code][0], 3, "its code"
     for source, words in texts[:2]:
+        if _has(known.PRICE, words):
+            return "other prices", 0, source
         if _has(known.RATE, words) and not _has(known.CHANGE, words):
             return "rate", 0, source
     return "unknown", 0, ""
 
 
 def _span(words: str, change: bool) -> str | None:
-    (year, yearly), (period, periodic, frequency) = known.ON_THE_YEAR, known.ON_THE_PERIOD
+    (year, yearly), (period, periodic) = known.ON_THE_YEAR, known.ON_THE_PERIOD
     if _has(year, words):
         return YEAR
-    if _has(known.ANNUALISED, words) and (change or _has(period, words)):
-        return ANNUALISED
     if _has(period, words) or (change and _has(periodic, words)):
-        return PERIOD
-    if change and _has(yearly, words):
-        return YEAR
-    beside = rf"({known.CHANGE}) ({frequency})|({frequency}) (% |percent )?({known.CHANGE})"
+        return ANNUALISED if _has(f"{known.ANNUALISED}|annual rate", words) else PERIOD
+    if change and (_has(known.ANNUALISED, words) or _has(yearly, words)):
+        return ANNUALISED if _has(known.ANNUALISED, words) else YEAR
+    before, after = f"{known.CHANGE}|tasa|taxa", f"{known.CHANGE}|rate"
+    beside = rf"({before}) (% )?({known.FREQUENCY})|({known.FREQUENCY}) (% |percent )?({after})"
     return PERIOD if _has(beside, words) else None
 
 
@@ -91,8 +96,10 @@ def read_clues(name: str, title: str = "", notes: tuple[str, ...] = (), heading:
     against = r"(year|month|quarter|period|anterior|precedente?|vor\w+) (= )?100"
     change = _has(known.CHANGE, own) or _has(against, own)
     span = _span(own, change or (_has(known.PERCENT, own) and kind not in RATES))
-    words = own
-    if span is None and not (_has(known.UNITS, own) or kind in RATES):
+    words, change = own, change or span is not None
+    if span is None and kind in ("output", "prices") and _has(known.YEARLY_RATE, own):
+        span = YEAR
+    elif span is None and not (_has(known.UNITS, own) or kind in RATES):
         words = f"{own} ; {_words(heading)}"
         span = _span(words, _has(known.CHANGE, words) or _has(against, words))
     unadjusted, adjusted = (_has(one, own) for one in (known.UNADJUSTED, known.ADJUSTED))
@@ -101,11 +108,13 @@ def read_clues(name: str, title: str = "", notes: tuple[str, ...] = (), heading:
         kind,
         rank,
         source,
-        change or span is not None,
+        change,
         span,
+        _has(known.FREQUENCY, own),
         _has(against, words),
-        _has(r"(19|20)\d\d\w* (\w+ ){0,2}(= )?100|base 100", own),
+        _has(r"(19|20)\d\d\w* (\w+ ){0,2}100|\w*\d\w* = 100|base 100", own),
         _has(known.PERCENT, own),
+        _has(known.BASIS_POINTS, own),
         _has(known.UNITS, own),
         1 if _has(known.LOGARITHM, own) else 0.5 * _has(known.MAYBE_LOGARITHM, own),
         not unadjusted if unadjusted or adjusted else None,

@@ -15,23 +15,23 @@ _INTEREST = (
     r"interest|yields?|juros?|interes|d interet|\w*zins\w*|\w*rendite|rendement|rendimi?ento"
 )
 _EXPECTED = r"expect\w*|anticip\w*|\w*erwartung\w*|target|meta|objetivo|cible"
-_PRICE = r"prices?|precios?|precos?|prix|prezzi|cours|cotizacion|\w*preis\w*"
+PRICE = r"prices?|precios?|precos?|prix|prezzi|cours|cotizacion|\w*preis\w*"
+_CURRENCY = (
+    r"usd|eur|gbp|jpy|chf|mxn|brl|clp|cop|ars|pen|cad|aud|nzd|cny|inr|krw|try|pln|czk|huf|sek|nok|"
+    r"dkk|zar|rub|idr|egp"
+)
 _OF_GDP = (
     r"(%|percent\w*|porcent\w+|pourcent\w*|points?) ((of|del|do|du|de|des) )?(gdp|pib|bip)|"
-    r"(to|sobre|debt|deuda|dette|divida|deficit|credit) ?(gdp|pib|bip)|share of|ratio"
+    r"(to|sobre|debt|deuda|dette|divida|deficit|credit) ?(gdp|pib|bip)|share of|(?<!unemployment )ratio"
 )
 _REAL = r"real\w*|reel\w*|constant\w*|volum\w+|chain\w*|encadenad\w+|preisbereinigt|verkettet"
 _GDP = (
-    r"\w*gdp\w*|gross domestic|gnp|gva|bip|pib|pbi|pil|bruttoinlandsprodukt|"
+    r"\w*gdp\w*|gross (domestic|value added)|gnp|gva|l?bip|l?pib|pbi|pil|bruttoinlandsprodukt|"
     r"produ[ck]?i?to? (interno|interieur|bruto)"
 )
 _JOBLESS = (
-    r"unemp\w*|jobless\w*|desempleo|desocupa\w+|paro|desemprego|chomage|disoccupazione|"
+    r"unemp\w*|jobless\w*|desempleo|desocupa\w+|paro|desemp\w*|chomage|disoccupazione|"
     r"(arbeits|erwerbs)losig\w+"
-)
-_AT_PRICES = (
-    r"(at|constant|current|market|basic|chained|year s|\d{4}) prices|preisbereinigt|\w+en preisen|"
-    r"(precios|precos|prix) (constant|cour|corr|de m|du m|encad|chain|de \d|de l an)\w*"
 )
 
 # Tried in this order, so that a "GDP deflator" is a price and an "unemployment rate" no policy.
@@ -45,20 +45,21 @@ KINDS: dict[str, Signs] = {
     "rate": Signs(
         (
             rf"{_OF_GDP}|{_EXPECTED}|\w*gap|brecha|hiato|ecart|\w*lucke|utili[sz]a\w+|"
-            r"participa\w+|nairu|natural|shocks?|surprises?",
+            r"participa\w+|employment rate|nairu|natural (rate|unemp\w+)|shocks?|surprises?",
         ),
-        r"funds|policy|selic|cash rate|overnight",
+        r"funds|policy|selic|cash rate|overnight|tasa (de interes )?objetivo",
     ),
     "exchange rate": Signs(
         (
-            r"exchange|[nr]eer|fx|tipo de cambio|ta[sx]a de cambio|cambio|taux de change|"
-            r"\w*wechselkurs|tc[nr]|trm|(usd|eur|gbp) ?(usd|eur|gbp|jpy|chf|mxn|brl|clp|cad|cny)",
+            r"exchange|[nr]eer|fx|tipo de cambio|ta[sx]a de cambio|^cambio$|taux de change|"
+            rf"\w*(wechsel|referenz)kurs|tc[nr]|itcrm?|trm|twi|eri|ptax|({_CURRENCY}) ?({_CURRENCY})|"
+            r"^(precio del |cours du )?doll?ar( observado)?$|per (us )?(dollar|euro)",
         ),
         rf"reserv\w+|stock|{_GDP}",
     ),
     "asset price": Signs(
         (
-            r"(stock|share|equity|asset) (prices?|market|index|exchange)|equities|stocks|"
+            r"(stock|share|equity|asset) (prices?|market|index|exchange)|equities|^stocks$|"
             r"s p ?500|sp ?500|nasdaq|dow jones|dax|ftse|cac ?(40)?|ibex|ibovespa|ipsa|nikkei|"
             r"(euro ?)?stoxx|bolsa|bourse|aktien\w*",
         ),
@@ -66,7 +67,7 @@ KINDS: dict[str, Signs] = {
     ),
     "commodity price": Signs(
         (
-            r"oil|brent|wti|crude|copper|gold|natural gas|commodit\w+|petrole\w*|cobre|cuivre|"
+            r"oil|brent|wti|crude|copper|gold|gas prices?|soybeans?|soja|iron ore|commodit\w+|petrole\w*|cobre|cuivre|"
             r"(roh|erd)?olpreis\w*|rohol|rohstoff\w*|materias primas|matieres premieres",
         ),
         rf"produ\w+|output|(im|ex)port\w*|consum\w+|h?cpi|hicp|ipc\w?|non|ex\w*|{_GDP}",
@@ -86,9 +87,9 @@ KINDS: dict[str, Signs] = {
             r"inf|infl\w*|\w*inflation\w*|teuerung\w*",
             r"(core|headline) pce|pce (core|prices?|deflator|index)|corepce|pcepi\w*",
             r"\w*deflat(or|eur)|deflactor|gdp ?def\w*|pgdp",
-            _PRICE,
+            r"prices? (index|level)|indice (general|des? (precios|precos|prix))|wpi|igp|"
+            r"^(log )?(core |general )?(prices?|precios|precos|prix|preise)$",
         ),
-        _AT_PRICES,
     ),
     "unemployment": Signs(
         (
@@ -96,8 +97,7 @@ KINDS: dict[str, Signs] = {
             r"(arbeits|erwerbs)losenquote|alq",
             _JOBLESS,
         ),
-        r"persons|people|number|thousands?|millions?|claims|benefits?|duration|personas|"
-        r"pessoas|personnes|miles|milliers",
+        r"claims|benefits?|duration|insurance",
     ),
     "output": Signs(
         (
@@ -111,14 +111,17 @@ KINDS: dict[str, Signs] = {
     "policy rate": Signs(
         (
             r"policy|fed(eral)? ?funds|ffr|repo|deposit facility|refi(nancing)?|ocr|mpr|tpm|selic|"
+            r"mro|dfr|facilite de depot|einlagefazilitat|tipo de (interes oficial|intervencion)|"
             r"(bank|cash|funds|key|base|overnight|discount|call) rate|politica monetaria|"
-            r"(tasa|taxa) (de )?(politica|referencia|objetivo|basica|diretora|fondeo)|"
+            r"(tasa|taxa) (de )?(politica|referencia|intervencion|(interes )?objetivo|basica|diretora|fondeo)|"
             r"taux directeur|leitzins\w*|hauptrefinanzierung\w*|einlagesatz",
             r"t ?bil\w*|treasury bill|euribor\w*|eonia|estr|sofr|sonia|saron|tiie|cetes|"
+            r"cdi|badlar|stir|(money market|interbank|shadow) rate|"
             r"short (term )?(interest )?rate|geldmarkt\w*|taux court",
             r"interest|interes|juros|d interet|zins(en|satz)?|^rate$",
         ),
         r"mortgages?|loans?|lending|real|long\w*|spread|payments?|income|bonds?|yields?|largo|"
+        r"activa|pasiva|"
         r"\d+ ?(y|yr|years?|anos|ans|jahre)",
     ),
     "interest rate": Signs(
@@ -140,7 +143,7 @@ KINDS: dict[str, Signs] = {
             r"\w*(im|ex)port\w*|(aus|ein)fuhr\w*|consum\w+|consommation|\w*konsum\w*|pce|"
             r"invest\w+|inversion\w*|fbcf|gfcf|employment|payrolls?|empleo|emploi|emprego|"
             r"beschaftig\w+|erwerbstatig\w*|wages?|earnings|salari\w+|salaires?|\w*lohne?|"
-            r"income|ingresos?|revenus?|renda|\w*einkommen|sales|ventas|ventes|vendas|\w*umsatz|"
+            r"emp|income|ingresos?|revenus?|renda|\w*einkommen|sales|ventas|ventes|vendas|\w*umsatz|"
             r"spending|expenditure|gasto|depenses|orders|productivity",
         )
     ),
@@ -162,21 +165,25 @@ _SAME = (
     r"(same|corresponding|mismo|igual|mesmo|meme) \w+ (\w+ ){0,3}(year|ano|annee)|"
     r"vorjahres(monat|quartal|zeitraum)\w*"
 )
-# Spans that always mean growth, and those that do so only beside a word for change or "=100".
+# The words for a span: those that always mean growth, and those that do so beside a word for it.
 ON_THE_YEAR = (
-    r"yoy|y o y|y y|yy|year (on|over) year|interanual|a a|glissement annuel|sur un an|homolog\w+|"
-    r"pc1|(clv )?pch sm|rch a|anr|d7g7",
-    rf"{_SAME}|(previous|preceding|prior|last) year|year (ago|earlier)|(12|twelve) ?(m|months?|"
-    r"meses|mois)|annual|anual|annuel\w*|ano anterior|annee precedente|vorjahr|jahres\w+",
+    r"yoy|y o y|y y|yy|year (on|over) year|year ended|interanual|a a|i a|glissement annuel|"
+    r"sur un an|homolog\w+|t t (4|12)|q on q4|ggu (vj|vorjahr)|d ?(log|ln)?(4|12)\w*|pc1|"
+    r"(clv )?pch sm|rch a|anr|d7g7",
+    rf"{_SAME}|(previous|preceding|prior|last) year|year (ago|earlier)|(4|four) quarters?|"
+    r"(12|twelve) ?(m|months?|meses|mois)|annual|anual|annuel\w*|ano anterior|annee precedente|"
+    r"vorjahr|jahres\w+",
 )
 ON_THE_PERIOD = (
     r"mom|m o m|m m|qoq|q o q|q q|t t|(month|quarter) (on|over) (month|quarter)|intertrimestral|"
-    r"intermensual|pch pre|rch m|d ?(log|ln)\w*",
-    r"(previous|preceding|prior) (month|quarter|period)|(mes|trimestre|periodo) anterior|"
-    r"(mois|trimestre|periode) precedente?|vor(monat|quartal|periode)",
-    r"monthly|quarterly|mensual|mensal|mensuel\w*|trimestral|trimestriel\w*",
+    r"intermensual|% a m|sur un mois|ggu v[qm]|pch pre|rch m|d ?(log|ln)\w*|dl(gdp|cpi|p|y)",
+    r"(previous|preceding|prior) (month|quarter|period)|1 month|vor(monat|quartal|periode)|"
+    r"(mes|trimestre|periodo) (imediatamente )?anterior|(mois|trimestre|periode) precedente?",
 )
-ANNUALISED = r"annuali[sz]\w+|annual rate|saar|ar|anualizad\w+|pca|a191rl\w+"
+FREQUENCY = r"monthly|quarterly|mensual|mensal|mensuel\w*|trimestral|trimestriel\w*|(del|no) mes"
+ANNUALISED = r"annuali[sz]\w+|at (an )?annual rates?|saar|ar|anualizad\w+|pca|a191rl\w+"
+YEARLY_RATE = r"annual rate|(tasa|taxa) anual|taux annuel|12 ?m"  # or a level at an annual rate
+BASIS_POINTS = r"basis points|bps?|puntos basicos|points de base|basispunkte"
 LOGARITHM = r"ln|logs?|logged|logarit\w+"
 JOINED_LOGARITHM = r"\b(log|ln)(?=(h?cpi|hicp|r?gdp|gnp|pce|ip|m\d|y|p|pib|ipc|bip)\b)"
 MAYBE_LOGARITHM = r"l ?(h?cpi|hicp|r?gdp\w*|gnp|ip|m\d|y|p|pib|ipc|bip)"
