@@ -13,7 +13,7 @@ from pmbvar.data.design import Design
 from pmbvar.data.exog import estimable_exog
 from pmbvar.data.scales import MINIMUM_ROWS
 from pmbvar.errors import DataError, SpecError, flag, listing
-from pmbvar.evaluation import densities
+from pmbvar.evaluation import densities, intercepts
 from pmbvar.results.fit import Fit, state_of
 from pmbvar.runtime.alerts import muting_no_effect, warn
 from pmbvar.runtime.progress import Progress
@@ -73,37 +73,38 @@ def compare_loo(fits: Mapping[str, Fit]) -> pd.DataFrame:
 
 
 def compare_marginal_likelihoods(
-    specs: Mapping[str, ConjugateSpec], data: pd.DataFrame, exog: pd.DataFrame | None = None
+    specs: Mapping[str, ConjugateSpec],
+    data: pd.DataFrame,
+    exog: pd.DataFrame | None = None,
+    *,
+    common_intercept_prior: bool = True,
 ) -> pd.DataFrame:
     """Log marginal likelihoods and probabilities, best first, on the rows after the longest lag.
 
-    A spec with `empirical_bayes` is scored at its optimum, which flatters it. A warning says how
-    much of the gaps is due to the intercepts' priors, if they differ.
+    The specs whose `intercept_variance` is their class's default are scored under one value: the
+    number that the other specs set, if they agree, or else the least of those defaults. With
+    `common_intercept_prior=False` each keeps its own. The column `intercept_variance` shows what
+    was used, and if that differs a warning says how much of the gaps is due to it.
+
+    A spec with `empirical_bayes` is scored at its optimum, which flatters it.
     """
     _require_all("specs", specs, ConjugateSpec, "conjugate specs, which have a marginal likelihood")
+    common = flag("common_intercept_prior", common_intercept_prior)
     if len({spec.exclude for spec in specs.values()}) > 1:
         raise SpecError("Marginal likelihoods compare only if every spec has the same exclude.")
     lags = max(spec.lags for spec in specs.values())
     designs = [replace(spec, lags=lags).engine.design(data, exog) for spec in specs.values()]
-    table, scored = score_on_same_rows(specs, designs[0])
-    variances = {name: getattr(spec, "intercept_variance", None) for name, spec in specs.items()}
-    fixed = {value for value in variances.values() if isinstance(value, float)}
-    tightest: dict[str, Any] = {"intercept_variance": min(fixed, default=None)}
-    alike = {
-        name: replace(scored[name], empirical_bayes=False, **tightest)
-        for name, design in zip(specs, designs, strict=True)
-        if design.n_deterministic and variances[name] in fixed - {min(fixed, default=None)}
+    with_prior = {
+        name: spec
+        for (name, spec), design in zip(specs.items(), designs, strict=True)
+        if design.n_deterministic and hasattr(spec, intercepts.SETTING)
     }
-    if alike:
-        gaps = score_on_same_rows(alike, designs[0])[0] - table.loc[list(alike)]
-        costs = gaps["log_marginal_likelihood"]
-        changes = [f"{name!r} by {cost:+.1f}" for name, cost in costs.items()]
-        warn(
-            "These specs have different priors on the intercept, and a marginal likelihood "
-            "punishes a vague one although it hardly changes the forecasts. With "
-            f"intercept_variance={min(fixed):g}, the log marginal likelihood would change for "
-            f"{listing(changes)}. Give the specs the same intercept_variance."
-        )
+    if common:
+        with_prior = intercepts.under_one_prior(with_prior)
+    table, scored = score_on_same_rows({**specs, **with_prior}, designs[0])
+    intercepts.warn_of_unequal(with_prior, scored, table["log_marginal_likelihood"], designs[0])
+    used = {name: intercepts.variance(scored[name]) for name in with_prior}
+    table[intercepts.SETTING] = [used.get(name, np.nan) for name in specs]
     return table.sort_values("log_marginal_likelihood", ascending=False)
 
 

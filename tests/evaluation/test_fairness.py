@@ -129,14 +129,6 @@ def test_the_report_states_the_refit_schedules(tmp_path, capsys):
         assert "ar at every origin; independent-minnesota once in 2 origins" in text
 
 
-def test_unequal_intercept_priors_are_named_with_their_cost():
-    vague, other = pmbvar.Minnesota(1, tightness=0.2), pmbvar.AsymmetricConjugate(1)
-    alike = dataclasses.replace(vague, intercept_variance=other.intercept_variance)
-    cost = alike.log_marginal_likelihood(DATA) - vague.log_marginal_likelihood(DATA)
-    with pytest.warns(UserWarning, match=rf"priors on the intercept.*'vague' by \{cost:+.1f}"):
-        pmbvar.compare_marginal_likelihoods({"vague": vague, "other": other}, DATA)
-
-
 def test_loo_says_that_it_flatters_stochastic_volatility():
     specs = {"constant": pmbvar.Minnesota(1), "varying": pmbvar.SparseFactorSV(1)}
     fits = {name: spec.fit(DATA, tune=50, **SERIAL) for name, spec in specs.items()}
