@@ -10,6 +10,7 @@ import pmbvar
 from models import common
 from pmbvar import benchmarks
 
+UNLISTED = "log-score pool"  # a candidate for the confidence set; models/pools.py scores the pools
 MODELS = {
     "AR": benchmarks.AR(),
     "ARSV": benchmarks.ARSV(),
@@ -56,7 +57,7 @@ def print_table(race: pmbvar.Backtest) -> None:
     joint = race.joint_scores("AR").query("horizon == 1").set_index("model")
     print("| model | CRPS, 1 | CRPS, 4 | RMSFE, 1 | RMSFE, 4 | energy | gain | coverage |")
     print("|---" * 8 + "|")
-    for name in one.index:
+    for name in one.index.drop(UNLISTED):
         cells = [
             *(interval(ranks.loc[name]) for ranks in (one, four)),
             *(f"{means['rmsfe_ratio'].loc[name, h]:.3f}" for h in (1, 4)),
@@ -90,8 +91,8 @@ def main() -> None:
         cores=options.cores,
         folder=f"output/race/{options.exercise}",
     )
-    race = race.pool("equal", name="equal pool").pool(name="stacked pool")
-    print(race, *race.notes, race.weights("stacked pool").iloc[-1].nlargest(3).round(2), sep="\n")
+    race = race.pool("equal", name="equal pool").pool(name=UNLISTED, score="log_score")
+    print(race, *race.notes, sep="\n")
     print_table(race)
 
 

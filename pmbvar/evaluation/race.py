@@ -14,10 +14,10 @@ from pmbvar.evaluation import notes, tables
 from pmbvar.evaluation.origin import Entry
 from pmbvar.evaluation.plan import Plan
 from pmbvar.evaluation.today import forecast_today
-from pmbvar.evaluation.track import Track, pool_weights, pooled
+from pmbvar.evaluation.track import Track, gaps_between, pool_weights, pooled
 from pmbvar.results.display import choose, probabilities
 from pmbvar.results.forecast import Forecast
-from pmbvar.runtime.alerts import warn
+from pmbvar.runtime.alerts import warn, warn_of_no_effect
 from pmbvar.runtime.threads import Seed, generator
 from pmbvar.zoo.base.settings import choice, names
 
@@ -37,6 +37,8 @@ class Backtest:
         self._plan, self._entries, self._all = plan, entries, tracks
         self._tracks = {k: t for k, t in tracks.items() if len(t.failures) < len(plan.stops)}
         self._pools: dict[str, tuple[list[str], np.ndarray]] = {}
+        # Most of the work of the latest pool, which another of the same members can use.
+        self._gaps: dict[tuple[str, ...], np.ndarray] = {}
         self._common = np.ones(len(plan.stops), dtype=bool)
         for track in self._tracks.values():
             self._common[list(track.failures)] = False
@@ -252,18 +254,21 @@ class Backtest:
         models: Sequence[str] | None = None,
         *,
         name: str | None = None,
+        score: Literal["crps", "log_score"] = "crps",
     ) -> "Backtest":
         """A copy with a linear pool of `models` as one more model, by default named `method`.
 
-        Stacking weights maximise the joint log score of the forecasts already verified at each
-        origin, horizon by horizon.
+        Stacking weights give the pool the best `score` on the outcomes known at each origin,
+        horizon by horizon, and are shrunk toward equal ones. The CRPS is averaged over the
+        targets, each in units of its own past CRPS. "log_score" is the joint log score, which is
+        too noisy to set weights by if there are many targets.
         """
+        stacked = choice("method", method, ("stacking", "equal")) == "stacking"
+        if choice("score", score, ("crps", "log_score")) != "crps" and not stacked:
+            warn_of_no_effect("score", "the weights are equal")
         if not isinstance(name, str | None):
             raise SpecError(f"name must be a text, not {name!r}.")
-        name, plain = (
-            name or choice("method", method, ("stacking", "equal")),
-            [k for k in self._tracks if k not in self._pools],
-        )
+        name, plain = name or method, [k for k in self._tracks if k not in self._pools]
         members = plain if models is None else list(names("models", models))
         require_known(members, plain, "model to pool")
         if not members:
@@ -273,11 +278,12 @@ class Backtest:
                 f"The race already has a model named {name!r}. Give the pool another name."
             )
         tracks = [self._tracks[member] for member in members]
-        weights = pool_weights(
-            self._plan, tracks, choice("method", method, ("stacking", "equal")) == "stacking"
-        )
+        if (gaps := self._gaps.get(tuple(members))) is None:
+            gaps = gaps_between(tracks)
+        weights = pool_weights(self._plan, tracks, gaps, score if stacked else None)
         race = copy.copy(self)
-        race._tracks = self._tracks | {name: pooled(self._plan, tracks, weights)}
+        race._gaps = {tuple(members): gaps}
+        race._tracks = self._tracks | {name: pooled(self._plan, tracks, gaps, weights)}
         race._pools = self._pools | {name: (members, weights)}
         return race
 

@@ -1,5 +1,6 @@
 """Scores of predictive distributions that are equal mixtures of normals."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,9 @@ from pmbvar.runtime.threads import evenly
 
 _PAIRINGS = 8
 _MOST_SAMPLES = 2048
+# erfc(x)·exp(x²) as a polynomial in 1 / (1 + rate·x): Abramowitz and Stegun's 7.1.26.
+_ERFC_RATE = 0.3275911
+_ERFC_TERMS = (1.061405429, -1.453152027, 1.421413741, -0.284496736, 0.254829592)
 
 
 class Scored(NamedTuple):
@@ -39,12 +43,27 @@ def log_normal(mean: np.ndarray, sd: np.ndarray, actual: np.ndarray) -> np.ndarr
 
 def mean_gap(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     """E|X − X'| for mixtures (2, components, ...) of means and sds, from eight pairings of them."""
-    count = one.shape[1]
-    shifts = np.unique((np.arange(_PAIRINGS) + 0.5) * count // _PAIRINGS).astype(int)
-    rolled = (np.roll(other, shift, axis=1) for shift in shifts)
-    return np.mean(
-        [expected_size(one[0] - m, np.hypot(one[1], s)).mean(axis=0) for m, s in rolled], 0
-    )
+    sizes = (expected_size(one[0] - m, np.hypot(one[1], s)) for m, s in _pairings(other))
+    return np.mean([size.mean(axis=0) for size in sizes], 0)
+
+
+def quick_gap(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """`mean_gap` to six digits and much sooner, for single-precision mixtures with sds near 1."""
+    variance, sizes = one[1] ** 2, []
+    for mean, sd in _pairings(other):
+        gap, width = np.abs(one[0] - mean), np.sqrt(2 * (variance + sd**2))
+        x = np.minimum(gap / width, 6)
+        t, tail = 1 / (1 + _ERFC_RATE * x), np.zeros_like(x)
+        for coefficient in _ERFC_TERMS:
+            tail += coefficient
+            tail *= t
+        sizes.append((gap + np.exp(-x * x) * (width * np.pi**-0.5 - gap * tail)).mean(axis=0))
+    return np.mean(sizes, axis=0, dtype=float)
+
+
+def _pairings(mixture: np.ndarray) -> Iterator[np.ndarray]:
+    shifts = np.unique((np.arange(_PAIRINGS) + 0.5) * mixture.shape[1] // _PAIRINGS).astype(int)
+    return (np.roll(mixture, shift, axis=1) for shift in shifts)
 
 
 def score(mean: np.ndarray, sd: np.ndarray, actual: np.ndarray) -> Scored:

@@ -11,6 +11,7 @@ from pmbvar.evaluation import scoring
 from pmbvar.evaluation.densities import DOMINANT
 from pmbvar.evaluation.plan import Plan
 from pmbvar.evaluation.records import COMPONENTS, Record
+from pmbvar.evaluation.stacking import crps_weights
 from pmbvar.kernels.stacking import stacking_weights
 
 
@@ -72,28 +73,47 @@ class Track:
             "joint_dominated": dominated[..., -1],
         }
 
-    def mixture(self) -> np.ndarray:
-        """(2, components, origin, horizon, target)."""
-        return np.moveaxis(self.values["components"], (2, 3), (0, 1)) * self.values["spread"]
+
+def gaps_between(members: Sequence[Track]) -> np.ndarray:
+    """E|X − X'| for forecasts by each two members: (origin, horizon, target, member, member)."""
+    spreads = np.stack([member.values["spread"] for member in members], axis=-1)
+    gaps = spreads[..., None] * np.eye(len(members))
+    for at in np.ndindex(gaps.shape[:2]):  # one forecast at a time stays in the processor's cache
+        for a, b in itertools.combinations(range(len(members)), 2):
+            unit = spreads[at][:, [a, b]].max(axis=1)
+            one, other = (
+                members[k].values["components"][at] * (spreads[at][:, k] / unit).astype("f4")
+                for k in (a, b)
+            )
+            gaps[at][:, a, b] = gaps[at][:, b, a] = unit * scoring.quick_gap(one, other)
+    return gaps
 
 
-def pool_weights(plan: Plan, members: Sequence[Track], stacked: bool) -> np.ndarray:
+def pool_weights(
+    plan: Plan, members: Sequence[Track], gaps: np.ndarray, score: str | None
+) -> np.ndarray:
     """(origins + 1, horizons, members). The last row is for a forecast from the end of the data.
 
-    Stacking uses the joint log scores of the periods that were known at each origin.
+    They are equal without a `score`. Stacking uses the outcomes that were known at each origin.
     """
-    scores = np.stack([member.values["log_score"][..., -1] for member in members], axis=-1)
-    weights = np.full((len(scores) + 1, *scores.shape[1:]), 1 / len(members))
-    for (at, stop), h in itertools.product(
-        enumerate([*(plan.stops - plan.target_delays.max()), plan.last]), range(scores.shape[1])
-    ):
-        known = scores[plan.rows[:, h] < stop, h]
-        if stacked:
-            weights[at, h] = stacking_weights(known[~np.isnan(known).any(axis=1)])
+    weights = np.full((len(plan.stops) + 1, len(plan.horizons), len(members)), 1 / len(members))
+    # By origin and target, the number of rows that have been released.
+    released = np.vstack([plan.stops[:, None] - plan.target_delays, [plan.last] * gaps.shape[2]])
+    for h, horizon in enumerate(plan.horizons):
+        rows = plan.rows[:, h, None]
+        if score == "crps":
+            distance = np.stack([one.values["distance"][:, h] for one in members], axis=-1)
+            products = (distance[..., None] + distance[..., None, :] - gaps[:, h]) / 2
+            scored, overlap = np.isfinite(products).all(axis=(2, 3)), plan.overlap(horizon)
+            weights[:, h] = [crps_weights(products, scored & (rows < n), overlap) for n in released]
+        elif score == "log_score":
+            logs = np.stack([one.values["log_score"][:, h, -1] for one in members], axis=-1)
+            whole = ~np.isnan(logs).any(axis=1)
+            weights[:, h] = [stacking_weights(logs[whole & (rows < n).all(1)]) for n in released]
     return weights
 
 
-def pooled(plan: Plan, members: Sequence[Track], weights: np.ndarray) -> Track:
+def pooled(plan: Plan, members: Sequence[Track], gaps: np.ndarray, weights: np.ndarray) -> Track:
     """The linear pool: a mixture of the members' predictive distributions."""
     pool, share = Track(plan), np.moveaxis(weights[:-1], 2, 0)[..., None]
 
@@ -109,11 +129,10 @@ def pooled(plan: Plan, members: Sequence[Track], weights: np.ndarray) -> Track:
     pool.values["log_score"] = total = logsumexp(terms, axis=0)
     with np.errstate(invalid="ignore"):
         pool.values["top_share"] = (np.exp(terms - total) * stack("top_share")).max(axis=0)
-    spread = (share**2 * stack("spread")).sum(axis=0)
+    spread = np.einsum("oha,ohtab,ohb->oht", weights[:-1], gaps, weights[:-1])
     joint_spread = (share[..., 0] ** 2 * stack("joint_spread")).sum(axis=0)
     for (a, one), (b, other) in itertools.combinations(enumerate(members), 2):
         both = 2 * share[a] * share[b]
-        spread += both * scoring.mean_gap(one.mixture(), other.mixture())
         for at in np.ndindex(plan.rows.shape):
             gap = cdist(one.values["samples"][at], other.values["samples"][at]).mean()
             joint_spread[at] += both[at][0] * gap
