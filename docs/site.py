@@ -1,4 +1,4 @@
-"""MkDocs hooks that bring the model cards and the notebooks into the site."""
+"""MkDocs hooks that bring the model cards, the changelog and the notebooks into the site."""
 
 import json
 from pathlib import Path
@@ -23,11 +23,9 @@ def _markdown(notebook: Path) -> str:
 
 
 def on_files(files, config):
-    for path in ROOT.glob("models/*/README.md"):
+    for path in (*ROOT.glob("models/*/README.md"), ROOT / "CHANGELOG.md"):
         content = path.read_text(encoding="utf-8")
-        files.append(
-            File.generated(config, f"models/{path.parent.name}/README.md", content=content)
-        )
+        files.append(File.generated(config, path.relative_to(ROOT).as_posix(), content=content))
     for path in ROOT.glob("notebooks/*.ipynb"):
         files.append(File.generated(config, f"notebooks/{path.stem}.md", content=_markdown(path)))
     return files
@@ -35,6 +33,7 @@ def on_files(files, config):
 
 def on_page_markdown(markdown, **_):
     links = {"(../../docs/": "(../../", "(../models/": "(models/", "(../notebooks/": "(notebooks/"}
-    for old, new in (links | {".ipynb)": ".md)"}).items():
+    links |= {"(docs/": "(", "(../CHANGELOG": "(CHANGELOG", ".ipynb)": ".md)"}
+    for old, new in links.items():
         markdown = markdown.replace(old, new)
     return markdown

@@ -79,7 +79,14 @@ def test_blocks_give_the_warnings_of_the_whole_run(spec, text, monkeypatch):
 def test_the_command_uses_blocks_when_asked_or_short_of_memory(tmp_path, capsys, monkeypatch):
     simulate(40, 60).to_csv(tmp_path / "data.csv")
     command = ["forecast", str(tmp_path / "data.csv"), "--cores", "1", "--horizon", "1"]
-    command += ["--set", "own_lag=0.1", "--set", "cross_lag=0.01"]
+    command += [
+        "--model",
+        "asymmetric-conjugate",
+        "--set",
+        "own_lag=0.1",
+        "--set",
+        "cross_lag=0.01",
+    ]
     for more, in_blocks_ in (([], False), (["--in-blocks"], True)):
         assert main([*command, "--draws", "5", *more]) == 0
         assert (" block" in capsys.readouterr().out) == in_blocks_

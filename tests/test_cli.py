@@ -181,7 +181,13 @@ def test_from_an_untidy_sheet_to_a_scenario_and_responses(run, data, tmp_path):
     assert set(pd.read_csv("r.csv")["shock"]) == {"y0", "other", "baseline"}
     for text, rows in {"y0\n7\n": [0], "d,y0\n2005-01-01,7\n2006-01-01,7\n": [1, 5]}.items():
         (tmp_path / "scenario.csv").write_text(text)
-        assert run("forecast fit.nc --scenario scenario.csv --growth period --output t.csv")[0] == 0
+        assert (
+            run(
+                "forecast fit.nc --scenario scenario.csv --growth period --extreme",
+                "--output t.csv",
+            )[0]
+            == 0
+        )
         fixed = np.isclose(pd.read_csv("t.csv")["mean"], 100 * np.log(1.07))
         assert np.flatnonzero(fixed).tolist() == rows
     assert "saved fit" in run("forecast fit.nc --lags 2")[2]

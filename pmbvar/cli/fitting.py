@@ -16,6 +16,7 @@ from pmbvar.cli import inputs
 from pmbvar.cli.models import make_spec
 from pmbvar.data.design import Design
 from pmbvar.data.future_exog import future_exog
+from pmbvar.data.transforms import LEVEL
 from pmbvar.describing.fitted import panel_of
 from pmbvar.describing.panel import Panel
 from pmbvar.errors import SpecError
@@ -123,10 +124,9 @@ class Source:
         future_exog(exog, self.design, self.design.ahead(horizon))
 
     def require_transformed(self) -> None:
-        if self.design.memory is None:
-            raise SpecError(
-                "--show needs series that were transformed by --transform or FRED's codes."
-            )
+        plain = set(self.panel.recipes.values()) == {LEVEL} and self._options.show == "levels"
+        if plain or self.design.memory is None:
+            raise SpecError("--show needs series that were transformed, and none of these was.")
 
     def describe(self, fit: Fit, summary: bool = False) -> str:
         """What was read, and what was fitted."""

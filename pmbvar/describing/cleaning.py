@@ -13,6 +13,7 @@ from pmbvar.describing.faults import Jump, changes, find_jumps
 from pmbvar.errors import DataError
 from pmbvar.naming.clues import MARKET_PRICES, YEAR
 
+_SIGNED_ROOM = 2  # a series of changes has wilder values than a level, and true ones
 _GROSS = np.log(3)  # a slip of this size spoils the forecast of any series
 
 
@@ -116,7 +117,7 @@ def _is_doubtful(jump: Jump, levels: pd.Series, meaning: Meaning) -> bool:
     if meaning.kind == "unemployment":
         return jump.decimal or jump.shape == "spike"
     low, high = levels.drop(jump.period).quantile([0.03, 0.97])
-    value, room = levels[jump.period], high - low
+    value, room = levels[jump.period], (high - low) * (1 if low > 0 else _SIGNED_ROOM)
     outside = not low - room < value < high + room
     return outside and (jump.shape == "spike" or (jump.decimal and jump.shape == "last"))
 
@@ -132,5 +133,6 @@ def _question(jump: Jump, written: pd.Series, meaning: Meaning) -> Question:
     answers = {f"accept={period}": "if it is right", f"missing={period}": "to do without it"}
     if jump.shape == "last":
         answers[f"break={period}"] = "if the level has a break there"
-    gross = jump.decimal or not meaning.relative or abs(jump.size) > _GROSS
-    return Question(str(written.name), doubt, answers, gross or jump.shape == "last")
+    gross = abs(jump.size) > _GROSS if meaning.relative else known.min() > 0
+    gross = bool(gross) or (meaning.relative and (jump.decimal or jump.shape == "last"))
+    return Question(str(written.name), doubt, answers, gross)

@@ -13,7 +13,7 @@ from pmbvar.naming.clues import Clues
 # and the spread of its logarithm. Last, the share of such series that are indices.
 _USUAL = {
     "output": (2.5, 2.2, 0.7, 0.6, 0.12),
-    "prices": (2.5, 2.2, 0.5, 0.7, 0.9),
+    "prices": (3.0, 3.2, 0.5, 0.7, 0.9),
     "population": (0.8, 0.8, 0.1, 1.0, 0.05),
     **dict.fromkeys(("commodity price", "asset price"), (4.0, 5.0, 9.0, 0.6, 0.2)),
     "exchange rate": (0.0, 3.0, 3.0, 0.7, 0.4),

@@ -52,7 +52,7 @@ def judge_all(
         clues[name] = clues[name]._replace(title=f"{clues[name].title} [{name}]")
     alone = {name: judge_storage(clues[name], Shape(written[name]), Company()) for name in names}
     logged = {name for name, one in alone.items() if one.form in LOGS and not one.rival}
-    decimal = {name for name, one in alone.items() if one.notation == "decimal" and not one.rival}
+    decimal = {k for k, one in alone.items() if one.notation == "decimal"}
     judged = {}
     for name in names:
         company = Company(bool(logged - {name}), bool(decimal - {name}))

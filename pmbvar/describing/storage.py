@@ -11,6 +11,7 @@ from pmbvar.naming.clues import ANNUALISED, MARKET_PRICES, PERIOD, RATES, YEAR, 
 
 _SURE_ODDS = 8.0
 _DECIMAL_BELOW = 0.2  # no ordinary growth or inflation in percent a year is typically so small
+_CENTRED = 0.05  # sds between the mean and zero
 _LOW_INFLATION = 1.25  # percent, which may be that of a quarter or of a year
 
 
@@ -65,6 +66,9 @@ def _holds_growth(clues: Clues, shape: Shape) -> bool:
         return False
     if clues.based and shape.positive and clues.span is None:
         return False
+    centred = abs(shape.values.mean()) < _CENTRED * shape.values.std()
+    if centred and not (clues.span or clues.percent):  # as a change in growth or a z-score is
+        return False
     return not shape.like_a_level or (clues.percent and not shape.large)
 
 
@@ -78,11 +82,11 @@ def _growth(clues: Clues, shape: Shape, company: Company) -> Stored:
     # Percent on the period is as small as a decimal on the year, but it is far noisier.
     noisy = form == GROWTHS[0] and shape.per_year > 4 and shape.largest > 0.25
     notation, rival = "percent", None
-    if shape.is_rounded_to(2) or shape.largest > 2:
+    if shape.is_rounded_to(1) or shape.largest > 2:
         pass
     elif yearly < _DECIMAL_BELOW and not (noisy and not shape.persistent):
         notation, said = "decimal", f"{said}, and it is too small for percent"
-    elif yearly < 1 and shape.positive and shape.persistent:
+    elif yearly < 1 and shape.positive and shape.persistent and not shape.is_rounded_to(2):
         if company.decimals:
             notation, said = "decimal", f"{said}, and other rates are decimals"
         elif form != PERIOD and not clues.percent:
@@ -123,7 +127,7 @@ def _rate(clues: Clues, shape: Shape, company: Company) -> Stored:
         if company.decimals and shape.largest < 1:
             return decimal._replace(evidence="it is small, and other rates are decimals")
         # Some rates in percent were as small after 2008, but those are given to fewer digits.
-        if shape.largest < 0.25 and not shape.is_rounded_to(2):
+        if shape.largest < 0.25 and (shape.positive or not shape.is_rounded_to(2)):
             if not (clues.percent or shape.is_rounded_to(3)):
                 return decimal
             return Stored("rate", "percent", "it is very small", "decimal")
@@ -132,7 +136,8 @@ def _rate(clues: Clues, shape: Shape, company: Company) -> Stored:
 
 def _level(clues: Clues, shape: Shape, company: Company) -> Stored:
     logs = next(form for form, multiple in LOGS.items() if multiple == multiple_of(shape))
-    if clues.kind in ("output", "prices") and shape.climbs and not shape.positive:
+    gradual = np.abs(np.diff(shape.values)).max() < np.ptp(shape.values) / 4  # unlike a stray zero
+    if clues.kind in ("output", "prices") and shape.climbs and gradual and not shape.positive:
         return Stored(logs, "percent", "it climbs through zero, as only logarithms do")
     if clues.logarithm and shape.largest < 40 * (LOGS[logs] if clues.logarithm == 1 else 1):
         if shape.persistent or shape.smooth:

@@ -75,14 +75,15 @@ def _identify(name: str, texts: Sequence[tuple[str, str]], context: str) -> tupl
 
 def _span(words: str, change: bool) -> str | None:
     (year, yearly), (period, periodic) = known.ON_THE_YEAR, known.ON_THE_PERIOD
+    before, after = f"{known.CHANGE}|tasa|taxa", f"{known.CHANGE}|rate"
+    beside = rf"({before}) (% )?({known.FREQUENCY})|({known.FREQUENCY}) (% |percent )?({after})"
+    change = change or _has(beside, words)
     if _has(year, words):
         return YEAR
     if _has(period, words) or (change and _has(periodic, words)):
         return ANNUALISED if _has(f"{known.ANNUALISED}|annual rate", words) else PERIOD
     if change and (_has(known.ANNUALISED, words) or _has(yearly, words)):
         return ANNUALISED if _has(known.ANNUALISED, words) else YEAR
-    before, after = f"{known.CHANGE}|tasa|taxa", f"{known.CHANGE}|rate"
-    beside = rf"({before}) (% )?({known.FREQUENCY})|({known.FREQUENCY}) (% |percent )?({after})"
     return PERIOD if _has(beside, words) else None
 
 

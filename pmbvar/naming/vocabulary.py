@@ -22,7 +22,8 @@ _CURRENCY = (
 )
 _OF_GDP = (
     r"(%|percent\w*|porcent\w+|pourcent\w*|points?) ((of|del|do|du|de|des) )?(gdp|pib|bip)|"
-    r"(to|sobre|debt|deuda|dette|divida|deficit|credit) ?(gdp|pib|bip)|share of|(?<!unemployment )ratio"
+    r"(to|sobre|debt|deuda|dette|divida|deficit|credit) ?(gdp|pib|bip)|share of|"
+    r"(?<!unemployment )ratio"
 )
 _REAL = r"real\w*|reel\w*|constant\w*|volum\w+|chain\w*|encadenad\w+|preisbereinigt|verkettet"
 _GDP = (
@@ -52,7 +53,8 @@ KINDS: dict[str, Signs] = {
     "exchange rate": Signs(
         (
             r"exchange|[nr]eer|fx|tipo de cambio|ta[sx]a de cambio|^cambio$|taux de change|"
-            rf"\w*(wechsel|referenz)kurs|tc[nr]|itcrm?|trm|twi|eri|ptax|({_CURRENCY}) ?({_CURRENCY})|"
+            rf"\w*(wechsel|referenz)kurs|tc[nr]|itcrm?|trm|twi|eri|ptax|"
+            rf"({_CURRENCY}) ?({_CURRENCY})|"
             r"^(precio del |cours du )?doll?ar( observado)?$|per (us )?(dollar|euro)",
         ),
         rf"reserv\w+|stock|{_GDP}",
@@ -67,7 +69,8 @@ KINDS: dict[str, Signs] = {
     ),
     "commodity price": Signs(
         (
-            r"oil|brent|wti|crude|copper|gold|gas prices?|soybeans?|soja|iron ore|commodit\w+|petrole\w*|cobre|cuivre|"
+            r"oil|brent|wti|crude|copper|gold|gas prices?|soybeans?|soja|iron ore|commodit\w+|"
+            r"petrole\w*|cobre|cuivre|"
             r"(roh|erd)?olpreis\w*|rohol|rohstoff\w*|materias primas|matieres premieres",
         ),
         rf"produ\w+|output|(im|ex)port\w*|consum\w+|h?cpi|hicp|ipc\w?|non|ex\w*|{_GDP}",
@@ -113,7 +116,8 @@ KINDS: dict[str, Signs] = {
             r"policy|fed(eral)? ?funds|ffr|repo|deposit facility|refi(nancing)?|ocr|mpr|tpm|selic|"
             r"mro|dfr|facilite de depot|einlagefazilitat|tipo de (interes oficial|intervencion)|"
             r"(bank|cash|funds|key|base|overnight|discount|call) rate|politica monetaria|"
-            r"(tasa|taxa) (de )?(politica|referencia|intervencion|(interes )?objetivo|basica|diretora|fondeo)|"
+            r"(tasa|taxa) (de )?(politica|referencia|intervencion|(interes )?objetivo|basica|"
+            r"diretora|fondeo)|"
             r"taux directeur|leitzins\w*|hauptrefinanzierung\w*|einlagesatz",
             r"t ?bil\w*|treasury bill|euribor\w*|eonia|estr|sofr|sonia|saron|tiie|cetes|"
             r"cdi|badlar|stir|(money market|interbank|shadow) rate|"
@@ -143,7 +147,8 @@ KINDS: dict[str, Signs] = {
             r"\w*(im|ex)port\w*|(aus|ein)fuhr\w*|consum\w+|consommation|\w*konsum\w*|pce|"
             r"invest\w+|inversion\w*|fbcf|gfcf|employment|payrolls?|empleo|emploi|emprego|"
             r"beschaftig\w+|erwerbstatig\w*|wages?|earnings|salari\w+|salaires?|\w*lohne?|"
-            r"emp|income|ingresos?|revenus?|renda|\w*einkommen|sales|ventas|ventes|vendas|\w*umsatz|"
+            r"emp|income|ingresos?|revenus?|renda|\w*einkommen|sales|ventas|ventes|vendas|"
+            r"\w*umsatz|"
             r"spending|expenditure|gasto|depenses|orders|productivity",
         )
     ),

@@ -131,6 +131,15 @@ def test_an_absurd_path_is_refused_unless_it_is_meant(run, cells):
     run(f"{words} --extreme")
 
 
+def test_a_scenario_in_the_files_decimals_is_refused():
+    decimals = economy().assign(**{"Policy rate": lambda t: t["Policy rate"] / 100})
+    with pytest.raises(pmbvar.DataError, match="quoted units, here: %"):
+        quick(decimals, scenario={"Policy rate": [0.04]})
+    assert (
+        quick(decimals, scenario={"Policy rate": [4]}).scenario["5%"]["Policy rate", "2019Q4"] == 4
+    )
+
+
 @pytest.mark.parametrize("frequency", ["Q", "M", "mixed"])
 def test_a_years_growth_is_met_exactly_at_high_inflation(frequency):
     levels = economy(150, frequency[0].upper())

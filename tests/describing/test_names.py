@@ -16,16 +16,18 @@ KINDS = {
     "output": "Real GDP; Producto interno bruto; PIB à prix constants; Bruttoinlandsprodukt, "
     "preisbereinigt; Produto Interno Bruto; YER; XXGDP...D; logip; Industrieproduktion; "
     "NY.GDP.MKTP.KD; GDP (previous year's prices); PIB a precios constantes; "
+    "GDP at 2011-12 prices; BIP zu Marktpreisen; ln(YER); "
     "Crecimiento del PIB; Croissance du PIB, en %",
     "prices": "Core PCE; HICP; IPC; IPCA; Verbraucherpreisindex; "
     "Indice des prix à la consommation; "
     "Inflación; inflação; GDP deflator; Déflateur du PIB; Inflationsrate; CPI ex oil",
     "unemployment": "URX; Tasa_desempleo; Taux de chômage; Arbeitslosenquote; Taxa de desemprego; "
-    "unemp_rate; Tasa de paro",
+    "unemp_rate; Tasa de paro; Unemployment rate, persons aged 15-74",
     "policy rate": "STN; TPM; Selic; Leitzins; Taux directeur; Bank Rate; "
-    "Tasa de política monetaria",
+    "Tasa de política monetaria; Tasa objetivo; Einlagefazilität; Money market rate",
     "interest rate": "LTN; 10-year bond yield; Mortgage interest rate; Umlaufrendite; GS10",
-    "exchange rate": "Exchange rate; Tipo de cambio; Taux de change; Wechselkurs; Taxa de câmbio",
+    "exchange rate": "Exchange rate; Tipo de cambio; Taux de change; Wechselkurs; Taxa de câmbio; "
+    "Precio del dólar; USDTRY",
     "commodity price": "Oil price; Brent; Precio del cobre; Ölpreis; OILPRICEx",
     "asset price": "S&P 500; DAX; Share prices",
     "other prices": "House prices; Import price index; Erzeugerpreise",
@@ -48,10 +50,13 @@ def test_the_usual_names_in_five_languages(kind):
         (YEAR, "CPI y/y; cpi_yoy; CPI YoY; IPC, variación anual; IPC en glissement annuel"),
         (YEAR, "GDP (previous year=100); VPI, Veränderung zum Vorjahresmonat; IPCA 12 meses, %"),
         (YEAR, "Inflation, annual %; GDP, change on the same quarter of the previous year"),
+        (YEAR, "HICP - monthly data (annual rate of change); PIB t/t-4; dlog4_gdp; IPC var. i.a."),
+        (YEAR, "PIB Taxa trimestral (em relação ao mesmo período do ano anterior)"),
+        (PERIOD, "IPCA (% a.m.); CPI monthly rate; IPC tasa mensual; PIB t/t-1"),
         (PERIOD, "CPI m/m %; GDP QoQ; IPC variación mensual; VPI Veränderung zum Vormonat"),
         (PERIOD, "CPI (previous month = 100); dlog_gdp; Monthly inflation; PIB, évolution t/t"),
         (ANNUALISED, "GDP q/q SAAR; GDP growth, annualized; GDP growth at an annual rate"),
-        (None, "GDP, annual rate; Annual GDP; GDP at previous year's prices; Inflation"),
+        (None, "Inflation rate, monthly; Annual GDP; GDP at previous year's prices; Inflation"),
         (None, "Policy rate, annual %; 12-month Euribor, %; CPI, monthly"),
     ],
 )
@@ -131,6 +136,48 @@ def test_the_titles_above_codes_give_the_headlines_and_stand_on_the_page(tmp_pat
 def test_the_choice_of_a_transformation(name, values, how):
     noisy = values * (1 + 0.002 * np.random.default_rng(0).standard_normal(80))
     assert pmbvar.describe(pd.Series(noisy, economy(80).index, name=name))["modelled"][name] == how
+
+
+def drifting(centre, sd, rows=120):
+    return centre + sd * economy(rows, "M")["Policy rate"].pipe(lambda x: (x - x.mean()) / x.std())
+
+
+HYPERINFLATION = np.exp(np.r_[np.linspace(-9, 3.5, 60), np.linspace(3.6, 4.8, 60)])
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("name", "values", "stored"),
+    [
+        ("Consumer price index (2010 = 100)", HYPERINFLATION * drifting(1, 0.01), "level"),
+        ("CPI", HYPERINFLATION * drifting(1, 0.01), "level"),
+        ("CPI", np.linspace(-0.4, 0.1, 120) + drifting(0, 0.004), "log"),
+        ("inflación interanual", drifting(45, 1), "growth on the year"),
+        ("CPI ANNUAL RATE 00: ALL ITEMS 2015=100", drifting(2.5, 1), "growth on the year"),
+        ("CPI m/m (%)", drifting(0.02, 0.06).round(1), "growth on the period"),
+        ("Main refinancing rate", drifting(0, 0.06).clip(0).round(2), "percent"),
+        ("Policy rate (basis points)", drifting(300, 50), "basis points"),
+        ("Policy rate", 0.1 * np.sign(drifting(0, 1)), "percent"),
+    ],
+)
+def test_how_other_countries_store_their_series(name, values, stored):
+    assert pmbvar.describe(values.rename(name))["stored"][name] == stored
+
+
+def test_a_years_crisis_is_no_break():
+    gdp = economy(40, "Y")["GDP"]
+    gdp.iloc[20:] *= 0.8
+    assert pmbvar.prepare(gdp)["GDP"].min() < -15
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("file", ["fred_qd_2023-10.csv", "fred_md_2023-10.csv"])
+def test_a_table_that_was_transformed_elsewhere_is_fitted_as_it_stands(file):
+    table = pmbvar.read_fred(real_data(file))
+    table.attrs = {}
+    for data in (table, (table - table.mean()) / table.std()):
+        found = pmbvar.describe(data)
+        assert not any(found["question"]) and found["modelled"]["INDPRO"] == "level"
 
 
 @pytest.mark.filterwarnings("error")

@@ -294,11 +294,11 @@ def test_gathered_conditions_count_from_the_end_of_the_sample():
     assert (cells(whole)[:, [40, 47], [0, 1]] == [2, 3]).all()
 
 
-def test_a_shortfall_sees_the_samples_holes_wherever_the_simulation_starts():
+def test_a_bias_sees_the_samples_holes_wherever_the_simulation_starts():
     design = Minnesota().engine.design(STOPPED.assign(y2=STOPPED["y2"][5:]), None)
-    given = gather(design, design.ahead(2), {"y0": [1.0]})._replace(shortfall=lambda *both: both)
+    given = gather(design, design.ahead(2), {"y0": [1.0]})._replace(bias=lambda *both: both)
     view, values = design.with_longer_end(9), FULL.to_numpy()
-    missing, paths = from_earlier(given, view, 9).shortfall(values[None, :5, 2], values[None, 38:])
+    missing, paths = from_earlier(given, view, 9).bias(values[None, :5, 2], values[None, 38:])
     np.testing.assert_array_equal(missing[0], values[:47][np.isnan(design.values)])
     np.testing.assert_array_equal(paths[0], values[47:])
 
