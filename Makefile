@@ -10,6 +10,7 @@ PYTEST = OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 --di
 
 demo: .venv/installed
 	$(BIN)/pmbvar outlook --demo quarterly --output output
+	$(BIN)/pmbvar outlook --demo monthly --output output/monthly
 
 test: .venv/installed-dev
 	$(PYTEST)

@@ -54,11 +54,13 @@ def _holes_seconds(design: Design) -> float:
     return 2e-3 + len(design.holes) * (design.lags + 1) * (n + width) * (4.5e-9 + 3.5e-11 * n)
 
 
-def plan_effort(design: Design) -> Effort:
+def plan_effort(design: Design, alone: bool = False) -> Effort:
+    """A fit that runs `alone`, with no backtest to wait for, has the largest budget."""
     n, rows, sweep = design.n_series, len(design.periods), sweep_seconds(design)
     budget = float(np.clip(_SWEEPS_IN_BUDGET * sweep, 2.5 * _SMALL_BUDGET, _LARGEST_BUDGET))
     if n + _QUARTERLY_WEIGHT * len(design.quarterly) <= _SMALL:
         budget = _SMALL_BUDGET
+    budget = _LARGEST_BUDGET if alone else budget
     each = CHAINS * n * (design.n_regressors + n + rows // 2)
     draws = int(min(0.8 * budget / sweep, _MOST_NUMBERS / each, _MOST_DRAWS))
     draws = max(_FEWEST_DRAWS, draws // 25 * 25)

@@ -11,7 +11,7 @@ from pmbvar.briefing.findings import Findings
 from pmbvar.describing.quoting import Figure, Quote
 from pmbvar.pages.rendering import Cell, Table
 
-_MOST_PERIODS, _MOST_YEARS = 5, 3
+_MOST_PERIODS, _MOST_YEARS, _MOST_BEHIND = 5, 3, 2
 
 
 def band(findings: Findings, table: pd.DataFrame, name: str, label: str) -> Cell:
@@ -38,7 +38,10 @@ def by_period(quotes: Iterable[Quote], cell: Callable[[Quote, Figure], Cell]) ->
         )
         else quotes[0].main_view
     )
-    earliest = max(quotes, key=lambda quote: len(quote.coming(view)))
+    # A series that is long overdue must not move the table into the past.
+    fewest = min(len(quote.coming(view)) for quote in quotes if quote.coming(view))
+    prompt = [quote for quote in quotes if len(quote.coming(view)) <= fewest + _MOST_BEHIND]
+    earliest = max(prompt, key=lambda quote: len(quote.coming(view)))
     labels = [one.label for one in earliest.views[view][-len(earliest.coming(view)) - 1 :]]
     columns = [(view, label, "") for label in labels[: _MOST_PERIODS + 1]]
     if view != "Y":

@@ -118,7 +118,9 @@ def prepare(given: Input, request: Request) -> Prepared:
         raise DataError(
             f"Series {name!r} was discontinued, so it cannot be a headline. Name another."
         )
-    headlines = wanted or usual_headlines({name: panel.meanings[name] for name in current})
+    behind = dict(zip(design.series, design.unreleased, strict=True))
+    prompt = [name for name in current if behind[name] <= events.FAR[calendar.frequency(latest)[0]]]
+    headlines = wanted or usual_headlines({k: panel.meanings[k] for k in prompt or current})
 
     effort = plan_effort(design)
     if request.backtest is not None:

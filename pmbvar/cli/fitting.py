@@ -31,7 +31,7 @@ from pmbvar.zoo.base.spec import Spec
 from pmbvar.zoo.conjugate.spec import ConjugateSpec
 
 _SAMPLING = {
-    "draws": "draws in each chain (default: 1000, or for the default model by size)",
+    "draws": "draws in each chain (default: 1000, or fewer for a large file)",
     "tune": "iterations to discard first",
     "chains": "number of chains",
     "thin": "keep every Nth draw",
@@ -139,11 +139,11 @@ class Source:
         return f"{self._report}\n{fitted}".lstrip()
 
     def _ready(self, rng: np.random.Generator) -> tuple[Design, Sampling]:
-        """The default model has the outlook's chains."""
+        """The default model's chains are shorter for a large file, as the outlook's are."""
         options, engine = self._options, self.spec.engine
         given = {k: value for k in _SAMPLING if (value := getattr(options, k)) is not None}
         if self._by_size:
-            effort = plan_effort(self.design)
+            effort = plan_effort(self.design, alone=True)
             given = {"draws": effort.draws, "tune": effort.tune} | given
         sampling = engine.sampling(**given, random_seed=rng, progressbar=sys.stderr.isatty())
         return engine.prepare(self.design, sampling, options.tune), sampling

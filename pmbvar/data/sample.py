@@ -76,7 +76,8 @@ def warn_of_cuts(
     late = frame.columns[starts == rows.start]
     avoidable = rows.start > sample_rows(frame, quarterly, True).start
     if (earlier := rows.start - begun) > 0 and (
-        avoidable or not _emptied_by_transformation(frame[late], begun, memory)
+        avoidable
+        or not _emptied_by_transformation(frame[late.difference(quarterly)], begun, memory)
     ):
         late = late[:0] if all_rows and avoidable else late
         warn_unless_muted(

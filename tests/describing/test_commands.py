@@ -260,3 +260,14 @@ def test_a_prepared_table_keeps_its_description():
 def test_no_race_starts_where_the_adjustment_saw_later_rows(run):
     economy(40).assign(GDP=lambda t: seasons(t["GDP"])).to_csv("nsa.csv")
     assert "rows before 2014Q1" in run("compare nsa.csv --models ar --first 2013Q1", 2).err
+
+
+def test_a_series_that_stopped_does_not_move_the_forecast_into_the_past(run):
+    levels = economy()
+    levels.iloc[-10:, 3] = levels.iloc[:70, 2] = np.nan
+    levels.to_csv("holes.csv")
+    out = run(f"forecast holes.csv {QUICK} --tune 20 --horizon 2 --output t.csv").out
+    assert "(97 periods" in out and list(table().loc["GDP"].index) == ["2019Q4", "2020Q1"]
+    assert list(table().loc["Policy rate"].index[[0, -1]]) == ["2017Q2", "2020Q1"]
+    assert "Policy rate" not in repr(quick(levels))
+    assert repr(quick(levels, of=["GDP", "Policy rate"])).split()[2:4] == ["2019Q3", "2019Q4"]
