@@ -106,7 +106,7 @@ def usual_events(quote: Quote, paths: Paths) -> list[Event]:
     year = next((y for y in years if y.rows.start >= quote.released), years[0] if years else None)
     found: list[Event] = []
     if kind == "output":
-        found = [Event(quote.name, *pair) for pair in _of_output(quote.title, quote, year, change)]
+        found = _of_output(quote, year, change)
     elif kind == "prices" and change and (quote.frequency != "u" or quote.growth is None):
         found = _of_inflation(quote, year, paths)
     elif kind == "unemployment" and not change and 1.5 < latest < 40:
@@ -120,11 +120,9 @@ def usual_events(quote: Quote, paths: Paths) -> list[Event]:
     return found
 
 
-def _of_output(
-    title: str, quote: Quote, year: Figure | None, change: bool
-) -> list[tuple[str, Callable]]:
+def _of_output(quote: Quote, year: Figure | None, change: bool) -> list[Event]:
     """A series of growth rates falls when it is negative, and one of levels when its growth is."""
-    rates, found = change and quote.growth is None, []
+    title, rates, found = quote.title, change and quote.growth is None, []
     if not rates and (quote.levels <= 0).any():
         return []
     falls = "is negative" if rates or read_clues(title).change else "falls"
@@ -133,7 +131,8 @@ def _of_output(
         released = sum(map(quote.is_released, quarters))
         if len(quarters := quarters[max(released - 1, 0) : released + 4]) > 1:
             words = f"{falls} for two quarters in a row by {quarters[-1].label}"
-            found.append((f"{title} {words}.", _beyond(quarters, "<", 0, 2)))
+            falling = _beyond(quarters, "<", 0, 2)
+            found.append(Event(quote.name, f"{title} {words}.", falling, quarters[0].first))
     if year is not None:
         years = [
             one for one in quote.figures("Y", None if rates else "period") if one.rows == year.rows
@@ -143,7 +142,9 @@ def _of_output(
             if rates
             else f"{falls} in {year.label} as a whole"
         )
-        found += [(f"{title} {words}.", _beyond([one], "<", 0)) for one in years]
+        found += [
+            Event(quote.name, f"{title} {words}.", _beyond([y], "<", 0), y.first) for y in years
+        ]
     return found
 
 

@@ -287,3 +287,11 @@ def test_a_gap_before_the_last_row_is_no_delay(monkeypatch):
     )
     quick(levels, backtest=6)
     assert plans[0].delays == {"GDP": 1}
+
+
+def test_a_fall_in_the_last_quarter_counts_in_daily_data_too():
+    days = pd.period_range("2018-01-01", "2019-08-20", freq="D")
+    noise = np.random.default_rng(0).normal(0, 1e-4, len(days))
+    falling = pd.DataFrame({"GDP": 900 * np.exp(noise - 1e-3 * np.arange(len(days)))}, days)
+    chances = quick(falling, horizon=45).chances["baseline"]
+    assert chances["GDP falls for two quarters in a row by 2019Q3."] == 1

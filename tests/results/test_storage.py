@@ -99,15 +99,23 @@ def test_a_replaced_file_keeps_its_permissions(saved, mode):
 
 
 @pytest.mark.parametrize(
-    "path", sorted(Path(__file__).with_name("saved").glob("*.nc")), ids=lambda p: p.stem
+    "path", sorted(Path(__file__).with_name("saved").glob("v[12]*.nc")), ids=lambda p: p.stem
 )
 def test_files_of_released_formats_still_open(path):
     """Beside each file is the forecast that its writer gave. Never rewrite them."""
     fit, expected = pmbvar.load(path), pd.read_csv(path.with_suffix(".csv"), index_col=[0, 1])
     assert fit.spec.all_rows == ("holes" in path.stem)
-    ragged = (
-        "ragged" in path.stem
-    )  # its writer counted a row of the ragged end, and listed its data
+    # That file's writer counted a row of the ragged end, and listed its data.
+    ragged = "ragged" in path.stem
     forecast = fit.forecast(2 - ragged, exog={"oil": [1, 2]}, random_seed=0)
     expected = expected.drop([("y1", "1993Q4")] * ragged)
     np.testing.assert_allclose(forecast.summary(), expected, rtol=1e-9)
+
+
+def test_a_file_of_format_3_still_has_its_description():
+    path = Path(__file__).with_name("saved") / "v3-described.nc"
+    fit, expected = pmbvar.load(path), pd.read_csv(path.with_suffix(".csv"), index_col=[0, 1])
+    table = pmbvar.describe(fit)
+    assert list(table["stored"]) == ["100 x log", "growth on the period, decimal"]
+    assert table["seasonal"]["GDP"] and "a break of" in table["evidence"]["GDP"]
+    np.testing.assert_allclose(fit.forecast(2, random_seed=0).levels().summary(), expected, 1e-9)
