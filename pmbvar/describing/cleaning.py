@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from pmbvar.data import calendar
-from pmbvar.data.meaning import Meaning
+from pmbvar.data.meaning import GROWTHS, Meaning
 from pmbvar.describing import seasons
 from pmbvar.describing.corrections import Correction, Question
-from pmbvar.describing.faults import Jump, changes, find_jumps
+from pmbvar.describing.faults import LEAST_BREAK, Jump, changes, find_jumps
 from pmbvar.errors import DataError
 from pmbvar.naming.clues import MARKET_PRICES, YEAR
 
+_FREE = (*MARKET_PRICES, "policy rate", "interest rate")  # to jump, and of seasons
 _SIGNED_ROOM = 2  # a series of changes has wilder values than a level, and true ones
 _GROSS = np.log(3)  # a slip of this size spoils the forecast of any series
 
@@ -54,12 +55,11 @@ def cleaned(
     else:
         accepted = rows_named(levels, correction.accepted, "accept")
         jumps = [j for j in find_jumps(calm, meaning.relative, crisis) if j.period not in accepted]
-    if correction.breaks is None:
-        breaks = {one.period: one.size for one in jumps if _is_a_break(one, meaning)}
-    else:
-        steps = changes(calm, meaning.relative)
-        named = rows_named(steps.rename(levels.name), correction.breaks, "break")
-        breaks = {period: float(steps[period]) for period in named}
+    found = (one for one in jumps if correction.breaks != () and _is_a_break(one, levels, meaning))
+    breaks = {one.period: one.size for one in found}
+    if correction.breaks:
+        steps = changes(calm, meaning.relative).rename(levels.name)
+        breaks |= {at: float(steps[at]) for at in rows_named(steps, correction.breaks, "break")}
     said += [_on_break(period, size, meaning.relative) for period, size in breaks.items()]
     meaning = meaning._replace(breaks=tuple((text_of(k), size) for k, size in breaks.items()))
     if seasonal:
@@ -90,18 +90,21 @@ def _is_seasonal(
         )
     if correction.seasonal is not None:
         return correction.seasonal, ["you said that it is seasonal"] * correction.seasonal
-    free = (*MARKET_PRICES, "policy rate", "interest rate")
-    if not possible or meaning.kind in free or (meaning.form == YEAR and not meaning.chained):
+    if not possible or meaning.kind in _FREE or (meaning.form == YEAR and not meaning.chained):
         return False, []
     if share := seasons.seasonal_share(_scaled(levels, meaning), said_adjusted):
         return True, [f"seasons make {share:.0%} of the variance of its changes"]
     return False, []
 
 
-def _is_a_break(jump: Jump, meaning: Meaning) -> bool:
-    """A market's price may truly jump, and so may a rate."""
-    free = meaning.kind in MARKET_PRICES and not jump.decimal
-    return jump.shape == "step" and meaning.relative and not free
+def _is_a_break(jump: Jump, levels: pd.Series, meaning: Meaning) -> bool:
+    """A market's price may truly jump, and so may an interest rate or a growth rate."""
+    if jump.shape != "step" or (meaning.kind in _FREE and not jump.decimal):
+        return False
+    if meaning.relative:
+        return True
+    steady = meaning.form not in GROWTHS and meaning.kind not in _FREE and levels.min() > 0
+    return bool(steady and LEAST_BREAK < abs(jump.size) / levels[jump.period] < 0.5)
 
 
 def _on_break(period: object, size: float, relative: bool) -> str:

@@ -33,7 +33,7 @@ class Correction(NamedTuple):
     seasonal: bool | None = None
     modelled: object = None  # a transformation of its level
     quoted: str | None = None
-    breaks: tuple[str, ...] | None = None  # all that it has
+    breaks: tuple[str, ...] | None = None  # besides those that we find; empty if it has none
     accepted: tuple[str, ...] = ()  # periods whose values are right, or "all"
     missing: tuple[str, ...] = ()
 

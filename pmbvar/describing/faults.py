@@ -10,7 +10,7 @@ from pmbvar.describing.shape import robust_sd
 
 _PANDEMIC = pd.Timestamp("2020-01-01"), pd.Timestamp("2021-09-30")
 _SDS, _TIMES_LARGEST = 10.0, 2.0  # beyond the usual change, and beyond the largest ordinary one
-_LEAST_BREAK, _LEAST_SLIP = 0.07, 0.08  # in the logarithm
+LEAST_BREAK, _LEAST_SLIP = 0.07, 0.08  # in the logarithm
 _EXTREME_SDS, _CRISIS_SHARE = 4.0, 0.06
 _YEARS_AROUND = 10
 _FEWEST = 10
@@ -79,7 +79,7 @@ def find_jumps(series: pd.Series, relative: bool, crisis: pd.Series) -> list[Jum
             continue
         if shaken[at] and not (decimal and exactly):
             continue
-        if relative and abs(size[at]) < (_LEAST_SLIP if undone else _LEAST_BREAK):
+        if relative and abs(size[at]) < (_LEAST_SLIP if undone else LEAST_BREAK):
             continue
         shape = "spike" if undone or first else "last" if last else "step"
         jumps.append(Jump(known.index[cell], float(size[at]), shape, decimal))

@@ -58,6 +58,9 @@ def judge(
     meaning = meaning._replace(evidence=(*evidence, *filter(None, [stored.evidence])))
     if stored.rival:
         questions.append(_of_storage(name, meaning, stored))
+        meaning = meaning._replace(
+            evidence=(*meaning.evidence, f"it may be {stored.rival} instead")
+        )
     levels = _unpacked(written, meaning)
     if stated is None and not in_levels and _can_be_chained(levels, meaning):
         meaning = meaning._replace(chained=True)

@@ -1,6 +1,6 @@
 """A table as every command prepares it: the usable series, their levels and their meanings."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -102,12 +102,12 @@ def make_panel(
     """
     require_no_infinity(given.levels)
     quarterly = quarterly_columns(given.levels)
+    if like:
+        corrections = _following(like, given, corrections, {*transform, *given.codes})
     given = _without_missing(given, corrections, quarterly)
     left_out = unusable(given.levels.mask(given.blanked), quarterly)
     _require_usable(left_out, needed, given.levels.shape[1])
     names = [name for name in given.levels if name not in left_out]
-    if like:
-        corrections = _following(like, corrections, {*transform, *given.codes})
     judged = judge_all(given, names, quarterly, transform, corrections, in_levels)
     for name, one in judged.items():
         if like and name in like.levels:
@@ -145,15 +145,29 @@ def make_panel(
 
 
 def _following(
-    other: Panel, corrections: Mapping[str, Correction], stated: Collection[str]
+    other: Panel, given: Input, corrections: Mapping[str, Correction], stated: Collection[str]
 ) -> dict[str, Correction]:
-    followed = {}
-    for name, meaning in other.meanings.items():
-        own = corrections.get(name, Correction())
+    """Less the periods that this vintage has not reached."""
+    followed = dict(corrections)
+    for name in (name for name in other.meanings if name in given.levels):
+        own, meaning = corrections.get(name, Correction()), other.meanings[name]
+        known = given.levels[name].dropna().index
+
+        def reached(periods: Iterable[str], known: pd.Index = known) -> tuple[str, ...]:
+            return tuple(
+                k for k in periods if k == "all" or any(known >= calendar.locate(known, k))
+            )
+
         if name not in stated and own.modelled is None:
             own = own._replace(modelled=other.recipes[name])
-        followed[name] = own._replace(seasonal=bool(meaning.seasons))
-    return {**corrections, **followed}
+        followed[name] = own._replace(
+            seasonal=bool(meaning.seasons),
+            breaks=reached(period for period, _ in meaning.breaks)
+            or (() if own.breaks == () else None),
+            accepted=reached(own.accepted),
+            missing=reached(own.missing),
+        )
+    return followed
 
 
 def _without_missing(

@@ -7,7 +7,7 @@ import numpy as np
 from pmbvar.data.meaning import GROWTHS, LOGS
 from pmbvar.describing.logarithms import multiple_of, odds_of_logarithms
 from pmbvar.describing.shape import Shape, autocorrelation
-from pmbvar.naming.clues import ANNUALISED, MARKET_PRICES, PERIOD, RATES, YEAR, Clues
+from pmbvar.naming.clues import ANNUALISED, PERIOD, RATES, YEAR, Clues
 
 _SURE_ODDS = 8.0
 _DECIMAL_BELOW = 0.2  # no ordinary growth or inflation in percent a year is typically so small
@@ -54,7 +54,7 @@ def _near_100(shape: Shape) -> bool:
 def _holds_growth(clues: Clues, shape: Shape) -> bool:
     if clues.kind in (*RATES, "survey") or shape.surely_a_level:
         return False
-    if clues.against_100 and _near_100(shape):
+    if clues.against_100 and shape.large:
         return True
     if clues.change and clues.span:
         return not (clues.based and shape.large and shape.smooth)
@@ -76,7 +76,7 @@ def _growth(clues: Clues, shape: Shape, company: Company) -> Stored:
     form = clues.span or (YEAR if shape.per_year == 1 else GROWTHS[0])
     labelled = clues.change or clues.span
     said = f"its labels say {clues.span or 'growth'}" if labelled else "it is too rough for a level"
-    if _near_100(shape) and (clues.against_100 or shape.values.std() < 8):
+    if (clues.against_100 and shape.large) or (_near_100(shape) and shape.values.std() < 8):
         return Stored(form, "index", f"{said}, against 100")
     yearly = np.abs(shape.values).mean() * (shape.per_year if form == PERIOD else 1)
     # Percent on the period is as small as a decimal on the year, but it is far noisier.
@@ -149,8 +149,7 @@ def _level(clues: Clues, shape: Shape, company: Company) -> Stored:
         return Stored(logs, "percent", said, None if odds > _SURE_ODDS else "level")
     if clues.kind in ("output", "prices") and _like_growth_against_100(shape, clues):
         return Stored("level", "percent", "it stays a little above 100", f"{YEAR}, index")
-    rough = clues.kind in MARKET_PRICES and not shape.positive
-    return Stored("level", "percent", "it is not always positive" * rough)
+    return Stored("level", "percent", "")
 
 
 def _like_growth_against_100(shape: Shape, clues: Clues) -> bool:

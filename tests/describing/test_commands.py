@@ -267,7 +267,19 @@ def test_a_series_that_stopped_does_not_move_the_forecast_into_the_past(run):
     levels.iloc[-10:, 3] = levels.iloc[:70, 2] = np.nan
     levels.to_csv("holes.csv")
     out = run(f"forecast holes.csv {QUICK} --tune 20 --horizon 2 --output t.csv").out
-    assert "(97 periods" in out and list(table().loc["GDP"].index) == ["2019Q4", "2020Q1"]
+    assert "(98 periods" in out and list(table().loc["GDP"].index) == ["2019Q4", "2020Q1"]
     assert list(table().loc["Policy rate"].index[[0, -1]]) == ["2017Q2", "2020Q1"]
     assert "Policy rate" not in repr(quick(levels))
     assert repr(quick(levels, of=["GDP", "Policy rate"])).split()[2:4] == ["2019Q3", "2019Q4"]
+
+
+def test_an_answer_about_the_latest_cell_does_not_trouble_the_older_file(run):
+    levels = economy()
+    levels[:-1].to_csv("old.csv")
+    levels.iloc[-1, 1] *= 1.12
+    levels.to_csv("new.csv")
+    for entry in ("accept", "break", "missing"):
+        out = run(
+            f"nowcast new.csv --of GDP --since old.csv {QUICK} --correct CPI:{entry}=2019Q3"
+        ).out
+        assert "Since old.csv" in out

@@ -255,3 +255,16 @@ def test_a_year_of_trading_days_goes_by_the_calendar():
     fit = pmbvar.Minnesota(1).fit(pmbvar.prepare(prices), draws=20, random_seed=0)
     yearly = fit.forecast(1, random_seed=0).year_on_year().summary()
     assert yearly["50%"].item() == pytest.approx(10, abs=0.08)
+
+
+def test_a_break_in_an_indicator_that_is_modelled_as_its_level():
+    levels = economy().assign(PMI=lambda t: 52 + t["Policy rate"][::-1].to_numpy())
+    broken = levels.assign(PMI=times(levels["PMI"], slice(-3, None), 1.12))
+    steps = [pmbvar.prepare(one)["PMI"].diff() for one in (broken, levels)]
+    np.testing.assert_allclose(*steps, atol=1)
+    assert pmbvar.prepare(broken)["PMI"].iloc[-1] == broken["PMI"].iloc[-1]
+
+
+def test_high_inflation_against_100():
+    rates = (60 + 10 * economy()["Policy rate"]).rename("CPI (previous year=100)")
+    np.testing.assert_allclose(pmbvar.prepare(100 + rates).squeeze(), rates)
