@@ -16,6 +16,8 @@ from pathlib import Path
 import pandas as pd
 import psutil
 
+from pmbvar.briefing.record import read_record
+
 
 def memory(process: psutil.Process) -> int:
     with suppress(psutil.Error):
@@ -34,7 +36,9 @@ def measure(words: list[str], folder: Path) -> None:
     seconds, page = time.perf_counter() - began, (folder / "outlook.html").read_text("utf-8")
     print(f"{words[0]}: {seconds:.0f} s, {peak / 1e9:.2f} GB, a page of {len(page) / 1e3:.0f} kB")
     print(*re.findall(r"<li>(The (?:model is|chains).*?)</li>", page), sep="\n")
-    table = pd.read_csv(folder / "forecast.csv").query("series == 'UNRATE' and sd > 0")
+    latest = str(read_record(folder).levels["UNRATE"].last_valid_index())
+    table = pd.read_csv(folder / "forecast.csv")
+    table = table[(table["series"] == "UNRATE") & (table["time"] > latest)]
     for _, row in table[:1].iterrows():
         print(f"UNRATE in {row['time']}: 90% band from {row['5%']:.2f} to {row['95%']:.2f}")
 

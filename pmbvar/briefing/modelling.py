@@ -52,9 +52,7 @@ def design_of(spec: Spec, data: pd.DataFrame, exog: pd.DataFrame | None = None) 
 
 def in_file_units(forecast: Forecast, panel: Panel) -> Forecast:
     """A series whose transformation came from the user or from a code stays transformed."""
-    memory, names = panel.data.attrs[MEMORY], panel.converted
-    return (
-        converted(forecast, lambda past, paths: undo(memory, past, paths, names)[:2])
-        if names
-        else forecast
-    )
+    if not (names := panel.converted):
+        return forecast
+    memory = panel.data.attrs[MEMORY]
+    return converted(forecast, lambda past, paths: undo(memory, past, paths, names)[:2])

@@ -13,6 +13,7 @@ from pmbvar.cli.response_table import MOST_SHOCKS, on_order, short_table, shown_
 from pmbvar.data import calendar
 from pmbvar.data.sample import within
 from pmbvar.data.spans import MOST_PERIODS
+from pmbvar.data.transforms import MEMORY
 from pmbvar.describing.headlines import by_speed
 from pmbvar.describing.panel import Panel
 from pmbvar.errors import SpecError, listing, require_known, whole_number
@@ -146,7 +147,7 @@ def _responses(
 ) -> tuple[Decomposition, str]:
     """For the files, and as a short table. What we differenced unasked is summed again."""
     panel, result = source.panel, fitted
-    in_levels = not options.cumulative and source.design.memory is not None
+    in_levels = not options.cumulative and bool(options.show or panel.data.attrs.get(MEMORY))
     shown = fitted.levels() if in_levels else fitted
     if in_levels:
         ours = [k for k in panel.converted if not panel.meanings[k].chained]
@@ -159,7 +160,5 @@ def _responses(
         f"The figures are medians, for shocks {size}. A star marks a 68% band that excludes zero. "
         "--output writes every shock, series and horizon, with the bands."
     )
-    return (
-        result,
-        f"{short_table(shown, panel, shocks, series, in_levels)}\n\n{textwrap.fill(note, 100)}",
-    )
+    table = short_table(shown, panel, shocks, series, in_levels)
+    return result, f"{table}\n\n{textwrap.fill(note, 100)}"

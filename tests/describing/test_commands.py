@@ -283,3 +283,12 @@ def test_an_answer_about_the_latest_cell_does_not_trouble_the_older_file(run):
             f"nowcast new.csv --of GDP --since old.csv {QUICK} --correct CPI:{entry}=2019Q3"
         ).out
         assert "Since old.csv" in out
+
+
+def test_a_fit_to_series_that_were_altered_after_their_transformation_is_shown_as_fitted(run):
+    data = pmbvar.transform(economy(), {"GDP": "growth", "CPI": "growth"})[1:]
+    data["GDP"] -= data["GDP"].mean()
+    pmbvar.Minnesota(1).fit(data, draws=200, random_seed=0).save("fit.nc")
+    assert "GDP, as fitted" in run("responses fit.nc").out
+    run("forecast fit.nc --output t.csv")
+    assert abs(table()["mean"]["GDP", "2021Q3"]) < 0.2

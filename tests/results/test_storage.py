@@ -104,6 +104,7 @@ def test_a_replaced_file_keeps_its_permissions(saved, mode):
 def test_files_of_released_formats_still_open(path):
     """Beside each file is the forecast that its writer gave. Never rewrite them."""
     fit, expected = pmbvar.load(path), pd.read_csv(path.with_suffix(".csv"), index_col=[0, 1])
+    assert list(pmbvar.describe(fit).index) == list(fit.data)
     assert fit.spec.all_rows == ("holes" in path.stem)
     # That file's writer counted a row of the ragged end, and listed its data.
     ragged = "ragged" in path.stem
