@@ -113,6 +113,6 @@ def test_the_default_command_on_fred_qd_needs_under_a_gigabyte_and_invents_no_sl
     for name, y in pmbvar.read_fred(file).loc["1999Q2":, ["GDPC1", "UNRATE"]].items():
         slope, constant = np.polyfit(y[:-1], y[1:], 1)
         sd, mean = np.std(y[1:] - slope * y[:-1].to_numpy()), y.iloc[-1]
-        for median in medians[name].iloc[1:]:
+        for median in medians[name]:
             mean = constant + slope * mean
             assert abs(median - mean) < sd

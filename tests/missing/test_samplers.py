@@ -275,6 +275,7 @@ def test_steps_sample_the_posterior_that_fit_does(name, monkeypatch):
             with_holes(mixed(rows=72))[["y1", "y2"]],
             replace(spec, tightness=0.3, weight=0.5),
         )
+    spec = replace(spec, quarterly={"y0": "mean"}) if "y0" in data else spec
     model = spec.build(data)
     options = {"chains": 1, "compute_convergence_checks": False, **QUIET}
     idata = pm.sample(2500, tune=200, step=spec.steps(model), model=model, **options)

@@ -40,13 +40,13 @@ def test_a_ragged_end_tells_the_volatilities_what_a_full_row_does(spec):
     )
     fit = spec.fit(ragged, **SAMPLING)
     assert full > 3 * calm
-    assert width(fit.forecast(2, random_seed=0), 1) == pytest.approx(full, rel=0.25)
+    assert width(fit.forecast(1, random_seed=0), 0) == pytest.approx(full, rel=0.25)
 
     options = {"start": "2009Q3", **SAMPLING}
-    today = pmbvar.backtest({"it": spec}, ragged, **options).forecast("it", 2, random_seed=0)
-    assert width(today, 1) == pytest.approx(full, rel=0.25)
+    today = pmbvar.backtest({"it": spec}, ragged, **options).forecast("it", 1, random_seed=0)
+    assert width(today, 0) == pytest.approx(full, rel=0.25)
     excluded = dataclasses.replace(spec, exclude="2009Q4").fit(ragged, **SAMPLING)
-    assert width(excluded.forecast(2, random_seed=0), 1) < full / 2
+    assert width(excluded.forecast(1, random_seed=0), 0) < full / 2
 
 
 @pytest.mark.slow
@@ -55,8 +55,8 @@ def test_two_ragged_rows(spec):
     data.iloc[-2:] += np.outer([1, -1], [-15, 20, 10] * DATA.std())
     full = width(spec.fit(data, **SAMPLING).forecast(1, random_seed=0), 0)
     data.iloc[-2:, 2] = np.nan
-    ragged = spec.fit(data, **SAMPLING).forecast(3, random_seed=0)
-    assert full / 1.5 < width(ragged, 2) < 1.5 * full
+    ragged = spec.fit(data, **SAMPLING).forecast(1, random_seed=0)
+    assert full / 1.5 < width(ragged, 0) < 1.5 * full
 
 
 def next_log_variances(var):
@@ -114,8 +114,9 @@ def test_an_unreleased_series_shares_the_volatility_of_those_that_it_moves_with(
 
     def widths(last):
         data.iloc[-1] = last
-        forecast = pmbvar.MinnesotaSV(1).fit(data, **SAMPLING).forecast(2, random_seed=0)
-        return np.ptp(np.quantile(forecast.draws[:, :, 1], [0.16, 0.84], axis=(0, 1)), axis=0)
+        fit = pmbvar.MinnesotaSV(1).fit(data, **SAMPLING)
+        forecast = fit.forecast(1 if np.isnan(last).any() else 2, random_seed=0)
+        return np.ptp(np.quantile(forecast.draws[:, :, -1], [0.16, 0.84], axis=(0, 1)), axis=0)
 
     calm, full = widths([2, 2, 1, 1]), widths([-60, -60, 1, 1])
     ragged = widths([np.nan, -60, 1, np.nan])
