@@ -73,8 +73,8 @@ def test_a_new_model_may_write_steps_and_fit_itself():
         def steps(self, model):
             return Minnesota(self.lags).steps(model)
 
-        def _fit(self, design, sampling):
-            return Minnesota(self.lags)._fit(design, sampling)
+        def _fits(self, design, sampling):
+            return Minnesota(self.lags).engine.fits(design, sampling)
 
     ours, theirs = (spec(1).fit(DATA, draws=5, **QUIET) for spec in (Borrowed, Minnesota))
     assert ours.idata["posterior/coefs"].equals(theirs.idata["posterior/coefs"])

@@ -43,11 +43,10 @@ def can_resample(count: int, horizon: int) -> bool:
 
 @lru_cache(maxsize=4)
 def _times_drawn(count: int, length: int) -> np.ndarray:
-    """How often each replication draws each period, in blocks of that length."""
-    from arch.bootstrap import CircularBlockBootstrap
-
-    rows = CircularBlockBootstrap(length, np.arange(count), seed=_SEED).bootstrap(_REPLICATIONS)
-    return np.array([np.bincount(drawn[0], minlength=count) for drawn, _ in rows], dtype=float)
+    """How often each replication draws each period, in blocks of that length on a circle."""
+    starts = np.random.default_rng(_SEED).integers(count, size=(_REPLICATIONS, -(-count // length)))
+    drawn = (starts[:, :, None] + np.arange(length)).reshape(_REPLICATIONS, -1)[:, :count] % count
+    return np.array([np.bincount(row, minlength=count) for row in drawn], dtype=float)
 
 
 def mean_ratio_interval(

@@ -65,10 +65,6 @@ class Fit(StructuralMethods):
     def idata(self) -> xr.DataTree:
         return self._fitted.idata
 
-    @idata.setter
-    def idata(self, tree: xr.DataTree) -> None:
-        self._fitted.idata = tree
-
     @property
     def data(self) -> pd.DataFrame:
         """A copy of the series that were fitted, including the rows used only as lags."""

@@ -19,7 +19,7 @@ from models.common import ar4_variances, lag_matrix
 from models.minnesota import printed as glp
 from models.subspace import printed as huber_koop
 from pmbvar import AsymmetricConjugate, Minnesota, Prior, SpecError, Subspace
-from pmbvar.zoo.subspace.fields import tightness_points
+from pmbvar.zoo.subspace.fields import TIGHTNESS_GRID, tightness_points
 from tests.conftest import QUIET, flat, simulate
 from tests.samplers.test_hyperparameters import assert_matches, log_grid
 
@@ -203,10 +203,13 @@ def test_auto_weighs_no_upheaval_but_fits_it(spec):
         (Subspace(1, factors=1), {"tightness": 0.3, "weight": 0.4}),
     ],
 )
-def test_the_collapsed_model_names_the_joint_density_under_either_rule(spec, point):
-    model = replace(spec, evidence="marginal").build(DATA, collapsed=True)
-    named = model["log_marginal_likelihood"].eval({model[name]: point[name] for name in point})
+def test_the_collapsed_model_has_the_term_of_its_rule_alone(spec, point):
+    joint, marginal = (
+        replace(spec, evidence=rule).build(DATA, collapsed=True) for rule in ("joint", "marginal")
+    )
+    named = joint["log_marginal_likelihood"].eval({joint[name]: point[name] for name in point})
     assert named == pytest.approx(replace(spec, **point).log_marginal_likelihood(DATA))
+    assert "log_marginal_likelihood" not in marginal.named_vars
 
 
 @each_spec
@@ -245,10 +248,10 @@ def test_focus_takes_the_marginal_rule_with_many_series_and_the_summary_says_so(
         assert f"the evidence of y0, y1, {text}" in str(fit.summary())
 
 
-def test_the_default_grid_suits_the_number_of_series_and_reads_as_the_papers(tmp_path):
-    papers, data = Subspace().tightness_grid, with_identities()
-    assert max(Subspace(tightness_grid=(*papers, 6.0)).tightness_grid) == 6
-    for grid, top in ((papers, 0.46), (None, 0.46), (tuple(papers), 5)):
+def test_the_default_grid_suits_the_number_of_series(tmp_path):
+    data = with_identities()
+    assert tightness_points(Subspace().tightness_grid, 20) == TIGHTNESS_GRID
+    for grid, top in ((None, 0.46), (TIGHTNESS_GRID, 5)):
         Subspace(1, tightness_grid=grid, evidence="joint").fit(data, draws=2, **QUIET).save(
             tmp_path / "fit.nc"
         )

@@ -147,15 +147,9 @@ class Spec(Settings, ABC):
         design = self._design_of(model)
         return [*self._steps(design, model), *missing_steps(design, model)]
 
+    @abstractmethod
     def _fits(self, design: Design, sampling: Sampling) -> Iterator[Fit]:
-        """A fit for each of `sampling.pieces`. A model writes this, or else just `_fit`."""
-        yield self._fit(design, sampling._replace(block=None))
-
-    def _fit(self, design: Design, sampling: Sampling) -> Fit:
-        (fit,) = self._fits(design, sampling)
-        if self._is_chain(design):
-            review_of(fit).warn_of_problems()
-        return fit
+        """A fit for each of `sampling.pieces`."""
 
     def fit(
         self,
@@ -389,7 +383,10 @@ class Engine:
 
     def fit(self, design: Design, sampling: Sampling) -> Fit:
         with single_blas_thread():
-            return self.spec._fit(design, sampling)
+            (fit,) = self.fits(design, sampling)
+            if self.is_chain(design):
+                review_of(fit).warn_of_problems()
+        return fit
 
     def fits(self, design: Design, sampling: Sampling) -> Iterator[Fit]:
         """One for each of `sampling.pieces`."""

@@ -4,19 +4,11 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.transforms import CholeskyCovTransform
-from pytensor.graph.replace import graph_replace
 
 from pmbvar.kernels.natural_conjugate import log_constant
 from pmbvar.zoo.base.modelling import Tensor, inverse_chol, log_diagonal, observe, reduced_var
 from pmbvar.zoo.conjugate.conditional import Scaled
 from pmbvar.zoo.conjugate.evidence import Rule
-
-
-def borrow_term(model: pm.Model, other: pm.Model, name: str) -> None:
-    """Name a term of `other` in `model`, which has the same variables. It enters no density."""
-    variables = {variable: model[variable.name] for variable in other.free_RVs}
-    term = graph_replace(other[name], variables, strict=False).copy(name)
-    model.add_named_variable(term)
 
 
 def gaussian_var(scaled: Scaled, rows: Tensor, chol: Tensor) -> tuple[Tensor, Tensor, Tensor]:

@@ -28,7 +28,7 @@ from pmbvar.zoo.base.sampling import Sampling
 from pmbvar.zoo.base.settings import arguments
 from pmbvar.zoo.conjugate import with_holes
 from pmbvar.zoo.conjugate.conditional import Conditional, Later, Scaled, Values
-from pmbvar.zoo.conjugate.evidence import POTENTIALS, Arrays, Rule, Stepping
+from pmbvar.zoo.conjugate.evidence import Arrays, Rule, Stepping
 from pmbvar.zoo.conjugate.weighed import WeighedSpec, breakdown, workspace
 
 if TYPE_CHECKING:
@@ -81,13 +81,13 @@ class ConjugateSpec(WeighedSpec):
         """The joint density as a PyMC model, with the observations in `y`.
 
         With `collapsed=True` only the unknown hyperparameters remain, and the rule that `evidence`
-        gives is a differentiable Potential: `log_marginal_likelihood` or `sum_of_marginals`. The
-        model has the first under that name with either rule.
+        gives is a differentiable Potential: `log_marginal_likelihood` or `sum_of_marginals`.
         """
         design, collapsed = self._started(data, exog), flag("collapsed", collapsed)
         if collapsed:
             design.require_complete("The collapsed model", "Build the full one")
-            return signed(self._collapsed(design), self)
+            spec = replace(self, evidence=(rule := self._rule(design)))
+            return signed(spec._model(self._scaled(self._weighed(design, rule)), rule), self)
         if self._samples_unknowns() and self._rule(design) == "marginal":
             warn_of_no_effect(
                 'The rule that fit follows on these data, evidence="marginal",',
@@ -95,15 +95,6 @@ class ConjugateSpec(WeighedSpec):
                 "or pass collapsed=True",
             )
         return signed(self._model(self._scaled(design), None), self)
-
-    def _collapsed(self, design: Design) -> "pm.Model":
-        from pmbvar.zoo.conjugate.modelling import borrow_term
-
-        spec = replace(self, evidence=(rule := self._rule(design)))
-        model = spec._model(self._scaled(self._weighed(design, rule)), rule)
-        if rule == "marginal":
-            borrow_term(model, spec._model(self._scaled(design), "joint"), POTENTIALS["joint"])
-        return model
 
     def _samples_unknowns(self) -> bool:
         """Whether the full PyMC model has hyperparameters among its variables."""

@@ -13,20 +13,10 @@ TIGHTNESS_GRID = (0.001, 0.01, 0.025, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 2.0, 3.0, 4
 WEIGHT_GRID = tuple(percent / 100 for percent in range(1, 100, 5))
 
 
-class DefaultGrid(tuple):
-    """The paper's tightnesses, standing for whichever grid suits the number of series."""
-
-    def __repr__(self) -> str:
-        return "None"
-
-
-DEFAULT_GRID = DefaultGrid(TIGHTNESS_GRID)
-
-
 def tightness_points(given: tuple[float, ...] | None, n: int) -> tuple[float, ...]:
-    """For many series the default is finer than the paper's, and ends at √(10/n)."""
-    if given and (n <= FEW_SERIES or not isinstance(given, DefaultGrid)):
-        return given
+    """The default is the paper's grid, but for many series it is finer and ends at √(10/n)."""
+    if given or n <= FEW_SERIES:
+        return given or TIGHTNESS_GRID
     return tuple(float(f"{math.sqrt(10 / n) * 10 ** (step / 8):.2g}") for step in range(-16, 1))
 
 
@@ -65,8 +55,3 @@ def grid(name: str, value: object, upper: float) -> tuple[float, ...]:
     if not points or points[0] <= 0 or points[-1] >= upper:
         raise SpecError(f"{name} must hold numbers above 0 and below {upper:g}, not {value!r}.")
     return tuple(points)
-
-
-def grid_or_default(name: str, value: object, upper: float) -> tuple[float, ...]:
-    default = value is None or isinstance(value, DefaultGrid)
-    return DEFAULT_GRID if default else grid(name, value, upper)

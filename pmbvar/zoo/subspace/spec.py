@@ -75,7 +75,7 @@ class Subspace(ConjugateSpec):
     base: Literal["minnesota", "flat"] = "minnesota"
     flat_variance: float = 10.0
     max_factors: int = 10
-    tightness_grid: tuple[float, ...] | None = fields.DEFAULT_GRID
+    tightness_grid: tuple[float, ...] | None = None
     weight_grid: tuple[float, ...] = fields.WEIGHT_GRID
     focus: tuple[str, ...] = ()
     asymmetric: bool = False
@@ -94,7 +94,8 @@ class Subspace(ConjugateSpec):
             self._check(name, hyperparameter)
         self._check("base", choice, ("minnesota", "flat"))
         self._check("max_factors", whole_number)
-        self._check("tightness_grid", fields.grid_or_default, 1e8)
+        if self.tightness_grid is not None:
+            self._check("tightness_grid", fields.grid, 1e8)
         self._check("weight_grid", fields.grid, 1)
         self._check("focus", names)
         if self.base == "flat" and (self.tightness, self.lag_decay) != (TIGHTNESS_PRIOR, 2):
@@ -170,10 +171,6 @@ class Subspace(ConjugateSpec):
 
     def _remarks(self, idata: xr.DataTree) -> list[str]:
         return remarks(idata["posterior"].attrs, self.focus)
-
-    def _arguments(self) -> dict[str, Any]:
-        default = isinstance(self.tightness_grid, fields.DefaultGrid)
-        return super()._arguments() | ({"tightness_grid": None} if default else {})
 
     def _focus(self, design: Design) -> list[int]:
         require_known(self.focus, design.series, "series for focus named")
