@@ -7,7 +7,7 @@ from pmbvar.briefing.outlook import Outlook, outlook
 from pmbvar.data.joining import join
 from pmbvar.data.transforms import transform
 from pmbvar.describing.description import describe, prepare
-from pmbvar.errors import DataError, SpecError
+from pmbvar.errors import ConvergenceWarning, DataError, SpecError
 from pmbvar.evaluation.in_sample import compare_loo, compare_marginal_likelihoods, leave_future_out
 from pmbvar.evaluation.race import Backtest
 from pmbvar.evaluation.run import backtest
@@ -43,6 +43,7 @@ __all__ = [
     "AdaptiveMinnesota",
     "AsymmetricConjugate",
     "Backtest",
+    "ConvergenceWarning",
     "DataError",
     "Decomposition",
     "DirichletLaplace",

@@ -20,6 +20,10 @@ class MissingFileError(DataError, FileNotFoundError):
     """A `DataError` that `except FileNotFoundError` catches too."""
 
 
+class ConvergenceWarning(UserWarning):
+    """The chains of a fit disagree, or are too short to judge."""
+
+
 def whole_number(name: str, value: object, minimum: int = 1, maximum: int = 2**62) -> int:
     """Return `value` as an int, or raise a `SpecError` that names the argument."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:

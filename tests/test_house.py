@@ -12,7 +12,7 @@ import pmbvar
 from pmbvar.zoo import models
 from tests.conftest import QUIET, ROOT, simulate
 
-OF_LIBRARIES = {"_replace", "_asdict", "_fields", "_exit", "_ArgumentGroup", "_cache"}
+OF_LIBRARIES = {"_replace", "_asdict", "_fields", "_exit", "_ArgumentGroup"}
 SOURCES = {path: ast.parse(path.read_text()) for path in (ROOT / "pmbvar").rglob("*.py")}
 
 

@@ -1,7 +1,7 @@
 """Full disks, memory limits, damaged caches and interrupts, each in a process of its own."""
 
 import os
-import shutil
+import select
 import subprocess
 import sys
 
@@ -94,19 +94,47 @@ def test_numbas_cache_follows_every_kernel_and_is_never_needed(tmp_path):
         f"{header}from kernels.inner import inner\n@jit\ndef outer(): return inner()\n"
     )
 
+    folders = {"NUMBA_CACHE_DIR": "", "PMBVAR_CACHE": str(tmp_path / "cache")}
+
     def result_and_hits(**env):
         script = "from kernels.outer import outer; print(outer(), len(outer.stats.cache_hits))"
-        done = python(script, cwd=tmp_path, text=True, env={"NUMBA_CACHE_DIR": ""} | env)
+        done = python(script, cwd=tmp_path, text=True, env=folders | env)
         assert done.stderr == ""
         return done.stdout.split()
 
     assert [result_and_hits(), result_and_hits()] == [["1", "0"], ["1", "1"]]
     (kernels / "inner.py").write_text(f"{header}@jit\ndef inner(): return 22\n")
     assert result_and_hits() == ["22", "0"]
-    for pattern in ("*.nbc", "*.nbi"):
-        for file in kernels.rglob(pattern):
-            file.write_bytes(file.read_bytes()[:-80] + bytes(80))
-        assert result_and_hits() == ["22", "0"]
-    shutil.rmtree(kernels / "__pycache__")
-    (kernels / "__pycache__").touch()
-    assert result_and_hits(XDG_CACHE_HOME=str(kernels / "inner.py")) == ["22", "0"]
+    assert not list(kernels.rglob("*.nbi"))
+    assert result_and_hits(PMBVAR_CACHE=str(kernels / "inner.py")) == ["22", "0"]
+
+
+def test_a_workbook_opens_in_a_pools_worker_and_beside_a_users_own_modules(tmp_path, data):
+    data.to_timestamp().to_excel(tmp_path / "data.xlsx")
+    (tmp_path / "queue.py").write_text("raise SystemExit(1)")
+    script = """
+import multiprocessing, pmbvar
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    print(pool.apply(pmbvar.read_data, ["data.xlsx"]).shape)
+"""
+    done = subprocess.run([sys.executable, "-P", "-c", script], cwd=tmp_path, capture_output=True)
+    assert (done.stdout, done.stderr) == (b"(60, 3)\n", b"")
+
+
+def test_workers_have_one_thread_and_end_with_their_parent_whatever_getppid_says():
+    script = """
+import os, sys, time
+from pmbvar.runtime import processes
+def stay():
+    os.getppid = lambda first=os.getppid(): first  # as on Windows
+    print(os.getpid(), os.environ["VECLIB_MAXIMUM_THREADS"], flush=True)
+    time.sleep(200)
+with processes.processes(1) as pool:
+    pool.submit(stay).result()
+"""
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([sys.executable, "-c", script], **options) as parent:
+        worker, threads = map(int, parent.stdout.readline().split())
+        parent.kill()
+        assert select.select([parent.stdout], [], [], 60)[0], f"{worker} lives on"
+        assert (parent.stdout.read(), threads) == (b"", 1)

@@ -73,11 +73,10 @@ def test_the_limit_of_a_job_around_this_process_counts(tmp_path, entry, top, lim
 
 def test_long_work_shows_a_progress_bar(data, monkeypatch, capsys):
     monkeypatch.setattr(progress, "PATIENCE", 0)
-    monkeypatch.setenv("FORCE_COLOR", "1")  # makes Rich take the stream for a terminal
-    monkeypatch.setenv("TERM", "xterm")
-    for shown in (True, False):
-        pmbvar.Minnesota().fit(data, draws=10, progressbar=shown)
-        assert ("Drawing" in capsys.readouterr().err) == shown
+    for terminal, asked in ((True, True), (True, False), (False, True)):
+        monkeypatch.setattr("sys.stderr.isatty", lambda terminal=terminal: terminal)
+        pmbvar.Minnesota().fit(data, draws=10, progressbar=asked)
+        assert ("Drawing" in capsys.readouterr().err) == (terminal and asked)
 
 
 @pytest.mark.parametrize("model", [pmbvar.Minnesota, pmbvar.AsymmetricConjugate])

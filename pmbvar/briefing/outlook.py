@@ -18,11 +18,12 @@ from pmbvar.briefing.preparation import Request, prepare
 from pmbvar.briefing.running import run
 from pmbvar.describing.corrections import Corrections
 from pmbvar.describing.description import description_of
-from pmbvar.describing.inputs import Given, Input, read_inputs, without_secrets
+from pmbvar.describing.inputs import Given, Input, read_inputs
 from pmbvar.describing.panel import Panel
 from pmbvar.errors import DataError, SpecError
 from pmbvar.pages.csv import csv_text
 from pmbvar.pages.rendering import Table
+from pmbvar.reading.addresses import without_secrets
 from pmbvar.reading.options import Options
 from pmbvar.reading.scenarios import read_scenario
 from pmbvar.runtime.alerts import noting

@@ -14,11 +14,10 @@ from pmbvar.briefing.paths import Paths, Simulation, simulate
 from pmbvar.briefing.preparation import Prepared
 from pmbvar.briefing.sentences import counted
 from pmbvar.briefing.track_record import TrackRecord, count_origins, run_backtest
+from pmbvar.errors import ConvergenceWarning
 from pmbvar.results.fit import state_of
 from pmbvar.runtime.alerts import gathering, noting, warn
 from pmbvar.runtime.threads import stopping_at_interrupt
-
-_OF_CONVERGENCE = ("The chains have not converged", "There are only", "There are too few draws")
 
 
 @stopping_at_interrupt()
@@ -41,11 +40,16 @@ def run(prepared: Prepared, seed: int, kept: Path | None) -> Findings:
     with gathering() as messages:
         fit = prepared.spec.engine.fit(design, sampling)
     fitted, cautions = state_of(fit), list[str]()
-    verdict, problems = judge_chains(fit, list(prepared.leading))
+    verdict, is_grave, problems = judge_chains(fit, list(prepared.leading))
     announce("Simulating the forecast.")
     with noting(cautions):
-        for message in (*(m for m in messages if not m.startswith(_OF_CONVERGENCE)), *problems):
-            warn(message)
+        for message in messages:
+            if message.category is not ConvergenceWarning:
+                warn(message)
+        for problem in problems:
+            warn(problem)
+        if is_grave:
+            warn(verdict, ConvergenceWarning)
         found = simulate(
             fitted, prepared.horizon, prepared.conditions, prepared.effort.paths, sampling.rng
         )

@@ -1,6 +1,5 @@
 """One table of levels, from one or two files or DataFrames, with any transformations they carry."""
 
-import re
 from collections.abc import Collection, Sequence
 from pathlib import PurePath
 from typing import NamedTuple
@@ -16,7 +15,7 @@ from pmbvar.data.meaning import Meaning, restored
 from pmbvar.data.quarters import at_quarter_ends, quarterly_columns
 from pmbvar.data.transforms import LEVEL, MEMORY, Recipe
 from pmbvar.errors import DataError, SpecError, listing
-from pmbvar.reading.download import is_url
+from pmbvar.reading.addresses import without_secrets
 from pmbvar.reading.fred import read_source
 from pmbvar.reading.options import Options
 from pmbvar.runtime.alerts import warn
@@ -35,11 +34,6 @@ class Input(NamedTuple):
     accounts: list[str]  # a sentence for each table
     labels: dict[str, Label]
     meanings: dict[str, Meaning]  # of the series in a table that was prepared already
-
-
-def without_secrets(address: str) -> str:
-    """An address may hold a password or a key, and the page is passed around."""
-    return re.sub(r"(?<=://)[^/@]*@|\?.*", "", address) if is_url(address) else address
 
 
 def read_input(given: Given, options: Options, refresh: bool = False, title: str = "") -> Input:

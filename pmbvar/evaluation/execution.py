@@ -1,9 +1,6 @@
 """Run a backtest's jobs on local processes or a Dask cluster, and keep what is finished."""
 
 import itertools
-import os
-import threading
-import time
 import zipfile
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -17,6 +14,7 @@ from pmbvar.errors import SpecError
 from pmbvar.evaluation.origin import Job, run
 from pmbvar.evaluation.records import Record
 from pmbvar.runtime.files import atomic_write
+from pmbvar.runtime.processes import processes
 
 type Outcome = list[Record] | str
 
@@ -47,25 +45,6 @@ class Store:
             path = f"{self._folder}/{job.key(offset)}.npz"
             with atomic_write(path) as partial, partial.open("wb") as file:
                 np.savez(file, allow_pickle=False, **record)
-
-
-def _die_with(parent: int) -> None:
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
-
-
-def _processes(count: int) -> Any:
-    """Unlike the standard library's, these need no `if __name__ == "__main__"` in a script."""
-    import loky
-
-    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    return loky.ProcessPoolExecutor(
-        count, initializer=_die_with, initargs=(os.getpid(),), env=threads
-    )
 
 
 def _drain[K](
@@ -162,8 +141,5 @@ def execute[K](
 def _on_processes[K](
     jobs: Iterator[tuple[K, Job]], workers: int, lost: deque
 ) -> Iterator[tuple[K, Job, Outcome]]:
-    pool = _processes(workers)
-    try:
+    with processes(workers) as pool:
         yield from _drain(pool, jobs, lambda: workers + 1, lost)
-    finally:
-        pool.shutdown(kill_workers=True)

@@ -165,7 +165,7 @@ def leave_future_out(
                 if t and (share > densities.NOISY or (counted[:t].any() and not k <= limit)):
                     break
                 rows.append((float(log), float(k), not t, bool(share > densities.DOMINANT)))
-                progress.advance()
+                progress.update()
     table = pd.DataFrame(rows, index[first:], ["log_score", "pareto_k", "refit", "dominated"])
     if table["dominated"].any():
         periods = map(calendar.label, table.index[table["dominated"]])

@@ -123,13 +123,13 @@ def run_plan(
                     yield (name, at), job
                 else:
                     tracks[name].enter(at, len(job.actual), records)
-                    progress.advance(len(job.actual))
+                    progress.update(len(job.actual))
 
         for (name, at), job, outcome in execute(unfinished(), workers, client):
             if not isinstance(outcome, str):
                 store.write(job, outcome)
             tracks[name].enter(at, len(job.actual), outcome)
-            progress.advance(len(job.actual))
+            progress.update(len(job.actual))
     return Backtest(plan, plan.entries, tracks)
 
 

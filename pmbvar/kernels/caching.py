@@ -1,61 +1,32 @@
-"""Numba's cache, keyed on the source of all the kernels, and never a cause of failure.
+"""Keep compiled kernels in a folder that is named by the source of them all.
 
-Numba's own looks only at a function's file, and so misses a change in a function that it calls.
+Numba looks only at a function's own file, and so would miss a change in a function that it calls.
 """
 
 import hashlib
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile
 
-_SOURCE = hashlib.sha256(
-    b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.rglob("*.py")))
-).digest()
+from pmbvar.runtime.files import cache_folder
 
-
-def _checksum(content: bytes) -> bytes:
-    return hashlib.sha256(_SOURCE + content).digest()
-
-
-class _CheckedFiles(IndexDataCacheFile):
-    """Damaged machine code would crash the process, so each file ends with a checksum."""
-
-    def _dump(self, value: object) -> bytes:
-        content = super()._dump(value)
-        return bytes(content + _checksum(content))
-
-    def _load_data(self, name: str) -> Any:
-        content = Path(self._data_path(name)).read_bytes()
-        if content[-len(_SOURCE) :] != _checksum(content[: -len(_SOURCE)]):
-            return None
-        return super()._load_data(name)
-
-    def _load_index(self) -> Any:
-        with suppress(Exception):
-            return super()._load_index()
-        return {}
-
-
-class _Cache(FunctionCache):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._cache_file = _CheckedFiles(self._cache_path, self._impl.filename_base, _SOURCE)
-
-    def load_overload(self, *arguments: Any) -> Any:
-        with suppress(Exception):
-            return super().load_overload(*arguments)
-
-    def save_overload(self, *arguments: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(*arguments)
+_SOURCE = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.rglob("*.py")))
+_FOLDER = (
+    Path(numba.config.CACHE_DIR or cache_folder())
+    / f"kernels-{hashlib.sha256(_SOURCE).hexdigest()[:12]}"
+)
+with suppress(OSError):  # with nowhere to keep them, the kernels are compiled in each run
+    _FOLDER.mkdir(parents=True, exist_ok=True)
 
 
 def cached_njit[F: Callable[..., Any]](function: F, **options: Any) -> F:
-    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
-    with suppress(RuntimeError, OSError):  # no folder can be written
-        compiled._cache = _Cache(function)
-    return compiled
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_FOLDER)
+    try:
+        keeps = os.access(_FOLDER, os.W_OK)
+        return numba.njit(nogil=True, no_cfunc_wrapper=True, cache=keeps, **options)(function)
+    finally:
+        numba.config.CACHE_DIR = usual

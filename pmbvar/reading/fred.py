@@ -6,7 +6,7 @@ import pandas as pd
 
 from pmbvar.data import transforms
 from pmbvar.errors import DataError, SpecError, flag, naming, require_known
-from pmbvar.reading.download import cached_download, is_url
+from pmbvar.reading.addresses import is_url, without_secrets
 from pmbvar.reading.options import Missing, Options
 from pmbvar.reading.read import read_content, read_file
 from pmbvar.reading.stages import Reading
@@ -56,7 +56,7 @@ def read_fred(
         warn_of_no_effect("codes", "transform=False gives the levels")
     reading = read_source(source, options, flag("refresh", refresh), need_codes=True)
     options.warn_of_idle()
-    with naming(source):
+    with naming(without_secrets(str(source))):
         return apply_codes(reading, codes or {}) if transform else reading.frame
 
 
@@ -71,9 +71,11 @@ def read_source(source: PathLike, options: Options, refresh: bool, need_codes: b
     if refresh and not is_url(source):
         warn_of_no_effect("refresh", f"{source} is not an address")
     reading = None if is_url(source) else read_file(source, options)
-    with naming(source):
+    with naming(without_secrets(str(source))):
         if reading is not None:
             return checked(reading)
+        from pmbvar.reading.download import cached_download
+
         return cached_download(
             str(source), lambda got: checked(read_content(got, options)), refresh
         )

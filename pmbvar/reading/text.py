@@ -1,10 +1,12 @@
 """The rows of a text file: its encoding and its separator."""
 
-import codecs
 import csv
 import io
+import math
 import re
 from collections.abc import Collection
+
+import charset_normalizer
 
 from pmbvar.data.date_forms import read_date, read_part
 from pmbvar.errors import DataError
@@ -56,30 +58,35 @@ def is_markup(text: str) -> bool:
 
 
 def _decode(content: bytes, encoding: str | None) -> str:
-    name, zeros = encoding or "utf-8", [content[at:400:2].count(0) for at in (0, 1)]
-    if encoding is None and content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        name = "utf-16"
-    elif encoding is None and max(zeros) > min(len(content), 400) / 4:
-        name = "utf-16-be" if zeros[0] > zeros[1] else "utf-16-le"
+    name = encoding or _likely_encoding(content)
     problem = DataError(
-        f"The file is not {name} text. Save it as UTF-8 CSV, or name its encoding, such as cp1251."
+        f"The file is not {encoding or 'plain'} text. Save it as UTF-8 CSV, or name its encoding, "
+        "such as cp1251."
     )
     try:
         text = content.decode(name)
     except UnicodeError:
-        if encoding is not None or name != "utf-8":
-            raise problem from None
-        text = _decode(content, "cp1252")
+        raise problem from None
+    except (LookupError, ValueError):
+        raise DataError(f"There is no encoding {encoding!r}.") from None
+    if "\0" in text:
+        raise problem
+    if name == "cp1252" != encoding:
         word = re.search(r"[^\s,;]{0,15}[^\x00-\x7f][^\s,;]{0,14}", text)
         warn(
             f"The file is not UTF-8, so it was read as Western European (cp1252). If "
             f"{word and word[0]!r} looks wrong, name its encoding."
         )
-    except (LookupError, ValueError):
-        raise DataError(f"There is no encoding {encoding!r}.") from None
-    if "\0" in text:
-        raise problem
     return text.removeprefix("\ufeff").removesuffix("\x1a")
+
+
+def _likely_encoding(content: bytes) -> str:
+    """Among all encodings, the few accents in a table of numbers too often suggest a wrong one."""
+    usual = ["utf_16", "utf_16_le", "utf_16_be"] if b"\0" in content else ["utf_8", "cp1252"]
+    found = charset_normalizer.from_bytes(
+        content, threshold=math.inf, cp_isolation=usual, preemptive_behaviour=False
+    )
+    return max((one.encoding for one in found), key="utf_8".__eq__, default="utf_8")
 
 
 def _split(text: str, separator: str) -> Cells:

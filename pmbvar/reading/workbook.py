@@ -1,17 +1,14 @@
 """The rows of one sheet of a workbook."""
 
 import datetime
-import os
-import pickle
-import subprocess
-import sys
-from importlib.util import find_spec
-from pathlib import Path
+from concurrent.futures import BrokenExecutor
 from typing import Any, NamedTuple
 
 from pmbvar.errors import DataError, require_known
+from pmbvar.reading import workbook_process
 from pmbvar.reading.cells import MOST_CELLS, Cells, Native, Native1904
 from pmbvar.runtime.alerts import warn
+from pmbvar.runtime.processes import processes
 
 _SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _SECONDS, _SECONDS_PER_MB = 20, 5
@@ -50,25 +47,16 @@ def read_sheet(content: bytes, name: str | None) -> Sheet:
 
 
 def _ask(content: bytes, name: str | None) -> dict[str, Any]:
-    library = find_spec("python_calamine")
-    assert library and library.origin
-    folders = [os.environ.get("PYTHONPATH"), str(Path(library.origin).parents[1])]
     seconds = _SECONDS + _SECONDS_PER_MB * len(content) // 10**6
     try:
-        done = subprocess.run(
-            [sys.executable, "-P", "-S", Path(__file__).with_name("workbook_process.py")],
-            input=pickle.dumps((content, name, MOST_CELLS)),
-            capture_output=True,
-            timeout=seconds,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, folders))},
-        )
-    except subprocess.TimeoutExpired:
+        with processes(1, workbook_process) as pool:
+            return pool.submit(workbook_process.answer, content, name, MOST_CELLS).result(seconds)
+    except TimeoutError:
         return {"damage": f"it did not open within {seconds} seconds"}
+    except BrokenExecutor:
+        return {"damage": "it is damaged, or needs more memory than the limit"}
     except OSError as error:
         return {"refusal": f"Python did not start to read the workbook: {error}. Save it as CSV."}
-    if done.returncode:
-        return {"damage": "it is damaged, or needs more memory than the limit"}
-    return dict(pickle.loads(done.stdout))
 
 
 def _restore_years(rows: list[list[Any]], zero: datetime.datetime) -> None:

@@ -1,15 +1,13 @@
-"""Load one sheet of a workbook, as a script in a process of its own.
+"""Load one sheet of a workbook, in a process of its own.
 
 A damaged file can make the native reader panic, hang or abort, which must not take the user's
-process with it. Requests and replies are pickles on the standard streams. Nothing of pmbvar is
-imported, so that it starts at once.
+process with it. Nothing of pmbvar is imported, so that it starts at once.
 """
 
 import contextlib
 import io
-import pickle
+import os
 import re
-import sys
 import zipfile
 from typing import Any
 from xml.etree import ElementTree
@@ -137,22 +135,19 @@ def load(content: bytes, wanted: str | None, most_cells: int) -> dict[str, Any]:
     return reply | {"name": name, "rows": rows, "from_1904": from_1904, "broken": survey.broken}
 
 
-def main() -> None:
+def answer(content: bytes, wanted: str | None, most_cells: int) -> dict[str, Any]:
+    """What `load` gives, or else a "refusal" or the "damage"."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # where a panic is printed
     with contextlib.suppress(ImportError, ValueError, OSError):  # Windows, or a lower limit
         import resource
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         resource.setrlimit(resource.RLIMIT_AS, (_MOST_MEMORY, _MOST_MEMORY))
     try:
-        reply = load(*pickle.load(sys.stdin.buffer))
+        return load(content, wanted, most_cells)
     except Refusal as refusal:
-        reply = {"refusal": str(refusal)}
+        return {"refusal": str(refusal)}
     except OverflowError:
-        reply = {"refusal": "A cell that is formatted as a date or a time is too large to be one."}
+        return {"refusal": "A cell that is formatted as a date or a time is too large to be one."}
     except BaseException as error:  # a panic is not an Exception
-        reply = {"damage": str(error) or type(error).__name__}
-    pickle.dump(reply, sys.stdout.buffer)
-
-
-if __name__ == "__main__":
-    main()
+        return {"damage": str(error) or type(error).__name__}

@@ -65,7 +65,7 @@ class Identifier:
         with Progress(label, count) as progress:
             for block in blocks(count, size + size % 2):  # even, for threads to share alike
                 yield block
-                progress.advance(block.stop - block.start)
+                progress.update(block.stop - block.start)
                 if block.stop >= min(_HOPELESS_AFTER, count) and not self.kept.any():
                     which = "all" if block.stop == count else "each of the first"
                     raise SpecError(f"In {which} {block.stop} draws, {self.scheme.why_lost()}")

@@ -142,7 +142,7 @@ def _pooled(joints: Iterable[Joint], progress: Progress) -> tuple[np.ndarray, ..
     for one in joints:
         means.append(one.mean)
         within, slopes = within + one.root @ one.root.T, slopes + one.slopes
-        progress.advance()
+        progress.update()
     gaps = means - np.mean(means, axis=0)
     return np.mean(means, axis=0), (within + gaps.T @ gaps) / len(means), slopes / len(means)
 

@@ -5,6 +5,7 @@ import hashlib
 import numpy as np
 import pandas as pd
 
+from pmbvar.errors import ConvergenceWarning
 from pmbvar.results.diagnostics import Traces, convergence_problem, diagnose, with_ess
 from pmbvar.results.fitted import Fitted
 from pmbvar.runtime.alerts import warn
@@ -40,6 +41,7 @@ class Review:
     def warn_of_problems(self, traces: Traces | None = None) -> None:
         """`traces` are those of the whole run, if this fit is its last block."""
         traces = traces or self.traces()
-        convergence = self.convergence_problem(traces, self.diagnostics(traces, brief=True))
-        for message in filter(None, (*self.problems(traces), convergence)):
+        for message in self.problems(traces):
             warn(message)
+        if problem := self.convergence_problem(traces, self.diagnostics(traces, brief=True)):
+            warn(problem, ConvergenceWarning)

@@ -14,7 +14,7 @@ def largest_roots(coefs: np.ndarray, count: int | None = None) -> np.ndarray:
     with Progress("Checking stability", count) as progress:
 
         def root(draw: int) -> float:
-            progress.advance()
+            progress.update()
             return spectral_radius(coefs[draw])
 
         return np.array(map_threads(root, evenly(samples, count), worker_count(None)))

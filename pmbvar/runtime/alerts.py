@@ -9,17 +9,25 @@ from pathlib import Path
 from typing import Any
 
 _OUR_FRAMES = (str(Path(__file__).parents[1] / "_")[:-1], contextlib.__file__.removesuffix(".py"))
-_gathered: ContextVar[list[str] | None] = ContextVar("gathered", default=None)
+_gathered: ContextVar["list[Alert] | None"] = ContextVar("gathered", default=None)
 _muted = ContextVar("muted", default=False)
 _lock = threading.Lock()
 _holders: list[contextlib.ExitStack] = []
 
 
-def warn(message: str) -> None:
+class Alert(str):
+    """The text of a warning that was gathered. It keeps its class, for when it is passed on."""
+
+    category: type[Warning] = UserWarning
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    alert = Alert(message)
+    alert.category = message.category if isinstance(message, Alert) else category
     if (gathered := _gathered.get()) is not None:
-        gathered.append(message)
+        gathered.append(alert)
     else:
-        warnings.warn(message, skip_file_prefixes=_OUR_FRAMES)
+        warnings.warn(str(alert), alert.category, skip_file_prefixes=_OUR_FRAMES)
 
 
 def warn_unless_muted(message: str) -> None:
@@ -42,13 +50,13 @@ def muting_no_effect() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def gathering() -> Iterator[list[str]]:
+def gathering() -> Iterator[list[Alert]]:
     """Yield a list that takes this thread's user warnings, and drop its other warnings.
 
     Python's filters are the whole process's, and any library may swap them on another thread. So
     ours bypass them, and the others go through one hook that stays until its last holder leaves.
     """
-    messages: list[str] = []
+    messages: list[Alert] = []
     token = _gathered.set(messages)
     with _lock:
         _holders.append(contextlib.ExitStack() if _holders else _route_by_thread())
@@ -63,7 +71,7 @@ def gathering() -> Iterator[list[str]]:
 @contextlib.contextmanager
 def noting(notes: list[str]) -> Iterator[None]:
     """Warn as usual, and keep each message in `notes` too."""
-    messages: list[str] = []
+    messages: list[Alert] = []
     try:
         with gathering() as messages:
             yield
@@ -82,7 +90,7 @@ def _route_by_thread() -> contextlib.ExitStack:
         if (gathered := _gathered.get()) is None:
             usual(message, category, *rest)
         elif category is UserWarning:
-            gathered.append(str(message))
+            gathered.append(Alert(message))
 
     warnings.simplefilter("always", UserWarning)
     warnings.showwarning = show  # type: ignore[assignment]

@@ -9,6 +9,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+import platformdirs
+
 from pmbvar.errors import DataError, MissingFileError, SpecError
 
 type PathLike = str | os.PathLike[str]
@@ -25,6 +27,10 @@ def as_path(path: PathLike) -> Path:
 
 def real_path(path: PathLike) -> Path:
     return Path(os.path.realpath(as_path(path)))
+
+
+def cache_folder() -> Path:
+    return as_path(os.environ.get("PMBVAR_CACHE") or platformdirs.user_cache_dir("pmbvar"))
 
 
 @contextmanager

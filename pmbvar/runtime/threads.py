@@ -1,6 +1,5 @@
 """Run independent pieces of work on threads, with results that do not depend on their number."""
 
-import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
@@ -9,6 +8,7 @@ from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
+import loky
 import numpy as np
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the controller looks for it)
 from threadpoolctl import ThreadpoolController
@@ -51,8 +51,7 @@ def worker_count(cores: int | None) -> int:
     """The number of threads to use: `cores`, or up to four of those available."""
     if cores is not None:
         return whole_number("cores", cores, maximum=_MOST_WORKERS)
-    usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
-    return min(4, len(usable) if usable else os.cpu_count() or 1)
+    return min(4, loky.cpu_count())
 
 
 def generator(seed: Seed) -> np.random.Generator:

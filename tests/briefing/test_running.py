@@ -11,8 +11,8 @@ import pmbvar
 from pmbvar.briefing import modelling
 from pmbvar.briefing.effort import plan_effort
 from pmbvar.cli import main
-from pmbvar.describing.inputs import without_secrets
 from pmbvar.evaluation import execution
+from pmbvar.reading.addresses import without_secrets
 from pmbvar.zoo import models
 from tests.briefing.economy import economy, fred_file, mixed, quick
 from tests.conftest import real_data, simulate
@@ -268,8 +268,10 @@ def test_any_model(name, here):
 
 
 def test_chains_that_have_not_converged_are_told_of_first():
-    with pytest.warns(UserWarning, match="have not converged"):
+    with pytest.warns(UserWarning) as caught:
         page = quick(economy(), model=None, draws=10).html
+    (one,) = [one for one in caught if "converged" in str(one.message)]
+    assert one.category is pmbvar.ConvergenceWarning
     assert page.index("have not converged") < page.index("<h2>")
     assert "The chains converged" in quick(economy(), draws=400).html
 

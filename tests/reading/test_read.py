@@ -94,6 +94,20 @@ def test_a_named_encoding(read):
     assert list(read(b"date,r\xe9el\n1990Q1,1\n", encoding="cp1252")) == ["réel"]
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("names", ["Δy,π,R²", "ВВП,Инфляция,a", "国内総生産,失業率,物価"])
+def test_unicode_needs_no_name_and_gives_no_warning(read, encoding, names, recwarn):
+    table = read(f"date,{names}\n1990Q1,1,2,3\n1990Q2,1,2,3\n".encode(encoding))
+    assert list(table) == names.split(",") and not recwarn
+
+
+@pytest.mark.parametrize("names", ["Año,Índice", "Løn,Größe", "Produção,Câmbio", "GDP £m,BIP €"])
+def test_western_european_names_are_not_taken_for_others(read, names):
+    with pytest.warns(UserWarning, match="cp1252"):
+        table = read(f"date,{names}\n1990Q1,1,2\n1990Q2,1,2\n".encode("cp1252"))
+    assert list(table) == names.split(",")
+
+
 def test_missing_file(tmp_path):
     for error in (DataError, FileNotFoundError):
         with pytest.raises(error, match=r"no file .*absent\.csv"):

@@ -67,7 +67,7 @@ class System:
                 if variance is None:
                     self._choose(i)
                 self._estimate(i)
-                progress.advance()
+                progress.update()
 
     def for_data(self, units: Units) -> "System":
         """With the same λs."""

@@ -44,7 +44,7 @@ class MovingAverageInference:
 
     def _at_nodes(self, kappas: Values) -> np.ndarray:
         """The evidence (nodes, n) with each quadrature node as every equation's angle."""
-        self._progress.advance()
+        self._progress.update()
         return np.concatenate([posterior.by_equation(kappas) for posterior in self._filtered])
 
     def _given(self, psi: np.ndarray) -> Collapsed:
@@ -58,7 +58,7 @@ class MovingAverageInference:
     def _evidence(self, kappas: Values, angles: np.ndarray) -> np.ndarray:
         """By equation, (m, n), at angles (m,) or (m, n)."""
         separate = self._posterior.separate(kappas)
-        self._progress.advance()
+        self._progress.update()
         return np.array([separate.log_evidence(np.sin(a) * np.ones(self._n)) for a in angles])
 
     def _log_prior(self, angles: np.ndarray) -> np.ndarray:

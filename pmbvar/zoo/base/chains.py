@@ -54,7 +54,7 @@ def run_chains(
                         for name, value in new.items():
                             store[name][chain, counts[chain]] = value
                     counts[chain] += 1
-                progress.advance()
+                progress.update()
 
         try:
             for start in range(first, wanted[-1] + 1, _ROUND):

@@ -32,7 +32,7 @@ def draw_equations(design: Design, sampling: Sampling, draw: Equation, finish: F
             rows, variance = draw(i, total, rng, normals)
             leading[:, i], lagged[:, i], lower[:, i, :i] = np.hsplit(rows, [fixed, k])
             lower[:, i, i], sd[:, i] = 1.0, np.sqrt(variance)
-            progress.advance()
+            progress.update()
 
         map_threads(fill, enumerate(sampling.rng.spawn(n)), sampling.workers)
     out = {"coefs": lagged.reshape(total, design.lags, n, n), "covariance": lower}

@@ -47,7 +47,7 @@ class Collapsed:
             if len(values) == 1:
                 return np.array([-np.inf])
             return np.concatenate([self._evidence(row[None]) for row in values])
-        self._progress.advance(len(values))
+        self._progress.update(len(values))
         return np.where(np.isfinite(result), result, -np.inf)
 
     def named(self, values: np.ndarray) -> dict[str, np.ndarray]:

@@ -201,7 +201,7 @@ def _draw_blocks(conditional: Conditional, values: Values, sampling: Sampling) -
             size = pieces[at].stop - pieces[at].start
             given = {name: array[pieces[at]] for name, array in flat.items()}
             drawn = conditional.draw(given, size, generators[at], normals)
-            progress.advance(size)
+            progress.update(size)
             return drawn
 
         return gather(draw, pieces, sampling, {})

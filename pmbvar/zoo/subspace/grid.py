@@ -64,7 +64,7 @@ class GridInference:
         rows = []
         for pair in itertools.product(tightness, weight):
             rows.append(measure(grid, *pair, last)[factors.astype(int) - 1])
-            self._progress.advance()
+            self._progress.update()
         table = np.reshape(rows, (len(tightness), len(weight), len(factors), -1))
         if not np.isfinite(table).all():
             raise np.linalg.LinAlgError("the grid is not finite")
