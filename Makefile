@@ -5,8 +5,10 @@ PYTHON ?= $(shell for p in python3 python3.12 python3.13 python3.14; do \
 BIN = .venv/bin
 # The many processes that the tests start share their bytecode.
 PYTEST = OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 --dist worksteal
+UV = .venv/bin/uv
+PLATFORMS = x86_64-pc-windows-msvc aarch64-pc-windows-msvc aarch64-apple-darwin x86_64-apple-darwin
 
-.PHONY: demo test test-slow lint notebooks site
+.PHONY: demo test test-slow test-oldest wheels lint notebooks site
 
 demo: .venv/installed
 	$(BIN)/pmbvar outlook --demo quarterly --output output
@@ -17,6 +19,23 @@ test: .venv/installed-dev
 
 test-slow: .venv/installed-dev
 	$(PYTEST) -m slow
+
+# The quick tests, with the lowest version of each dependency that pyproject.toml allows.
+test-oldest: BIN = build/oldest/bin
+test-oldest: | .venv/installed-dev
+	$(UV) venv --clear --python .venv/bin/python build/oldest
+	$(UV) pip compile --quiet pyproject.toml --resolution lowest-direct --no-deps --output-file build/oldest/pins
+	$(UV) pip install --quiet --python build/oldest --constraints build/oldest/pins --editable '.[dev]'
+	$(PYTEST)
+
+# Fails if a version that pip would choose on one of the platforms has no wheel there.
+wheels: export MACOSX_DEPLOYMENT_TARGET = 14.0
+wheels: .venv/installed-dev
+	@for platform in $(PLATFORMS); do \
+		resolve="$(UV) pip compile --python-version 3.12 --python-platform $$platform"; \
+		chosen=$$($$resolve pyproject.toml) || exit; \
+		echo "$$chosen" | $$resolve - --only-binary :all: >/dev/null || exit; \
+		echo "$$platform has wheels."; done
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -37,9 +56,9 @@ site: .venv/installed-dev
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml | .venv/pyvenv.cfg
-	$(BIN)/python -m pip install --quiet -e .
+	.venv/bin/python -m pip install --quiet -e .
 	@touch $@
 
 .venv/installed-dev: pyproject.toml | .venv/pyvenv.cfg
-	$(BIN)/python -m pip install --quiet -e '.[dev]'
+	.venv/bin/python -m pip install --quiet -e '.[dev]'
 	@touch $@ .venv/installed
