@@ -138,3 +138,12 @@ with processes.processes(1) as pool:
         parent.kill()
         assert select.select([parent.stdout], [], [], 60)[0], f"{worker} lives on"
         assert (parent.stdout.read(), threads) == (b"", 1)
+
+
+@pytest.mark.parametrize("name", ["table.xlsx", "table.csv"])
+def test_a_table_that_cannot_be_written_gives_one_line(name, tmp_path):
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)); "
+    words = (*FORECAST, "--demo", "--output", name)
+    done = python(limit + COMMAND, *words, cwd=tmp_path, text=True)
+    assert done.stderr == f"pmbvar: error: The system cannot write {name}: File too large.\n"
+    assert done.returncode == 2 and not list(tmp_path.iterdir())

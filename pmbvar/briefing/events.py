@@ -48,7 +48,7 @@ def subject(quote: Quote) -> str:
 
 
 def amount(quote: Quote, value: float) -> str:
-    return f"{value:,g}".replace("-", "−") + "%" * (quote.unit()[0] == "%")
+    return f"{value:,g}" + "%" * (quote.unit()[0] == "%")
 
 
 def read_events(texts: Sequence[str], quotes: Mapping[str, Quote]) -> list[Event]:

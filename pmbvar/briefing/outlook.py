@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
@@ -12,6 +11,7 @@ import pandas as pd
 
 from pmbvar.briefing import record
 from pmbvar.briefing.findings import Findings
+from pmbvar.briefing.folder import CHANGES, FORECAST, PAGE, SCENARIO, OutlookFolder
 from pmbvar.briefing.page import page_text
 from pmbvar.briefing.period_tables import summary_tables
 from pmbvar.briefing.preparation import Request, prepare
@@ -20,18 +20,14 @@ from pmbvar.describing.corrections import Corrections
 from pmbvar.describing.description import description_of
 from pmbvar.describing.inputs import Given, Input, read_inputs
 from pmbvar.describing.panel import Panel
-from pmbvar.errors import DataError, SpecError
-from pmbvar.pages.csv import csv_text
+from pmbvar.pages.csv import csv_bytes
 from pmbvar.pages.rendering import Table
 from pmbvar.reading.addresses import without_secrets
 from pmbvar.reading.options import Options
 from pmbvar.reading.scenarios import read_scenario
 from pmbvar.runtime.alerts import noting
-from pmbvar.runtime.files import PathLike, as_path, reporting, require_destination, write_together
+from pmbvar.runtime.files import PathLike
 from pmbvar.zoo.base.spec import Spec
-
-_ALWAYS = "outlook.html", "forecast.csv", record.FILE
-_SOMETIMES = "scenario_forecast.csv", "changes.csv"
 
 
 class Outlook:
@@ -59,6 +55,8 @@ class Outlook:
         `impact` of each `source` series' releases and revisions, and of estimating again.
     html : str
         The page.
+    earlier_folder : pathlib.Path or None
+        Where the outlook that was in the output folder is now, if it was kept.
     """
 
     def __init__(self, findings: Findings, html: str) -> None:
@@ -76,11 +74,13 @@ class Outlook:
             columns=["unit", "transformation", "reason"],
         ).rename_axis("series")
         self.description = description_of(panel)
+        self.earlier_folder: Path | None = None
         self._tables = summary_tables(findings)
 
     def __repr__(self) -> str:
         """The medians of the headline series, and what a scenario or new data did to them."""
-        return "\n\n".join(f"{title}\n{_as_text(table)}" for title, table in self._tables.items())
+        text = "\n\n".join(f"{title}\n{_as_text(table)}" for title, table in self._tables.items())
+        return text.replace("−", "-")  # which Windows' code pages lack
 
 
 def _as_text(table: Table) -> str:
@@ -146,7 +146,8 @@ def outlook(
     extreme
         Accept a scenario that is absurd beside the series' past.
     since
-        The folder of an earlier outlook, to say what has changed and why.
+        The folder of an earlier outlook, to say what has changed and why. If it is `output` too,
+        that outlook is kept in its subfolder `earlier`.
     backtest
         The most origins that the backtest has; 0 skips it. The default suits the data's size.
     draws
@@ -197,42 +198,24 @@ def make_outlook(
     command: str,
 ) -> tuple[Outlook, Panel]:
     """`read` has the files that must not be overwritten, and `notes` the warnings so far."""
-    folder = None if output is None else _require_folder(output, read)
+    folder = None if output is None else OutlookFolder(output, request.since, read)
     with noting(notes):
         prepared = prepare(given, request)
-    if folder:
-        with reporting("write", folder):
-            folder.mkdir(parents=True, exist_ok=True)
-    findings = run(prepared, request.random_seed, folder and folder / "backtest")
+    prepared = folder.claim(prepared) if folder else prepared
+    findings = run(prepared, request.random_seed, folder.path / "backtest" if folder else None)
     result = Outlook(findings, page_text(findings, notes, command))
     if folder:
-        _write(result, prepared.panel.levels, folder)
+        result.earlier_folder = folder.write(_contents(result, prepared.panel.levels))
     return result, prepared.panel
 
 
-def _require_folder(output: PathLike, read: Sequence[object]) -> Path:
-    folder = as_path(output)
-    if folder.suffix.lower() in (".html", ".csv", ".xlsx") and not folder.is_dir():
-        raise SpecError(f"The output is a folder for several files, so name one, and not {output}.")
-    for name in (*_ALWAYS, *_SOMETIMES):
-        for source in (None, *(str(one) for one in read if isinstance(one, str | Path))):
-            require_destination("The output", folder / name, source)
-    return folder
-
-
-def _write(result: Outlook, levels: pd.DataFrame, folder: Path) -> None:
-    """A file of an earlier run that this one does not replace would no longer match, so it goes."""
-    earlier: list[str] = []
-    with suppress(DataError):
-        earlier = record.read_record(folder).files
-    texts = {_ALWAYS[0]: result.html, _ALWAYS[1]: csv_text(result.forecast.reset_index())}
+def _contents(result: Outlook, levels: pd.DataFrame) -> dict[str, bytes]:
+    files = {PAGE: result.html.encode(errors="replace")}
+    files[FORECAST] = csv_bytes(result.forecast.reset_index())
     if result.scenario is not None:
-        texts[_SOMETIMES[0]] = csv_text(result.scenario.reset_index())
+        files[SCENARIO] = csv_bytes(result.scenario.reset_index())
     if result.changes is not None:
-        texts[_SOMETIMES[1]] = csv_text(result.changes)
+        files[CHANGES] = csv_bytes(result.changes)
     units = result.series["unit"].to_dict()
-    texts[record.FILE] = record.record_text(levels, units, result.forecast, list(texts))
-    write_together({folder / name: text for name, text in texts.items()})
-    for name in set(_SOMETIMES) & set(earlier) - set(texts):
-        with reporting("remove", folder / name):
-            (folder / name).unlink(missing_ok=True)
+    files[record.FILE] = record.record_text(levels, units, result.forecast, list(files)).encode()
+    return files

@@ -46,9 +46,11 @@ def as_total(design: Design, quote: Quote, form: Linear) -> Total:
     return Total(design.series.index(quote.name), last, weights, np.nan)
 
 
-def require_room(design: Design, horizon: int, paths: int) -> None:
-    remedy = "Use a horizon of at most {most:,}."
-    require_memory("The outlook", horizon, 4 * paths * (design.n_series + 4), 0, remedy)
+def require_room(design: Design, horizon: int, paths: int, draws: int) -> None:
+    """There are `paths`, or one from each of the `draws` if those are more."""
+    remedy = "Use fewer draws." if draws > paths else "Use a horizon of at most {most:,}."
+    each = 4 * max(paths, draws) * (design.n_series + 4)
+    require_memory("The outlook", horizon, each, 0, remedy)
 
 
 class Paths:

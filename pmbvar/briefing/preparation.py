@@ -19,7 +19,7 @@ from pmbvar.data.sample import MOST_RAGGED
 from pmbvar.describing.corrections import Corrections, read_corrections, warn_of_unchosen
 from pmbvar.describing.description import read_transform
 from pmbvar.describing.headlines import usual_headlines
-from pmbvar.describing.inputs import Input, narrowed
+from pmbvar.describing.inputs import Input, narrowed, require_few_series
 from pmbvar.describing.panel import Panel, make_panel
 from pmbvar.describing.quoting import GROWTH, Quote, quote_of
 from pmbvar.errors import DataError, SpecError, flag, require_known, whole_number
@@ -127,7 +127,7 @@ def prepare(given: Input, request: Request) -> Prepared:
         effort = effort._replace(origins=whole_number("backtest", request.backtest, 0))
     if request.draws is not None:
         effort = effort.with_draws(whole_number("draws", request.draws, 10))
-    require_room(design, horizon, max(effort.paths, CHAINS * effort.draws))
+    require_room(design, horizon, effort.paths, CHAINS * effort.draws)
     seed = whole_number("random_seed", request.random_seed, 0)
     options: dict[str, Any] = {"cores": request.cores, "progressbar": request.progressbar}
     sampling = spec.engine.sampling(
@@ -172,6 +172,7 @@ def _panel(given: Input, request: Request) -> tuple[Panel, list[str]]:
             raise SpecError(f"{option} is empty. Name at least one series, or leave it out.")
     require_known([*series, *wanted], known, "series", DataError)
     require_known(wanted, series or known, "series among those chosen named", DataError)
+    require_few_series(series or known)
     warn_of_unchosen(series or known, transform, corrections)
     table = narrowed(given, series or known, request.start, request.end)
     return make_panel(table, transform, corrections, [*wanted, *series], wanted).settled(), wanted

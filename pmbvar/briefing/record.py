@@ -40,10 +40,14 @@ def record_text(
     return json.dumps(content, allow_nan=False)
 
 
+def folder_of(path: PathLike) -> Path:
+    given = as_path(path)
+    return given.parent if given.is_file() else given
+
+
 def read_record(folder: PathLike) -> Record:
     """From an outlook's folder, or from any file in it."""
-    given = as_path(folder)
-    path = (given.parent if given.is_file() else given) / FILE
+    path = folder_of(folder) / FILE
     if not path.is_file():
         raise DataError(f"{folder} is not the folder of an outlook, because it has no {FILE}.")
     try:

@@ -1,6 +1,9 @@
-"""Do an outlook's work: the backtest, the fit, the simulation and the news."""
+"""Do an outlook's work: the fit, the simulation, the news and the backtest."""
 
+import datetime
 import sys
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -12,7 +15,7 @@ from pmbvar.briefing.events import usual_events
 from pmbvar.briefing.findings import Findings
 from pmbvar.briefing.paths import Paths, Simulation, simulate
 from pmbvar.briefing.preparation import Prepared
-from pmbvar.briefing.sentences import counted
+from pmbvar.briefing.sentences import counted, on_lateness
 from pmbvar.briefing.track_record import TrackRecord, count_origins, run_backtest
 from pmbvar.errors import ConvergenceWarning
 from pmbvar.results.fit import state_of
@@ -20,22 +23,26 @@ from pmbvar.runtime.alerts import gathering, noting, warn
 from pmbvar.runtime.threads import stopping_at_interrupt
 
 
+def _announce(prepared: Prepared, text: str) -> None:
+    if prepared.sampling.progressbar:
+        print(text, file=sys.stderr, flush=True)
+
+
 @stopping_at_interrupt()
 def run(prepared: Prepared, seed: int, kept: Path | None) -> Findings:
-    """The backtest comes first, so that its processes end before the fit's draws fill memory."""
-    sampling, design, plan = prepared.sampling, prepared.design, prepared.backtest
+    """The fit comes first, so that a refusal is prompt. Its draws are gone before the backtest."""
+    findings, sampling = _forecast(prepared), prepared.sampling
+    if isinstance(plan := prepared.backtest, str):
+        return replace(findings, track_record=TrackRecord.absent(plan))
+    _announce(prepared, f"Backtesting the model and two rivals at {count_origins(plan)} origins.")
+    record = run_backtest(
+        plan, prepared.leading, seed, sampling.workers, kept, sampling.progressbar
+    )
+    return replace(findings, track_record=record)
 
-    def announce(text: str) -> None:
-        if sampling.progressbar:
-            print(text, file=sys.stderr, flush=True)
 
-    if isinstance(plan, str):
-        record = TrackRecord.absent(plan)
-    else:
-        announce(f"Backtesting the model and two rivals at {count_origins(plan)} origins.")
-        record = run_backtest(
-            plan, prepared.leading, seed, sampling.workers, kept, sampling.progressbar
-        )
+def _forecast(prepared: Prepared) -> Findings:
+    sampling, design, announce = prepared.sampling, prepared.design, partial(_announce, prepared)
     announce(f"Fitting {type(prepared.spec).__name__} to {design.n_series} series.")
     with gathering() as messages:
         fit = prepared.spec.engine.fit(design, sampling)
@@ -43,6 +50,8 @@ def run(prepared: Prepared, seed: int, kept: Path | None) -> Findings:
     verdict, is_grave, problems = judge_chains(fit, list(prepared.leading))
     announce("Simulating the forecast.")
     with noting(cautions):
+        if lateness := on_lateness(prepared.panel.data.index, datetime.date.today()):
+            warn(lateness)
         for message in messages:
             if message.category is not ConvergenceWarning:
                 warn(message)
@@ -74,7 +83,7 @@ def run(prepared: Prepared, seed: int, kept: Path | None) -> Findings:
     fitted.release()
     scenario = found.scenario and _table(prepared, found.scenario)
     outcome = forecast, scenario, found.surprise, _chances(prepared, found), found.paths
-    return Findings(prepared, *outcome, changes, record, notes, cautions)
+    return Findings(prepared, *outcome, changes, TrackRecord.absent(""), notes, cautions)
 
 
 def _table(prepared: Prepared, paths: Paths) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """The outlook's prose: on the data, on the backtest and on a scenario."""
 
+import datetime
 from collections import defaultdict
 
 import numpy as np
@@ -17,6 +18,8 @@ from pmbvar.errors import listing
 
 _MOST_NAMED, _POOR_COVERAGE = 12, 0.75
 _SIGNIFICANT, _FEWEST_TESTED = 0.05, 12  # with fewer forecasts, the test is not to be trusted
+# By frequency, the months after a period ends within which the next one is nearly always published.
+_MONTHS_TO_NEXT = {"Y": 24, "Q": 7, "M": 4}
 
 
 def counted(number: int, noun: str) -> str:
@@ -33,6 +36,21 @@ def on_reach(prepared: Prepared) -> str:
     if months is None or months == last:
         return f"The data run to {calendar.label(last)}."
     return f"The monthly data run to {months}, and the quarterly data to {last.asfreq('Q')}."
+
+
+def on_lateness(index: pd.Index, today: datetime.date) -> str | None:
+    """If the data end so long ago that later figures must have been published."""
+    if (frequency := calendar.frequency(index)[0]) == "u":
+        return None
+    end = index[-1] if frequency == "b" else index[-1].end_time
+    months = 12 * (today.year - end.year) + today.month - end.month
+    if months <= _MONTHS_TO_NEXT.get(frequency, 2):
+        return None
+    age = counted(months, "month") if months < 24 else counted(months // 12, "year")
+    return (
+        f"The data end in {calendar.label(index[-1])}, {age} before today. This outlook starts "
+        "there, and knows nothing of what has happened since."
+    )
 
 
 def on_data(prepared: Prepared) -> list[str]:

@@ -17,6 +17,7 @@ from pmbvar.describing.panel import Panel
 from pmbvar.describing.quoting import Quote
 from pmbvar.errors import DataError
 from pmbvar.evaluation.benchmarks import AR, ARSV
+from pmbvar.evaluation.execution import Store
 from pmbvar.evaluation.origin import Entry
 from pmbvar.evaluation.plan import Plan
 from pmbvar.evaluation.planning import LONGEST_DELAY, make_plan
@@ -121,7 +122,8 @@ def run_backtest(
     folder: Path | None,
     shown: bool,
 ) -> TrackRecord:
-    race = run_plan(plan, seed, workers, folder, shown)
+    race = run_plan(plan, seed, workers, store := Store(folder), shown)
+    store.prune()
     notes = [
         f"In the backtest, {name} failed at some origins, which are not scored. "
         f"{rows['cause'].iloc[0]}"

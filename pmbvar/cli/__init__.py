@@ -16,6 +16,7 @@ from pmbvar.cli import compare, describe, forecast, models, nowcast, outlook, re
 from pmbvar.errors import DataError, SpecError
 from pmbvar.runtime.alerts import warn_of_no_effect
 from pmbvar.runtime.threads import stopping_at_interrupt
+from pmbvar.runtime.writing import going_on_past_locks
 
 _READING_OPTION = re.compile(r"(?<= )(?:sheet|encoding|decimal|header|frequency|missing|epoch)=")
 _SEVERAL_CODES = re.compile(r"missing=\[([^]]*)\]")
@@ -73,7 +74,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):  # the terminal may lack a name's letters
             stream.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings(), stopping_at_interrupt():
+        with warnings.catch_warnings(), stopping_at_interrupt(), going_on_past_locks():
             once = cache(partial(_report, "warning"))
             warnings.showwarning = lambda message, *_, **__: once(str(message))
             options = parser.parse_args(arguments)

@@ -12,8 +12,7 @@ import pandas as pd
 import pmbvar
 from pmbvar.briefing.modelling import in_file_units, with_rules
 from pmbvar.cli import inputs
-from pmbvar.cli.outputs import write_table
-from pmbvar.cli.report import leading_horizon, ranking, write_report
+from pmbvar.cli.report import leading_horizon, ranking, report_page
 from pmbvar.data import calendar
 from pmbvar.data.future_exog import future_exog
 from pmbvar.data.spans import MOST_PERIODS
@@ -22,8 +21,10 @@ from pmbvar.errors import DataError, SpecError, naming, require_known, whole_num
 from pmbvar.evaluation import benchmarks
 from pmbvar.evaluation.race import cautions_of
 from pmbvar.evaluation.today import require_room
+from pmbvar.pages.csv import csv_bytes
 from pmbvar.runtime.alerts import muting_no_effect, warn
-from pmbvar.runtime.files import require_destination
+from pmbvar.runtime.files import reporting, require_destination
+from pmbvar.runtime.folders import OutputFolder
 from pmbvar.zoo import models
 from pmbvar.zoo.base.spec import Spec
 
@@ -38,6 +39,7 @@ BENCHMARKS: dict[str, Any] = {
 }
 DEFAULT_SET = "ar,arsv,favar,minnesota,minnesota-sv,asymmetric-conjugate,subspace,sparse-factor-sv"
 _REFITS = 8  # of a Markov chain model, by default
+_FILES = "scores.csv", "joint_scores.csv", "report.html"
 
 
 def register(add: Callable[..., argparse.ArgumentParser]) -> None:
@@ -100,18 +102,24 @@ def _first(given: str | None, index: pd.Index, panel: Panel) -> object:
     return given
 
 
+def _folder(options: argparse.Namespace) -> OutputFolder:
+    for name in _FILES:
+        require_destination("--output", options.output / name, options.file)
+        require_destination("--output", options.output / name, options.join)
+    with reporting("read", page := options.output / _FILES[-1]):
+        is_ours = page.exists() and b"made by pmbvar" in page.read_bytes()
+    folder = OutputFolder(options.output, "compare", _FILES, _FILES * is_ours)
+    folder.require_free(_FILES)
+    return folder
+
+
 def run(options: argparse.Namespace) -> None:
     raced = _models(options.models, options.lags, options.exclude or ())
     horizons = options.horizons and [
         _number("--horizons", word) for word in options.horizons.split(",")
     ]
     horizon = whole_number("--horizon", options.horizon, 1, MOST_PERIODS)
-    files = {
-        name: options.output / name for name in ("scores.csv", "joint_scores.csv", "report.html")
-    }
-    for path in files.values():
-        require_destination("--output", path, options.file)
-        require_destination("--output", path, options.join)
+    folder = _folder(options)
     panel, exog, report, _ = inputs.load(options, inputs.reading_options(options))
     data = panel.data
 
@@ -158,18 +166,18 @@ def run(options: argparse.Namespace) -> None:
         race = race.pool("equal", name="equal-pool").pool("stacking", name="stacked-pool")
     benchmark = next(iter(race.models or raced))  # if every model failed, `scores` says why
     scores, table = race.scores(benchmark), ranking(race, benchmark)
-    write_table(scores.set_index("model"), files["scores.csv"])
-    write_table(race.joint_scores(benchmark).set_index("model"), files["joint_scores.csv"])
     forecast = race.forecast(table.index[0], horizon, exog=exog, random_seed=options.seed)
     forecast = in_file_units(forecast, panel)
-    write_report(
-        race, forecast, Path(options.file or "the bundled data").name, files["report.html"]
-    )
+    page = report_page(race, forecast, Path(options.file or "the bundled data").name)
+    tables = map(csv_bytes, (scores, race.joint_scores(benchmark)))
+    kept = folder.write(dict(zip(_FILES, (*tables, page.encode(errors="replace")), strict=True)))
     with pd.option_context("display.float_format", "{:.3f}".format):
         print(report)
         print(f"The models are ranked against {benchmark} at horizon {leading_horizon(scores)}.\n")
         print(table.to_string(na_rep=""), end="\n\n")
     for note in race.notes[len(cautions_of(race)) :]:  # the others were warnings
         print(note, end="\n\n")
-    for path in files.values():
-        print(f"Wrote {path}")
+    if kept:
+        print(f"The earlier results are kept in {kept}.")
+    for name in _FILES:
+        print(f"Wrote {options.output / name}")

@@ -14,7 +14,7 @@ from pmbvar.data.quarters import quarterly_columns
 from pmbvar.data.transforms import Recipe, apply_recipe, read_recipe
 from pmbvar.describing.corrections import ENTRIES, OF_PERIODS, read_corrections, warn_of_unchosen
 from pmbvar.describing.description import account_of
-from pmbvar.describing.inputs import Input, joined, narrowed, read_input
+from pmbvar.describing.inputs import Input, joined, narrowed, read_input, require_few_series
 from pmbvar.describing.panel import Panel, make_panel
 from pmbvar.errors import DataError, SpecError, naming, require_known
 from pmbvar.reading.addresses import is_url
@@ -165,6 +165,8 @@ def load(
     aside = [*exog, *(name for name in set_aside if name in known)]
     if not (series := named or [name for name in known if name not in aside]):
         raise DataError("No series is left to model, because all of them are set aside.")
+    if options.command != "describe":
+        require_few_series(series)
     warn_of_unchosen(series, [name for name in transform if name not in aside], said)
     sample = narrowed(given, series, options.start, options.end)
     leading = [options.of] if options.command == "nowcast" and options.of in series else []

@@ -127,3 +127,5 @@ def run(options: argparse.Namespace) -> None:
         if len(chosen) > _MOST_CHOICES_SHOWN:
             print(f"  The page has the other {len(chosen) - _MOST_CHOICES_SHOWN}.")
     print(f"\n{result}\n\nWrote {options.output / 'outlook.html'}, with its tables beside it.")
+    if result.earlier_folder:
+        print(f"The earlier outlook is kept in {result.earlier_folder}.")

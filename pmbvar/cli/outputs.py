@@ -1,19 +1,23 @@
 """Writing the command's tables and figures."""
 
 import argparse
+import io
+import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from pmbvar.errors import SpecError
-from pmbvar.pages.csv import csv_text
-from pmbvar.runtime.files import atomic_write, real_path, require_destination
+from pmbvar.errors import DataError, SpecError
+from pmbvar.pages.csv import csv_bytes
+from pmbvar.runtime.files import real_path, require_destination
+from pmbvar.runtime.writing import atomic_write, locked_files, unused
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_ROWS_OF_A_SHEET = 2**20
 _SUFFIXES = {
     "output": (".csv", ".xlsx"),
     "news": (".csv", ".xlsx"),
@@ -23,22 +27,28 @@ _SUFFIXES = {
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
-    flat = table.reset_index()
+    to_bytes = _workbook_bytes if path.suffix.lower() == ".xlsx" else csv_bytes
+    if to_bytes is _workbook_bytes and len(table) >= _ROWS_OF_A_SHEET:
+        write_table(table, spare := unused(path.with_suffix(".csv")))
+        raise DataError(f"A sheet cannot hold {len(table):,} rows, so the table is in {spare}.")
     with atomic_write(path) as partial:
-        if path.suffix.lower() != ".xlsx":
-            partial.write_text(csv_text(flat), encoding="utf-8", newline="")
-            return
-        import openpyxl
+        partial.write_bytes(to_bytes(table.reset_index()))
 
-        book = openpyxl.Workbook()
-        for row in (flat.columns, *flat.itertuples(index=False)):
-            book.active.append(
-                [cell if isinstance(cell, int | float) else _plain(cell) for cell in row]
-            )
-        for cell in (cell for row in book.active for cell in row if cell.data_type == "f"):
-            cell.data_type = "s"
-        book.active.freeze_panes = "A2"
-        book.save(partial)
+
+def _workbook_bytes(table: pd.DataFrame) -> bytes:
+    """Made in memory, so that only our own write can fail. Text is never taken for a formula."""
+    import xlsxwriter
+
+    with xlsxwriter.Workbook(content := io.BytesIO(), {"in_memory": True}) as book:
+        sheet = book.add_worksheet("Sheet")
+        for i, row in enumerate((table.columns, *table.itertuples(index=False))):
+            for j, cell in enumerate(row):
+                if not isinstance(cell, int | float):
+                    sheet.write_string(i, j, _plain(cell))
+                elif math.isfinite(cell):
+                    sheet.write(i, j, cell)
+        sheet.freeze_panes(1, 0)
+    return content.getvalue()
 
 
 def _plain(cell: object) -> str:
@@ -77,9 +87,12 @@ def write(options: argparse.Namespace, table: pd.DataFrame, plot: Callable[[], "
     if options.plot:
         headless()
         write_figure(plot(), options.plot)
-    return "".join(
-        f"Wrote {path}\n" for name in _SUFFIXES if (path := getattr(options, name, None))
-    )
+    return wrote(*(path for name in _SUFFIXES if (path := getattr(options, name, None))))
+
+
+def wrote(*paths: Path) -> str:
+    locked = locked_files.get() or ()
+    return "".join(f"Wrote {path}\n" for path in paths if real_path(path) not in locked)
 
 
 def headless() -> None:

@@ -1,7 +1,5 @@
 """The self-contained HTML report of a race."""
 
-from pathlib import Path
-
 import pandas as pd
 
 from pmbvar.cli.outputs import headless
@@ -9,7 +7,6 @@ from pmbvar.data import calendar
 from pmbvar.evaluation.race import Backtest, plan_of
 from pmbvar.pages.rendering import as_table, embedded, render
 from pmbvar.results.forecast import Forecast
-from pmbvar.runtime.files import write_together
 
 
 def leading_horizon(scores: pd.DataFrame) -> int:
@@ -38,7 +35,7 @@ def ranking(race: Backtest, benchmark: str, horizon: int | None = None) -> pd.Da
     return pd.DataFrame(columns).loc[ranks.index].rename_axis(None)
 
 
-def write_report(race: Backtest, forecast: Forecast, source: str, path: Path) -> None:
+def report_page(race: Backtest, forecast: Forecast, source: str) -> str:
     headless()
     benchmark, plan = race.models[0], plan_of(race)
     scores = race.scores(benchmark)
@@ -51,7 +48,7 @@ def write_report(race: Backtest, forecast: Forecast, source: str, path: Path) ->
         "calibration": race.plot_calibration(),
         "forecast": forecast.plot(),
     }
-    page = render(
+    return render(
         "report.html",
         source=source,
         benchmark=benchmark,
@@ -65,4 +62,3 @@ def write_report(race: Backtest, forecast: Forecast, source: str, path: Path) ->
         table=as_table(forecast.summary(), "{:.4g}".format),
         images={name: embedded(figure) for name, figure in figures.items()},
     )
-    write_together({path: page})

@@ -24,6 +24,7 @@ from pmbvar.runtime.files import PathLike
 type Given = PathLike | pd.DataFrame | pd.Series
 
 _FEWEST_QUARTERS = 8
+MOST_SERIES = 500
 
 
 class Input(NamedTuple):
@@ -124,6 +125,15 @@ def joined(inputs: Sequence[Input]) -> Input:
         of_own(quarters.labels) | months.labels,
         of_own(quarters.meanings) | months.meanings,
     )
+
+
+def require_few_series(series: Collection[str]) -> None:
+    """For a model's, before the time that it takes to describe them."""
+    if len(series) > MOST_SERIES:
+        raise DataError(
+            f"There are {len(series):,} series, and the limit is {MOST_SERIES}. Remove some from "
+            "the file, or choose among them with --series (series= in Python)."
+        )
 
 
 def narrowed(given: Input, series: Collection[str], start: object, end: object) -> Input:

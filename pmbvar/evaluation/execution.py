@@ -1,10 +1,12 @@
 """Run a backtest's jobs on local processes or a Dask cluster, and keep what is finished."""
 
 import itertools
+import re
 import zipfile
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +15,14 @@ import numpy as np
 from pmbvar.errors import SpecError
 from pmbvar.evaluation.origin import Job, run
 from pmbvar.evaluation.records import Record
-from pmbvar.runtime.files import atomic_write
 from pmbvar.runtime.processes import processes
+from pmbvar.runtime.writing import atomic_write
 
 type Outcome = list[Record] | str
 
 _MOST_RESTARTS = 5
 _POLL_SECONDS = 1
+_OUR_NAMES = re.compile(r"[0-9a-f]{32}\.npz|\.[0-9a-f]{32}\.partial")
 
 
 class Store:
@@ -27,14 +30,16 @@ class Store:
 
     def __init__(self, folder: Path | None) -> None:
         self._folder = folder
+        self._asked: set[str] = set()
 
     def read(self, job: Job) -> list[Record] | None:
         if self._folder is None:
             return None
-        records = []
+        keys, records = [job.key(offset) for offset in range(len(job.actual))], []
+        self._asked.update(keys)
         try:
-            for offset in range(len(job.actual)):
-                with (self._folder / f"{job.key(offset)}.npz").open("rb") as file:
+            for key in keys:
+                with (self._folder / f"{key}.npz").open("rb") as file:
                     records.append(dict(np.load(file)))
         except (OSError, ValueError, EOFError, zipfile.BadZipFile):
             return None
@@ -45,6 +50,13 @@ class Store:
             path = f"{self._folder}/{job.key(offset)}.npz"
             with atomic_write(path) as partial, partial.open("wb") as file:
                 np.savez(file, allow_pickle=False, **record)
+
+    def prune(self) -> None:
+        """Remove the origins that were not asked for, and what a killed run left half written."""
+        for path in self._folder.glob("*") if self._folder else ():
+            if _OUR_NAMES.fullmatch(path.name) and path.stem not in self._asked:
+                with suppress(OSError):  # it is only in the way
+                    path.unlink()
 
 
 def _drain[K](

@@ -104,16 +104,15 @@ def backtest(
         if cores is not None:
             warn_of_no_effect("cores", "the client's workers do the work")
     _warn_of_idle(plan, options, exog)
-    race = run_plan(plan, seed, workers, folder, shown, client)
+    race = run_plan(plan, seed, workers, Store(_prepare(folder)), shown, client)
     for note in cautions_of(race):
         warn(note)
     return race
 
 
 def run_plan(
-    plan: Plan, seed: int, workers: int, folder: PathLike | None, shown: bool, client: Any = None
+    plan: Plan, seed: int, workers: int, store: Store, shown: bool, client: Any = None
 ) -> Backtest:
-    store = Store(_prepare(folder))
     tracks = {name: Track(plan) for name in plan.entries}
     with Progress("Origins", plan.size(), shown) as progress:
 

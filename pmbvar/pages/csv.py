@@ -8,6 +8,7 @@ def _as_text(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
 
 
-def csv_text(table: pd.DataFrame) -> str:
-    """At full precision, and without the index."""
-    return str(table.map(_as_text).rename(columns=_as_text).to_csv(index=False))
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    """At full precision, and without the index. Excel needs a byte-order mark to see UTF-8."""
+    text = str(table.map(_as_text).rename(columns=_as_text).to_csv(index=False))
+    return text.encode("ascii" if text.isascii() else "utf-8-sig", errors="replace")

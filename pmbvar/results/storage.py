@@ -11,9 +11,10 @@ from pmbvar._version import __version__
 from pmbvar.data import calendar, transforms
 from pmbvar.data.design import Design
 from pmbvar.errors import DataError
-from pmbvar.runtime.files import PathLike, atomic_write, existing_file
+from pmbvar.runtime.files import PathLike, existing_file
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.sheltered_file import sheltered
+from pmbvar.runtime.writing import atomic_write
 
 FORMAT_VERSION = 3  # 2 added holes with their totals, and 3 the series' meanings
 _GROUP = "pmbvar"

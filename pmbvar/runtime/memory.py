@@ -53,11 +53,12 @@ def _left_under_ulimit() -> Iterator[int]:
 def require_memory(what: str, count: int, numbers_each: int, overhead: int, remedy: str) -> None:
     """Raise a `SpecError` unless `count` items of `numbers_each` floats fit, plus `overhead`.
 
-    `remedy` may hold `{most}`, the largest count that would fit.
+    `remedy` may hold `{most}`, the largest count that would fit, and is not given if none would.
     """
     needed = 8 * (count * numbers_each + overhead)
     if needed > _NEGLIGIBLE and needed > (available := available_bytes()):
-        most = max(0, (available // 8 - overhead) // numbers_each)
+        if (most := (available // 8 - overhead) // numbers_each) < 1 and "{most" in remedy:
+            remedy = "Use fewer draws, series or lags, or a shorter horizon."
         raise TooLargeError(
             f"{what} would need {needed / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB "
             f"is free. {remedy.format(most=most)}"

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from pmbvar.runtime.files import interrupts_held
+from pmbvar.runtime.writing import interrupts_held
 
 
 class _Sheltered(io.FileIO):

@@ -154,7 +154,7 @@ def test_the_same_data_bring_no_news_and_other_series_are_named(tmp_path):
     result = quick([months.assign(new=noise), quarters], tmp_path, since=tmp_path)
     assert set(result.changes["source"]) == {*months, ""}
     assert "is no longer used" in result.html and "is new or cannot" in result.html
-    again = quick([months.assign(new=noise), quarters], tmp_path, since=tmp_path / "outlook.html")
+    again = quick([months.assign(new=noise), quarters], since=tmp_path / "outlook.html")
     assert set(again.changes["kind"]) == {"estimation"} and not again.changes["impact"].any()
 
 

@@ -1,5 +1,6 @@
 """The command, its files, and the data that it must cope with."""
 
+import datetime
 import json
 import shlex
 
@@ -10,6 +11,7 @@ import pytest
 import pmbvar
 from pmbvar.briefing import modelling
 from pmbvar.briefing.effort import plan_effort
+from pmbvar.briefing.sentences import on_lateness
 from pmbvar.cli import main
 from pmbvar.evaluation import execution
 from pmbvar.reading.addresses import without_secrets
@@ -17,7 +19,7 @@ from pmbvar.zoo import models
 from tests.briefing.economy import economy, fred_file, mixed, quick
 from tests.conftest import real_data, simulate
 
-pytestmark = pytest.mark.filterwarnings("ignore:The chains")
+pytestmark = pytest.mark.filterwarnings("ignore:The chains", "ignore:The data end")
 FAST = [
     "--model",
     "minnesota",
@@ -94,6 +96,7 @@ def test_two_files_and_the_models_options(here):
         ("raw.csv --event 'GDP>3 in 1990'", "ends in the forecast"),
         ("raw.csv --event 'GDP>3 for 99'", "needs more than"),
         ("raw.csv --draws 3", "at least 10"),
+        ("raw.csv --draws 1000000000", "GB is free. Use fewer draws."),
         ("raw.csv --horizon 0", "at least 1"),
         ("raw.csv --backtest -1", "at least 0"),
         ("raw.csv --start 2030", "leave no rows"),
@@ -137,30 +140,6 @@ def test_an_interrupted_run_leaves_no_page_and_resumes_its_backtest(here, monkey
         for name in ("whole", "outlook")
     ]
     assert pages[0] == pages[1]
-
-
-def test_a_failed_write_keeps_the_earlier_outlook_whole(here, monkeypatch):
-    quick("raw.csv", "out", scenario={"GDP": [1.0]})
-    (here / "out/changes.csv").write_text("the user's own")
-    before = {path: path.read_bytes() for path in (here / "out").iterdir()}
-    usual = type(here).write_bytes
-
-    def fill_the_disk(path, content):
-        if content.startswith(b"{"):
-            raise OSError(28, "")
-        return usual(path, content)
-
-    with monkeypatch.context() as patch, pytest.raises(pmbvar.DataError, match="No space"):
-        patch.setattr(type(here), "write_bytes", fill_the_disk)
-        quick("raw.csv", "out", random_seed=1)
-    assert {path: path.read_bytes() for path in (here / "out").iterdir()} == before
-    quick("raw.csv", "out")
-    assert {path.name for path in (here / "out").iterdir()} == {
-        "outlook.html",
-        "forecast.csv",
-        "outlook.json",
-        "changes.csv",
-    }
 
 
 def test_series_that_no_model_can_use_are_left_out_by_name(tmp_path):
@@ -274,6 +253,51 @@ def test_chains_that_have_not_converged_are_told_of_first():
     assert one.category is pmbvar.ConvergenceWarning
     assert page.index("have not converged") < page.index("<h2>")
     assert "The chains converged" in quick(economy(), draws=400).html
+
+
+@pytest.mark.parametrize("command", ["outlook", "forecast", "responses", "compare"])
+def test_too_many_series_are_refused_before_they_are_described(command, here, capsys, monkeypatch):
+    simulate(501, 30).to_csv("wide.csv")
+    for module in ("briefing.preparation", "cli.inputs"):
+        monkeypatch.setattr(f"pmbvar.{module}.make_panel", None)
+    assert main([command, "wide.csv"]) == 2
+    assert "501 series, and the limit is 500" in capsys.readouterr().err
+
+
+def test_a_few_series_of_a_wide_table_may_be_chosen():
+    assert list(quick(simulate(501, 30), series=["y7", "y500"]).series.index) == ["y7", "y500"]
+
+
+def test_a_fit_that_is_too_large_is_refused_before_the_backtest(monkeypatch):
+    monkeypatch.setattr("pmbvar.runtime.memory.available_bytes", lambda: 10**8)
+    monkeypatch.setattr(execution, "run", None)
+    with pytest.raises(pmbvar.SpecError, match="Keeping 2 x 100 draws"):
+        quick(simulate(100, 60), model=pmbvar.Minnesota(8), backtest=4, horizon=1, draws=100)
+
+
+@pytest.mark.parametrize(
+    ("frequency", "last", "said"),
+    [
+        ("Q", "2026-06", None),
+        ("Q", "2025-12", "2025Q4, 12 months before today"),
+        ("M", "2026-08", None),
+        ("M", "2026-07", "2026-07, 5 months before today"),
+        ("Y", "2024", None),
+        ("Y", "2019", "2019, 7 years before today"),
+        ("D", "2026-09-30", "3 months before today"),
+        ("Q", "2030-03", None),
+    ],
+)
+def test_when_data_count_as_old(frequency, last, said):
+    text = on_lateness(economy(8, frequency, last=last).index, datetime.date(2026, 12, 30))
+    assert said in text if said else text is None
+
+
+def test_old_data_are_told_of_first():
+    with pytest.warns(UserWarning, match=r"The data end in 2019Q3, \d+ years before today"):
+        page = quick(economy()).html
+    assert page.index("years before today") < page.index("<h2>")
+    assert "before today" not in quick(economy(last=str(datetime.date.today()))).html
 
 
 def test_an_option_with_no_effect_is_reported():

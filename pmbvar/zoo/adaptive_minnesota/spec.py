@@ -246,7 +246,7 @@ class AdaptiveMinnesota(Spec):
         most, psi = (float(constants[name]) for name in ("most_tightness", "cross_shrinkage"))
         share = float((constants["tightness"] > most * (1 - 1e-9)).mean())
         return [
-            f"most_tightness is {most:.3g}, which {share:.0%} of the lags' λs reach, and "
+            f"most_tightness is {most:.3g}, which {share:.0%} of the lags reach, and "
             f"cross_shrinkage is {psi:.3g}."
         ]
 
