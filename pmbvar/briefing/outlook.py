@@ -156,7 +156,7 @@ def outlook(
     arguments, notes = dict(locals()), list[str]()
     sources = list(data) if isinstance(data, list | tuple) else [data]
     with noting(notes):
-        given = read_inputs(sources)
+        given = read_inputs(sources, all_modelled=series is None)
     reader: Callable[[pd.Index], object] | None
     if isinstance(scenario, str | Path):
         reader = partial(read_scenario, scenario, Options())

@@ -19,11 +19,12 @@ from pmbvar.data.sample import MOST_RAGGED
 from pmbvar.describing.corrections import Corrections, read_corrections, warn_of_unchosen
 from pmbvar.describing.description import read_transform
 from pmbvar.describing.headlines import usual_headlines
-from pmbvar.describing.inputs import Input, narrowed, require_few_series
+from pmbvar.describing.inputs import Input, narrowed
 from pmbvar.describing.panel import Panel, make_panel
 from pmbvar.describing.quoting import GROWTH, Quote, quote_of
 from pmbvar.errors import DataError, SpecError, flag, require_known, whole_number
 from pmbvar.evaluation.plan import Plan
+from pmbvar.reading.cells import require_few_series
 from pmbvar.results.conditions import Conditions
 from pmbvar.runtime.alerts import muting_no_effect, warn_of_no_effect
 from pmbvar.runtime.files import PathLike
@@ -172,7 +173,7 @@ def _panel(given: Input, request: Request) -> tuple[Panel, list[str]]:
             raise SpecError(f"{option} is empty. Name at least one series, or leave it out.")
     require_known([*series, *wanted], known, "series", DataError)
     require_known(wanted, series or known, "series among those chosen named", DataError)
-    require_few_series(series or known)
+    require_few_series(len(series or known))
     warn_of_unchosen(series or known, transform, corrections)
     table = narrowed(given, series or known, request.start, request.end)
     return make_panel(table, transform, corrections, [*wanted, *series], wanted).settled(), wanted

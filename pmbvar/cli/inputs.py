@@ -14,10 +14,11 @@ from pmbvar.data.quarters import quarterly_columns
 from pmbvar.data.transforms import Recipe, apply_recipe, read_recipe
 from pmbvar.describing.corrections import ENTRIES, OF_PERIODS, read_corrections, warn_of_unchosen
 from pmbvar.describing.description import account_of
-from pmbvar.describing.inputs import Input, joined, narrowed, read_input, require_few_series
+from pmbvar.describing.inputs import Input, joined, narrowed, read_input
 from pmbvar.describing.panel import Panel, make_panel
 from pmbvar.errors import DataError, SpecError, naming, require_known
 from pmbvar.reading.addresses import is_url
+from pmbvar.reading.cells import require_few_series
 from pmbvar.reading.options import EPOCHS, Options
 from pmbvar.runtime.alerts import warn, warn_of_no_effect
 from pmbvar.zoo.base.spec import Spec
@@ -100,7 +101,8 @@ def add_options(
 def reading_options(options: argparse.Namespace) -> Options:
     given = {name: getattr(options, name) for name in (*_FOR_ANY_FILE, *_FOR_THE_DATA[:-1])}
     wanted = (name.strip() for word in options.series + options.exog for name in word.split(","))
-    return Options(**given, wanted=frozenset(wanted))
+    chooses = options.series or options.exog or options.command == "describe"
+    return Options(**given, wanted=frozenset(wanted), all_modelled=not chooses)
 
 
 def reads_more(options: argparse.Namespace) -> bool:
@@ -166,7 +168,7 @@ def load(
     if not (series := named or [name for name in known if name not in aside]):
         raise DataError("No series is left to model, because all of them are set aside.")
     if options.command != "describe":
-        require_few_series(series)
+        require_few_series(len(series))
     warn_of_unchosen(series, [name for name in transform if name not in aside], said)
     sample = narrowed(given, series, options.start, options.end)
     leading = [options.of] if options.command == "nowcast" and options.of in series else []

@@ -17,6 +17,8 @@ from pmbvar.errors import DataError, listing
 _MISSING = {
     *("", ".", "..", "...", "…", ":", "-", "--", "---", "–", "—", "[x]", "[z]", "[c]", "(na)"),
     *("na", "n/a", "#n/a", "#n/a n/a", "<na>", "n.a.", "nan", "null", "none", "nd", "n.d."),
+    *("n.a", "n.d", "n/d", "n/e", "n.e.", "s/d", "s.d.", "s/i", "k.a.", "n.v.", "n.v.t.", "n.p."),
+    *("#nv", "#n/d", "#n/b", "#n.a.", "#i/t", "#saknas!", "#н/д", "....", "(nd)", "(d)", "(x)"),
 }
 
 

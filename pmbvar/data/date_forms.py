@@ -162,7 +162,7 @@ def read_date(text: str) -> Written | None:
 @lru_cache(2**10)
 def read_part(text: str) -> str | None:
     """For a part of the year, such as "Mar" or "Qtr 2", what to write after the year: M3 or Q2."""
-    if len(text) > _LONGEST:
+    if len(text) > _LONGEST or not any(map(str.isalpha, text)):
         return None
     text = _with_quarter(plain(text))
     if _WHOLE_YEAR.fullmatch(text):

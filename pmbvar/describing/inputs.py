@@ -24,7 +24,6 @@ from pmbvar.runtime.files import PathLike
 type Given = PathLike | pd.DataFrame | pd.Series
 
 _FEWEST_QUARTERS = 8
-MOST_SERIES = 500
 
 
 class Input(NamedTuple):
@@ -50,10 +49,10 @@ def read_input(given: Given, options: Options, refresh: bool = False, title: str
     return found._replace(titles=[title], accounts=[account])
 
 
-def read_inputs(data: Given | Sequence[Given]) -> Input:
+def read_inputs(data: Given | Sequence[Given], all_modelled: bool = False) -> Input:
     """One table, or a monthly and a quarterly one."""
     sources = data if isinstance(data, list | tuple) else [data]
-    return joined([read_input(one, Options()) for one in sources])
+    return joined([read_input(one, Options(all_modelled=all_modelled)) for one in sources])
 
 
 def _quarters_once(frame: pd.DataFrame) -> pd.DataFrame:
@@ -125,15 +124,6 @@ def joined(inputs: Sequence[Input]) -> Input:
         of_own(quarters.labels) | months.labels,
         of_own(quarters.meanings) | months.meanings,
     )
-
-
-def require_few_series(series: Collection[str]) -> None:
-    """For a model's, before the time that it takes to describe them."""
-    if len(series) > MOST_SERIES:
-        raise DataError(
-            f"There are {len(series):,} series, and the limit is {MOST_SERIES}. Remove some from "
-            "the file, or choose among them with --series (series= in Python)."
-        )
 
 
 def narrowed(given: Input, series: Collection[str], start: object, end: object) -> Input:

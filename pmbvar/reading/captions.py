@@ -25,10 +25,11 @@ def from_rows(
     titles: dict[int, list[str]] = {j: [] for j in series}
     notes: dict[int, list[str]] = {j: [] for j in series}
     named, lines = {names[j]: j for j in series}, []
+    stacked = not all(_is_part(above[top][j], names[j]) for j in series)  # a name tops its lines
     for at, row in enumerate(above):
         key = " ".join(filter(None, (row[j] for j in sorted({0, *dated} - {*series}))))
         key, own = "" if words.time_unit(key) else key, [row[j] for j in series]
-        if at == top or words.names_housekeeping(key):
+        if (at == top and not stacked) or words.names_housekeeping(key):
             continue
         if at < top and key in named and key:  # a legend, with a line for each series
             titles[named[key]].append(", ".join(filter(_says_something, row[series[0] :])))
@@ -36,14 +37,16 @@ def from_rows(
             lines.append(row)
         elif words.names_title(key) or not words.names_code(key):
             titled = words.names_title(key) or not key
-            for j, text in zip(series, _merged(key, own, at < top), strict=True):
+            for j, text in zip(
+                series, own if stacked else _merged(key, own, at < top), strict=True
+            ):
                 if not _says_something(text) or _is_part(text, names[j]):
                     continue
                 if key:
                     is_title = titled and not titles[j]
                 else:  # a text that every series has tells none from another
                     is_title = _is_descriptive(text) and (len(own) == 1 or len(set(own)) > 1)
-                (titles if is_title else notes)[j].append(text)
+                (titles if is_title and not stacked else notes)[j].append(text)
     text = heading(lines)
     return {j: Label(", ".join(filter(None, titles[j])), _once(notes[j]), text) for j in series}
 

@@ -9,6 +9,7 @@ from pmbvar.runtime.files import reporting
 type Cells = list[list[str]]
 
 MOST_BYTES, MOST_CELLS = 50_000_000, 5_000_000
+MOST_SERIES = 500  # in a command's model
 TOO_LARGE = "Keep only the series and periods that you need."
 NO_DATA = "There are no data: expected a row of series names and rows of numbers."
 
@@ -46,6 +47,14 @@ def require_small(size: int, subject: str) -> None:
 def require_few(cells: int) -> None:
     if cells > MOST_CELLS:
         raise DataError(f"There are {cells:,} cells, and the limit is {MOST_CELLS:,}. {TOO_LARGE}")
+
+
+def require_few_series(count: int) -> None:
+    if count > MOST_SERIES:
+        raise DataError(
+            f"There are {count:,} series, and the limit for a model is {MOST_SERIES}. Remove some, "
+            "or choose among them with --series (series= in Python)."
+        )
 
 
 def unzipped(content: bytes) -> bytes:

@@ -10,7 +10,7 @@ from itertools import pairwise
 from pmbvar.data.date_forms import Written, read_date, read_part
 from pmbvar.errors import DataError, listing
 from pmbvar.reading import captions, words
-from pmbvar.reading.numbers import is_flag, is_gap, is_number
+from pmbvar.reading.numbers import is_flag, is_gap, is_number, is_term
 from pmbvar.reading.options import Options
 from pmbvar.reading.table import Column, Table
 from pmbvar.runtime.alerts import warn
@@ -33,14 +33,21 @@ _PARTS: dict[str, list[tuple[Callable[[datetime.date], int], int]]] = {  # and t
 
 def holds_numbers(column: Column) -> bool:
     """A stray word or an odd way of writing numbers does not make a series text."""
-    texts = Counter({text: n for text, n in Counter(column.cells).items() if not is_gap(text)})
-    count = sum(
-        n
-        for text, n in texts.items()
-        if is_number(text) or (_NUMBER_LIKE.fullmatch(text) and not read_date(text))
-    )
+    texts = Counter(column.cells)
+    if 2 * len(texts) < texts.total() and all(is_term(t) or is_flag(t) or not t for t in texts):
+        return False
     remarks = words.names_remarks(column.name) or words.names_flags(column.name)
-    return count > 0 and (2 * count >= texts.total() or (count > 2 and not remarks))
+    count = total = 0
+    for text, times in texts.items():
+        if is_gap(text):
+            continue
+        total += times
+        count += times * bool(
+            is_number(text) or (_NUMBER_LIKE.fullmatch(text) and not read_date(text))
+        )
+        if count > 2 and not remarks:
+            return True
+    return count > 0 and 2 * count >= total
 
 
 def holds_flags(column: Column) -> bool:
@@ -151,8 +158,9 @@ def _require_one_calendar(table: Table, at: int) -> None:
     column = table.columns[at]
     second = words.time_unit(column.name) and column.name.split(".")[0] == table.date_name
     varied = holds_dates(column) and 2 * len(set(column.cells)) > sum(map(bool, column.cells))
-    beside = next((one for one in table.columns[at + 1 : at + 2] if holds_numbers(one)), None)
-    if beside and (second or (varied and not words.names_metadata(column.name))):
+    if not (second or (varied and not words.names_metadata(column.name))):
+        return
+    for beside in filter(holds_numbers, table.columns[at + 1 : at + 2]):
         raise DataError(
             f"Column {column.title} holds other dates than the first column of dates, so "
             f"{beside.title} may belong to either. Put the series on one column of dates."

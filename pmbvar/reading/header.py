@@ -1,5 +1,8 @@
 """Choose the row of names, from among the titles, codes and units above the data."""
 
+from collections import Counter
+from itertools import takewhile
+
 from pmbvar.data.date_forms import read_date
 from pmbvar.errors import DataError
 from pmbvar.reading import words
@@ -34,7 +37,8 @@ def find_header(
             f"The names may be in row {samples}. Choose one, as in header={best[-3:][0] + 1}."
         )
     names = _headed(above[best[0]], above[best[0] + 1 :], series)
-    return best[0], _grouped(names, above[best[0] - 1], series) if best[0] else names
+    names = _grouped(names, above[best[0] - 1], series) if best[0] else names
+    return best[0], _stacked(names, above[: best[0]], series)
 
 
 def _grouped(names: list[str], over: list[str], series: list[int]) -> list[str]:
@@ -46,6 +50,27 @@ def _grouped(names: list[str], over: list[str], series: list[int]) -> list[str]:
         if groups[0] and len(set(joined)) == len(joined):
             renamed = dict(zip(series, joined, strict=True))
             return [renamed.get(j, name) for j, name in enumerate(names)]
+    return names
+
+
+def _stacked(names: list[str], over: Cells, series: list[int]) -> list[str]:
+    """Names that still repeat may be the last lines of headings of unequal height.
+
+    Each series then takes the first line of its own, or else all its lines.
+    """
+    counts = Counter(names[j] for j in series)
+    repeated = [j for j in series if counts[names[j]] > 1]
+    if not repeated or any(words.time_unit(names[j]) for j in series):
+        return names
+    block = list(takewhile(lambda row: any(row[j] for j in series), reversed(over)))
+    for separate in (True, False):
+        found = list(names)
+        for row in block:
+            for j in (j for j in series if row[j]):
+                found[j] = row[j] if separate else f"{row[j]} {found[j]}"
+            distinct = len({found[j] for j in series}) == len(series)
+            if distinct and all(found[j] != names[j] for j in repeated):
+                return found
     return names
 
 

@@ -14,6 +14,8 @@ from pmbvar.reading.numbers import is_number, is_value
 from pmbvar.reading.table import Column, Table
 from pmbvar.runtime.alerts import warn
 
+_STAMP = re.compile(r"[^\W\d]{3}\D*:")  # the start of a line such as "Created: 2020-01-21"
+
 
 def find_table(cells: Cells, axis: Axis | None, header: int | None) -> Table:
     """`header` is the number, from 1, of the row of names."""
@@ -87,6 +89,8 @@ def _has_observations(label: str, values: list[str]) -> bool:
     """Whether a row may be data, however badly written, and so must not be skipped."""
     numbers = [text for text in values if is_number(text)]
     if words.starts_footnote(label) and len(numbers) < max(2, len(values)):
+        return False
+    if _STAMP.match(label) and not any(values):
         return False
     text = label + "".join(values)
     if sum(map(str.isdigit, text)) > sum(map(str.isalpha, text)):

@@ -1,4 +1,4 @@
-"""Numbers as people write them: either decimal mark, thousands separators, percents and flags."""
+"""Numbers as people write them: either decimal mark, thousands, percents, flags and multiples."""
 
 import math
 import re
@@ -19,13 +19,21 @@ _PATTERNS = {
 }
 _SIMPLE = re.compile(r"-?\d+(?:\.\d+)?")
 # Eurostat's letters come in alphabetical order, which tells them from units such as "eur".
-_LETTERS = r"(?=[a-z])(?!bn$)b?c?d?e?f?i?n?p?r?s?u?z?"
+_LETTERS = r"(?=[a-z])(?!bn$)b?c?d?e?f?i?n?p?r?s?u?z?(?:[|@][A-Z])?"
 _FLAG = r"[(\[](?:[A-Za-z]{1,2}|\d|(?i:prov|prel|est|rev|note)[\w. ]{0,9})[)\]]|[*†‡¹²³⁴]+"
 _FLAGGED = re.compile(
     rf"(?:[pre] )?(?P<value>.*?)(?:\s*(?:{_FLAG})|\s+(?:{_LETTERS}|[AEFPR]|\d\))|(?<=\d)[prPR]"
-    r"|(?<=\d)[ef]|(?<=:) ?@?[A-Za-z]{1,3})?"
+    r"|(?<=\d)[ef]|(?<=:) ?[A-Za-z@|]{1,5}|\s*[|@][A-Z])?"
 )
 _ONLY_FLAG = re.compile(rf"{_FLAG}|{_LETTERS}|[A-Z]|\d\)")
+_BRACKETED = re.compile(r"\(\s*(?P<number>[\d.,].*?)\s*\)(?P<unit> ?%|[A-Za-z]{1,3})?")
+_POWERS = {"k": 3, "m": 6, "mn": 6, "mio": 6, "b": 9, "bn": 9, "mrd": 9, "t": 12, "tn": 12}
+# After a space, "b" and "m" are Eurostat's flags, and "B" is SDMX's.
+_MULTIPLE = re.compile(r"(?P<number>.*\d)(?P<suffix>[mBT]|\s?(?:[KkM]|[bmtBMT]n|Mio|Mrd))\.?")
+_TERM = re.compile(r"\d\d?\s?[DWMYdwmy]")  # such as a bill's 3M
+_ERROR = re.compile(
+    r"#[¡¿]?[^\W\d_][\w/. -]{1,15}[!?]|Err:\d{3}"
+)  # a spreadsheet's, in any language
 _LONGEST = 400
 
 
@@ -34,19 +42,66 @@ def without_flag(text: str) -> str:
     if len(text) > 40 or _SIMPLE.fullmatch(text) or not (match := _FLAGGED.fullmatch(text)):
         return text
     value = match["value"]
-    return type(text)(value) if value and (_is_bare_number(value) or is_missing(value)) else text
+    known = _is_bare_number(value) or is_missing(value) or in_brackets(value) or multiple_of(value)
+    return type(text)(value) if value and known else text
 
 
 def _is_bare_number(text: str) -> bool:
     return len(text) < _LONGEST and any(pattern.fullmatch(text) for pattern in _PATTERNS.values())
 
 
+def in_brackets(text: str) -> str | None:
+    """The number in a cell such as "(0.55)"."""
+    if not (match := _BRACKETED.fullmatch(text)):
+        return None
+    inner = match["number"] + (match["unit"] or "")
+    return type(text)(inner) if _is_bare_number(inner) or multiple_of(inner) else None
+
+
+def multiple_of(text: str) -> tuple[str, int] | None:
+    """The number and the power of ten in a cell such as "19.93M"."""
+    if not ((match := _MULTIPLE.fullmatch(text)) and _is_bare_number(match["number"])):
+        return None
+    return type(text)(match["number"]), _POWERS[match["suffix"].strip().lower()]
+
+
+def times_power(number: str, power: int) -> str:
+    """Written with an exponent, which is exact."""
+    digits, _, own = number.lower().replace("−", "-").partition("e")
+    if not power or number.endswith("%"):
+        return number
+    return type(number)(f"{digits}e{int(own or 0) + power}")
+
+
+def bare(text: str) -> str:
+    """A number with a sign for its brackets, an exponent for its multiple, and no flag."""
+    if _SIMPLE.fullmatch(text):
+        return text
+    if is_error(text):
+        return ""
+    text = without_flag(text)
+    if inner := in_brackets(text):
+        text = type(text)(f"-{inner}")
+    return times_power(*parts) if (parts := multiple_of(text)) else text
+
+
 def is_number(text: str) -> bool:
-    return bool(_SIMPLE.fullmatch(text)) or _is_bare_number(without_flag(text))
+    """Alone, "3M" is more likely a name, and "(1)" a footnote. Among numbers they are read."""
+    if _SIMPLE.fullmatch(text):
+        return True
+    return _is_bare_number(bare(text)) and not (is_term(text) or is_flag(text))
+
+
+def is_term(text: str) -> bool:
+    return bool(_TERM.fullmatch(text))
+
+
+def is_error(text: str) -> bool:
+    return text[:1] in "#E" and bool(_ERROR.fullmatch(text))
 
 
 def is_gap(text: str) -> bool:
-    return is_missing(without_flag(text))
+    return not _SIMPLE.fullmatch(text) and (is_missing(without_flag(text)) or is_error(text))
 
 
 def is_value(text: str) -> bool:
@@ -58,9 +113,9 @@ def is_flag(text: str) -> bool:
 
 
 def decimal_mark(cells: Iterable[str]) -> str:
-    """The mark under which more of the cells are numbers."""
+    """The mark under which more of the cells, which all have one, are numbers."""
     votes, doubtful = 0, None
-    for text in filter(has_mark, cells):
+    for text in cells:
         point, comma = (bool(pattern.fullmatch(text)) for pattern in _PATTERNS.values())
         usual = isinstance(text, Exact) and "." in text
         votes += point - (comma and not usual)

@@ -12,7 +12,7 @@ from pmbvar.runtime.alerts import warn_of_no_effect
 type Missing = str | float | Iterable[str | float]
 
 _IDLE_REASONS = {
-    "encoding": "a workbook is not text",
+    "encoding": "the file is not text",
     "decimal": "no number is written as text with a point or a comma",
     "dayfirst": "no date is written like 3/1/1990",
     "epoch": "no date is written as a count of days or periods",
@@ -33,6 +33,7 @@ class Options:
     missing: Missing | None = None
     epoch: str | None = None
     wanted: frozenset[str] = frozenset()
+    all_modelled: bool = False  # so too many series are refused before their values are read
     used: set[str] = field(default_factory=set)
     codes: list[str] = field(init=False)  # `missing`, as texts
     no_other_codes: bool = field(init=False)  # `missing` is empty, or has the word "none"
@@ -72,7 +73,9 @@ class Options:
 
     def for_scenario(self) -> "Options":
         """Those that describe a user's habits and not one file. What is used counts for both."""
-        return dataclasses.replace(self, sheet=None, header=None, frequency=None)
+        return dataclasses.replace(
+            self, sheet=None, header=None, frequency=None, all_modelled=False
+        )
 
     def warn_of_idle(self) -> None:
         for name, reason in _IDLE_REASONS.items():

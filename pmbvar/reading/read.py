@@ -1,12 +1,15 @@
-"""Read a table of series from a CSV file or a workbook."""
+"""Read a table of series from a CSV file, a workbook or a Stata file."""
 
 import pandas as pd
 
+from pmbvar.data.labels import Label, labels_of, with_labels
 from pmbvar.errors import DataError, naming
 from pmbvar.reading.cells import read_bytes, unzipped
 from pmbvar.reading.options import Missing, Options
+from pmbvar.reading.other_formats import require_no_other_format
 from pmbvar.reading.sheets import read_workbook
 from pmbvar.reading.stages import Indexer, Reading, read_rows
+from pmbvar.reading.stata import is_stata, stata_rows
 from pmbvar.reading.text import text_rows
 from pmbvar.reading.workbook import is_workbook
 from pmbvar.runtime.files import PathLike, existing_file
@@ -24,7 +27,7 @@ def read_data(
     missing: Missing | None = None,
     epoch: str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV file or a workbook, in the layouts that statistical agencies publish.
+    """Read a CSV file, a workbook or a Stata file, in the layouts that agencies publish.
 
     The options are needed only where the file is ambiguous, and the error then names them.
 
@@ -33,7 +36,7 @@ def read_data(
     path
         The file. Its content, not its extension, decides how it is read.
     sheet
-        The sheet of a workbook; by default the first that is visible.
+        The sheet of a workbook; by default the first that is visible and is no index or notes.
     encoding
         That of a CSV file which is not UTF-8, UTF-16 or Western European.
     decimal
@@ -79,5 +82,16 @@ def read_content(content: bytes, options: Options, indexer: Indexer | None = Non
         return read_workbook(content, options, indexer)
     if options.sheet is not None:
         raise DataError(f"This is not a workbook, so it has no sheet {options.sheet!r}.")
+    if is_stata(content):
+        return _read_stata(content, options, indexer)
+    require_no_other_format(content)
     options.used.add("encoding")
     return read_rows(text_rows(content, options.encoding), options, indexer)
+
+
+def _read_stata(content: bytes, options: Options, indexer: Indexer | None) -> Reading:
+    rows, titles = stata_rows(content)
+    reading = read_rows(rows, options, indexer)
+    labels = {name: Label(titles[name]) for name in reading.frame if titles.get(name)}
+    with_labels(reading.frame, labels_of(reading.frame) | labels)
+    return reading

@@ -13,16 +13,18 @@ from pmbvar.data.dates import parse_dates, unreadable
 from pmbvar.data.labels import Label, with_labels
 from pmbvar.data.quarters import at_quarter_ends, quarterly_columns
 from pmbvar.errors import DataError, listing
-from pmbvar.reading import unfold, words
+from pmbvar.reading import sdmx, unfold, words
+from pmbvar.reading.agencies import agency_of, in_usual_words
 from pmbvar.reading.axis import Axis, find_axis
-from pmbvar.reading.cells import Cells, rectangle
+from pmbvar.reading.cells import Cells, rectangle, require_few_series
 from pmbvar.reading.columns import holds_numbers, only_series, without_repeats
 from pmbvar.reading.counts import with_counts
 from pmbvar.reading.frequencies import one_frequency
 from pmbvar.reading.layout import find_table
 from pmbvar.reading.long import widened
+from pmbvar.reading.marks import with_agencys_marks
 from pmbvar.reading.missing_codes import without_found_codes, without_named_codes
-from pmbvar.reading.numbers import is_gap, without_flag
+from pmbvar.reading.numbers import bare, is_gap
 from pmbvar.reading.options import Options
 from pmbvar.reading.table import Column, Table
 from pmbvar.reading.values import to_numbers
@@ -38,7 +40,8 @@ class Reading(NamedTuple):
 
 
 def read_rows(rows: Cells, options: Options, indexer: Indexer | None) -> Reading:
-    cells, header = rectangle(rows), options.header
+    agency, header = agency_of(rows), options.header
+    cells = sdmx.observations(rectangle(in_usual_words(rows, agency)))
     if header and not any(map(any, cells[header:])):
         raise DataError(f"header={header} leaves no data, because the file ends by that row.")
     below = cells[header - 1 :] if header else cells
@@ -48,13 +51,17 @@ def read_rows(rows: Cells, options: Options, indexer: Indexer | None) -> Reading
         axis, header = find_axis(cells), 1
     else:
         axis = _padded(with_counts(below, axis, options, future=bool(indexer)), cells)
-    table = year_by_part(without_named_codes(find_table(cells, axis, header), options), options)
+    table = without_named_codes(find_table(cells, axis, header), options)
+    table = year_by_part(sdmx.with_multipliers(table), options)
     table, chosen = (table, False) if indexer else one_frequency(table, options)
     table = widened(without_repeats(table, options), drop_empty=chosen)
+    table = with_agencys_marks(table, agency)
     require_calendar_years(table.dates or [])
     table, index = _indexed(table, options, indexer)
     table = _without_empty(only_series(table)) if chosen else only_series(table)
     _require_names(table)
+    if options.all_modelled:
+        require_few_series(len(table.columns))
     frame = without_found_codes(to_numbers(table, index, options).sort_index(), options)
     if not indexer:
         frame = at_quarter_ends(calendar.without_holidays(frame), quarterly_columns(frame))
@@ -70,7 +77,7 @@ def _padded(axis: Axis | None, cells: Cells) -> Axis | None:
 
 def _label(column: Column, heading: str) -> Label:
     title, notes, own = column.label
-    percent = any(without_flag(text).endswith("%") for text in column.cells if "%" in text)
+    percent = any(bare(text).endswith("%") for text in column.cells if "%" in text)
     return Label(title, notes + ("%",) * (percent and "%" not in notes), own or heading)
 
 

@@ -5,7 +5,8 @@ import pandas as pd
 
 from pmbvar.data import calendar
 from pmbvar.errors import DataError, listing
-from pmbvar.reading.numbers import decimal_mark, has_mark, parse_column, without_flag
+from pmbvar.reading.marks import plain_cells, warn_of_gaps_in_doubt
+from pmbvar.reading.numbers import decimal_mark, has_mark, parse_column
 from pmbvar.reading.options import Options
 from pmbvar.reading.table import Table
 from pmbvar.reading.thousands import Grouped, as_grouped
@@ -15,7 +16,9 @@ type Texts = dict[str, list[str]]
 
 
 def to_numbers(table: Table, index: pd.Index, options: Options) -> pd.DataFrame:
-    texts = {column.name: list(map(without_flag, column.cells)) for column in table.columns}
+    labels = list(map(calendar.label, index))
+    warn_of_gaps_in_doubt(table, labels)
+    texts = {column.name: plain_cells(column, labels) for column in table.columns}
     grouped = {name: one for name, cells in texts.items() if (one := as_grouped(cells))}
     crossing = {name: one for name, one in grouped.items() if one.crossing}
     if crossing or any(has_mark(text) for cells in texts.values() for text in cells):

@@ -79,11 +79,17 @@ names_metadata = _Kind(
     r"|obs|observations|collection|currency|factors|transform|base|einheit|dimension|type"
     r"|dezimalstellen|adjustment|preunit|publication|start|end|t?codes?)( .*)?"
 )
+names_notes = _Kind(
+    r"(table of )?contents?|index|notes?|read ?me|about|cover( sheet)?|info(rmation)?|metadata|toc"
+    r"|summary|overview|legend|inhalt\w*|hinweise|sommaire|indice|contenido|notas"
+)
+names_start = _Kind(r"(series |observation )?(start|first)( (date|obs|observation|period))?")
+names_end = _Kind(r"(series |observation )?(end|last)( (date|obs|observation|period))?")
 names_summary = _Kind(r"average|avg|mean|median|total|sum|min|max|minimum|maximum|sd|std( dev)?")
 names_whole_year = _Kind(r"(annual |year |yearly )?(average|avg|mean|total)|(full |whole )?year")
 starts_footnote = _Kind(
     r"(sources?|notes?|footnotes?|quelle|stand|copyright|(last )?updated?|data (from|extracted)"
-    r"|generated|retrieved|downloaded|printed|exported|published)( .*)?"
+    r"|generated|retrieved|downloaded|printed|exported|published|created|erstellt)( .*)?"
 )
 is_unit = _Kind(
     r"(in )?(per ?cent\w*|pct|pp|bn|mn|mio|mrd|(m|b|tr)illions?|thousands?|index|usd|eur|gbp"

@@ -261,10 +261,12 @@ def test_too_many_series_are_refused_before_they_are_described(command, here, ca
     for module in ("briefing.preparation", "cli.inputs"):
         monkeypatch.setattr(f"pmbvar.{module}.make_panel", None)
     assert main([command, "wide.csv"]) == 2
-    assert "501 series, and the limit is 500" in capsys.readouterr().err
+    assert "501 series, and the limit for a model is 500" in capsys.readouterr().err
 
 
 def test_a_few_series_of_a_wide_table_may_be_chosen():
+    with pytest.raises(pmbvar.DataError, match="501 series"):
+        quick(simulate(501, 30))
     assert list(quick(simulate(501, 30), series=["y7", "y500"]).series.index) == ["y7", "y500"]
 
 
