@@ -42,7 +42,7 @@ def gertler_karadi(data: pd.DataFrame, draws: int, save: Save) -> Iterator[Row]:
     yield "first-stage F", "21.55", irf.first_stage["f"].item()
     yield "one-year rate on impact, points", "about 0.2", median(irf, series="gs1", horizon=0)
     yield "excess bond premium on impact, points", "about 0.1", median(irf, series="ebp", horizon=0)
-    yield "industrial production at its trough, %", "about -0.5", median(irf, series="logip").min()
+    yield "industrial production at its trough, %", "about -0.4", median(irf, series="logip").min()
 
 
 def blanchard_quah(data: pd.DataFrame, draws: int, save: Save) -> Iterator[Row]:
@@ -78,7 +78,7 @@ def uhlig(data: pd.DataFrame, draws: int, save: Save) -> Iterator[Row]:
     ):
         yield label, paper, median(irf, series=name, horizon=horizon)
     band = irf.draws.sel(series="log_gdp").quantile([0.16, 0.84], DRAWS)
-    yield "GDP's 68% band at its farthest from zero, %", "about 0.2", np.abs(band).max()
+    yield "GDP's 68% band at its farthest from zero, %", "0.30", np.abs(band).max()
 
 
 PAPERS = {

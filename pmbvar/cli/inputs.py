@@ -45,7 +45,7 @@ def add_options(
     parser: argparse.ArgumentParser, whole_file: bool = False, for_model: bool = True
 ) -> None:
     """A command for the `whole_file` has no option to set columns aside, and takes two files."""
-    parser.add_argument("file", nargs="?", help="CSV, Excel or FRED-QD/MD file, or its URL")
+    parser.add_argument("file", nargs="?", help="CSV, Excel, Stata or FRED-QD/MD file, or its URL")
     group = parser.add_argument_group("data")
     group.add_argument(
         "--demo",
@@ -54,7 +54,7 @@ def add_options(
         choices=list(_DEMOS),
         help="use bundled US data: quarterly or monthly to 2026, or by default macro, to 2009",
     )
-    group.add_argument("--sheet", help="sheet of a workbook (default: the first visible)")
+    group.add_argument("--sheet", help="sheet of a workbook (default: the first with data)")
     group.add_argument("--encoding", help="of a CSV file, such as cp1251")
     group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="if it is ambiguous")
     group.add_argument(

@@ -3,6 +3,8 @@
 import argparse
 import dataclasses
 import shlex
+import subprocess
+import sys
 from collections.abc import Callable
 from pathlib import Path
 
@@ -111,7 +113,8 @@ def run(options: argparse.Namespace) -> None:
             progressbar=True,
         )
     files = options.file, options.second, options.join, options.scenario
-    command = shlex.join(["pmbvar", *map(without_secrets, options.words)])
+    join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
+    command = join(["pmbvar", *map(without_secrets, options.words)])
     try:
         result, panel = make_outlook(given, request, options.output, files, notes, command)
     except KeyboardInterrupt:

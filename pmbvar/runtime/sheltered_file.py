@@ -50,6 +50,8 @@ class _Sheltered(io.FileIO):
 def sheltered(path: Path) -> Iterator[io.FileIO]:
     """A failed write, or Ctrl-C, is raised only once the library has finished with the file."""
     with _Sheltered(path) as file, interrupts_held():
-        yield file
-    if file.failure is not None:
-        raise file.failure
+        try:
+            yield file
+        finally:
+            if file.failure is not None:  # the cause of any error that the library then met
+                raise file.failure

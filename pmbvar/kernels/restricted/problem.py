@@ -124,7 +124,8 @@ def barred(
 def place(problem: Problem, state: np.ndarray, j: int, basis: np.ndarray) -> float:
     """Turn row j into a shock, given those before it, that faces its walls' centre.
 
-    From standard normal rows this is the draw of Arias, Rubio-Ramírez and Waggoner (2018). The log
+    From standard normal rows this is the proposal of Arias, Rubio-Ramírez and Waggoner (2018). The
+    log
     weight returned makes it the uniform rotation given that the zeros hold, in any order.
     """
     count, log_volume = barred(problem, state, j, j, basis)
