@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import pmbvar
-from pmbvar.cli import main
+from pmbvar.cli import main, outputs
 from tests.conftest import exog_for, real_data
 
 
@@ -241,3 +241,13 @@ def test_a_forecast_loads_neither_pytensor_nor_numba(tmp_path):
     )
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert result.stderr == "set()\n"
+
+
+def test_a_table_that_is_longer_than_a_sheet_is_kept_as_csv(tmp_path, monkeypatch):
+    monkeypatch.setattr(outputs, "_ROWS_OF_A_SHEET", 3)
+    table = pd.DataFrame({"value": [1.5, np.nan, 2.5]}, pd.Index(["=1+1", "b", "c"], name="series"))
+    outputs.write_table(table[:2], tmp_path / "t.xlsx")
+    with pytest.raises(pmbvar.DataError, match=r"cannot hold 3 rows.*t\.csv"):
+        outputs.write_table(table, tmp_path / "t.xlsx")
+    assert pd.read_excel(tmp_path / "t.xlsx", index_col=0).equals(table[:2])
+    assert len(pd.read_csv(tmp_path / "t.csv")) == 3

@@ -111,13 +111,15 @@ def test_numbas_cache_follows_every_kernel_and_is_never_needed(tmp_path):
 
 def test_a_workbook_opens_in_a_pools_worker_and_beside_a_users_own_modules(tmp_path, data):
     data.to_timestamp().to_excel(tmp_path / "data.xlsx")
-    (tmp_path / "queue.py").write_text("raise SystemExit(1)")
+    (tmp_path / "random.py").write_text("raise SystemExit(1)")
     script = """
 import multiprocessing, pmbvar
 with multiprocessing.get_context("fork").Pool(1) as pool:
     print(pool.apply(pmbvar.read_data, ["data.xlsx"]).shape)
 """
-    done = subprocess.run([sys.executable, "-P", "-c", script], cwd=tmp_path, capture_output=True)
+    (tmp_path / "bin").mkdir()
+    (tmp_path / "bin/run.py").write_text(script)
+    done = subprocess.run([sys.executable, "bin/run.py"], cwd=tmp_path, capture_output=True)
     assert (done.stdout, done.stderr) == (b"(60, 3)\n", b"")
 
 

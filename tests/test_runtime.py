@@ -9,7 +9,7 @@ import pmbvar
 from models.common import panel
 from pmbvar.kernels.normals import compiled_normals, plain_normals
 from pmbvar.runtime import progress
-from pmbvar.runtime.memory import available_bytes
+from pmbvar.runtime.memory import available_bytes, require_memory
 from pmbvar.runtime.threads import map_threads, stop_if_cancelled
 from tests.conftest import QUIET, flat, real_data
 
@@ -89,3 +89,10 @@ def test_the_202_series_panel_fits_forecasts_and_reloads(model, tmp_path):
     draws = [f.forecast(4, random_seed=0).draws for f in (fit, pmbvar.load(tmp_path / "fit.nc"))]
     assert draws[0].equals(draws[1])
     assert 0.5 < draws[0].std() < 2
+
+
+def test_a_remedy_never_asks_for_none(monkeypatch):
+    monkeypatch.setattr("pmbvar.runtime.memory.available_bytes", lambda: 8 * 10**6)
+    for each, remedy in ((400_000, "Take 2."), (2_000_000, "Use fewer draws")):
+        with pytest.raises(pmbvar.SpecError, match=remedy):
+            require_memory("It", 5, each, 0, "Take {most}.")

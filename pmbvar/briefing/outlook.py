@@ -18,7 +18,7 @@ from pmbvar.briefing.preparation import Request, prepare
 from pmbvar.briefing.running import run
 from pmbvar.describing.corrections import Corrections
 from pmbvar.describing.description import description_of
-from pmbvar.describing.inputs import Given, Input, read_inputs
+from pmbvar.describing.inputs import Given, Input, narrowed, read_inputs
 from pmbvar.describing.panel import Panel
 from pmbvar.pages.csv import csv_bytes
 from pmbvar.pages.rendering import Table
@@ -201,7 +201,9 @@ def make_outlook(
     folder = None if output is None else OutlookFolder(output, request.since, read)
     with noting(notes):
         prepared = prepare(given, request)
-    prepared = folder.claim(prepared) if folder else prepared
+    if folder:
+        data = narrowed(given, list(given.levels), None, request.end).levels
+        prepared = folder.claim(prepared, data)
     findings = run(prepared, request.random_seed, folder.path / "backtest" if folder else None)
     result = Outlook(findings, page_text(findings, notes, command))
     if folder:

@@ -29,7 +29,7 @@ _SUFFIXES = {
 def write_table(table: pd.DataFrame, path: Path) -> None:
     to_bytes = _workbook_bytes if path.suffix.lower() == ".xlsx" else csv_bytes
     if to_bytes is _workbook_bytes and len(table) >= _ROWS_OF_A_SHEET:
-        write_table(table, spare := unused(path.with_suffix(".csv")))
+        write_table(table, spare := unused(path.parent, path.stem, ".csv"))
         raise DataError(f"A sheet cannot hold {len(table):,} rows, so the table is in {spare}.")
     with atomic_write(path) as partial:
         partial.write_bytes(to_bytes(table.reset_index()))

@@ -16,14 +16,21 @@ class Agency(NamedTuple):
     brackets_are_negative: bool = True
     first_column: tuple[tuple[str, str], ...] = ()  # its patterns there, and our usual words
     spare_heading: str = "(?!)"  # of a column that only says the date again
+    caution: str = ""  # if others' files may have the sign too, for when it changes a value
 
 
+_DESTATIS = Agency(
+    sign=r"GENESIS-Tab|Tab(elle|le): \d{5}-\d|Statistik_Code$|statistics_code$",
+    marks={"-": "0", "–": "0", "x": "", "X": "", "/": ""},
+    brackets_are_negative=False,  # they mark a value as less reliable
+)
 AGENCIES = {
-    "Destatis": Agency(
-        sign=r"GENESIS-Tab|Tab(elle|le): \d{5}-\d|Statistik_Code$|statistics_code$"
-        r"|(©|\(C\)(opyright)?) ?(Statistisches Bundesamt|Federal Statistical Office)",
-        marks={"-": "0", "–": "0", "x": "", "X": "", "/": ""},
-        brackets_are_negative=False,  # they mark a value as less reliable
+    "Destatis": _DESTATIS,
+    "Destatis, by its copyright alone": _DESTATIS._replace(
+        sign=r"(©|\(C\)(opyright)?) ?(Statistisches Bundesamt|Federal Statistical Office)"
+        r"( \(Destatis\))?(, Wiesbaden)?,? \d{4}",
+        caution="The file has Destatis's copyright line, so a dash was read as zero and brackets "
+        "as no minus sign. If the table is not that office's own, remove the line.",
     ),
     "Haver": Agency(
         sign=r"\.(DESC|DTLM|T1|TN|excel\w*)$|\d{4,8} [*!][AQMWD]$",

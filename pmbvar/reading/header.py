@@ -1,5 +1,6 @@
 """Choose the row of names, from among the titles, codes and units above the data."""
 
+import re
 from collections import Counter
 from itertools import takewhile
 
@@ -7,7 +8,7 @@ from pmbvar.data.date_forms import read_date
 from pmbvar.errors import DataError
 from pmbvar.reading import words
 from pmbvar.reading.cells import Cells
-from pmbvar.reading.numbers import is_number
+from pmbvar.reading.numbers import in_brackets, is_number
 from pmbvar.reading.table import carried_on
 
 
@@ -84,8 +85,8 @@ def _rank(row: list[str], label: int, series: list[int]) -> tuple[bool, bool, in
     names, heading = [row[j] for j in series], row[label]
     timed, says_so = words.time_unit(heading), words.names_series(heading)
     described = words.names_metadata(heading) and not (timed or says_so) and label not in series
-    figures = not timed and all(is_number(name) or read_date(name) for name in names)
-    units = all(map(words.is_unit, names)) and not (timed and names[0].lower() == "index")
+    figures = not timed and all(is_number(t) or read_date(t) or in_brackets(t) for t in names)
+    units = are_units(names) and not (timed and names[0].lower() == "index")
     standing = 3 if timed else 2 if says_so else int(not heading)
     return (
         not (described or figures or units),
@@ -93,6 +94,12 @@ def _rank(row: list[str], label: int, series: list[int]) -> tuple[bool, bool, in
         standing,
         sum(map(bool, row)) * (standing == 1),
     )
+
+
+def are_units(texts: list[str]) -> bool:
+    """Beside a unit such as "bn", 1000 is one too."""
+    worded = [text for text in texts if not re.fullmatch(r"1(?:[ .,]?000)+", text)]
+    return any(worded) and all(map(words.is_unit, worded))
 
 
 def _joined(rows: Cells) -> list[str]:

@@ -9,7 +9,7 @@ from pmbvar.errors import DataError
 from pmbvar.reading import captions, words
 from pmbvar.reading.axis import Axis
 from pmbvar.reading.cells import NO_DATA, Absent, Cells
-from pmbvar.reading.header import find_header
+from pmbvar.reading.header import are_units, find_header
 from pmbvar.reading.numbers import is_number, is_value
 from pmbvar.reading.table import Column, Table
 from pmbvar.runtime.alerts import warn
@@ -116,6 +116,8 @@ def _check_other_rows(
         if at < body[0] and worded and (words.names_metadata(label) or words.names_series(label)):
             continue
         if at < body[0] and not any(map(is_number, values)) and (worded or any(values)):
+            continue
+        if at < body[0] and not label and are_units(values):
             continue
         if _has_observations(label, values):
             if not (worded and (at < body[0] or words.names_summary(label))):

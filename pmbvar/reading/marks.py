@@ -7,26 +7,50 @@ from itertools import pairwise
 
 from pmbvar.errors import DataError, listing
 from pmbvar.reading.agencies import Agency
-from pmbvar.reading.numbers import bare, in_brackets, is_error, is_number, multiple_of, without_flag
+from pmbvar.reading.numbers import (
+    CURRENCIES,
+    bare,
+    in_brackets,
+    is_error,
+    is_number,
+    multiple_of,
+    without_flag,
+)
 from pmbvar.reading.table import Column, Table
 from pmbvar.runtime.alerts import warn
 
 _DASHES = {"-", "–", "—"}
 _INDEX = re.compile(r"= ?100\b")
+_CHANGE = re.compile(r"(?i)%|prozent|per ?cent|änderung|change")
 
 
 def with_agencys_marks(table: Table, agency: Agency) -> Table:
-    """An index is never zero, so in one a mark for nothing says that it does not exist."""
-
-    def read(column: Column) -> Column:
-        about = " ".join([column.name, column.label.title, *column.label.notes])
-        marks = dict.fromkeys(agency.marks, "") if _INDEX.search(about) else agency.marks
+    if not agency.marks:
+        return table
+    columns, changed = [], False
+    for column in table.columns:
+        marks = agency.marks if _may_be_zero(column) else dict.fromkeys(agency.marks, "")
         cells = [marks.get(text, text) for text in column.cells]
         if not agency.brackets_are_negative:
             cells = [in_brackets(text) or text for text in cells]
-        return column._replace(cells=cells) if any(map(is_number, cells)) else column
+        if any(map(is_number, cells)):
+            changed |= any(new and new != old for new, old in zip(cells, column.cells, strict=True))
+            column = column._replace(cells=cells)
+        columns.append(column)
+    if changed and agency.caution:
+        warn(agency.caution)
+    return table._replace(columns=columns)
 
-    return table._replace(columns=list(map(read, table.columns))) if agency.marks else table
+
+def _may_be_zero(column: Column) -> bool:
+    """An index never is, nor a series that keeps far from it. There, "nothing" is no value."""
+    title, notes, heading = column.label
+    own = " ".join([column.name, title, *notes])
+    if _CHANGE.search(own):
+        return True
+    sizes = list(_sizes(list(column.cells)).values())
+    distant = len(sizes) > 5 and min(sizes) > 10 * max(abs(a - b) for a, b in pairwise(sizes))
+    return not (_INDEX.search(f"{own} {heading}") or (distant and len(set(sizes)) > 3))
 
 
 def plain_cells(column: Column, periods: Sequence[str]) -> list[str]:
@@ -36,6 +60,11 @@ def plain_cells(column: Column, periods: Sequence[str]) -> list[str]:
         written = list(map(without_flag, column.cells))
         _check_brackets(column.name, written, periods)
         _check_multiples(column.name, written, periods)
+        if (
+            len(signs := sorted({sign for text in written for sign in CURRENCIES if sign in text}))
+            > 1
+        ):
+            raise DataError(f"Series {column.name!r} is in both {' and '.join(signs)}. Use one.")
     return cells
 
 
@@ -80,12 +109,18 @@ def _check_brackets(name: str, cells: list[str], periods: Sequence[str]) -> None
         warn(f"Every value of {name!r} is in brackets, as is {example}, and was read as negative.")
         return
     signed = any(text[:1] in "-−–" and is_number(text) for text in cells)
-    steady = len(sizes) >= 8 and all(2 / 3 < a / b < 1.5 for a, b in pairwise(sizes.values()))
+    step = max((max(pair) / min(pair) for pair in pairwise(sizes.values())), default=1)
+    steady = len(sizes) > 2 and step < (1.5 if len(sizes) >= 8 else 1.05)
     if signed or steady:
         reason = "other values have a minus sign" if signed else "its size fits the positive values"
         raise DataError(
             f"Series {name!r} has {example}. Brackets usually make a number negative, but "
             f"{reason}. Write it with a minus sign, or with no brackets."
+        )
+    if len(sizes) >= 8 and rows[0] > max(sizes.keys() - {*rows}):
+        warn(
+            f"Only the last values of {name!r} are in brackets, from {example}. They were read as "
+            "negative. If the brackets mean that they are provisional, remove them."
         )
 
 

@@ -30,10 +30,14 @@ _BRACKETED = re.compile(r"\(\s*(?P<number>[\d.,].*?)\s*\)(?P<unit> ?%|[A-Za-z]{1
 _POWERS = {"k": 3, "m": 6, "mn": 6, "mio": 6, "b": 9, "bn": 9, "mrd": 9, "t": 12, "tn": 12}
 # After a space, "b" and "m" are Eurostat's flags, and "B" is SDMX's.
 _MULTIPLE = re.compile(r"(?P<number>.*\d)(?P<suffix>[mBT]|\s?(?:[KkM]|[bmtBMT]n|Mio|Mrd))\.?")
-_TERM = re.compile(r"\d\d?\s?[DWMYdwmy]")  # such as a bill's 3M
+_TERM = re.compile(r"(?:\d\d?|120|180|240|360)\s?[DWMYdwmy]")  # such as a bill's 3M
 _ERROR = re.compile(
     r"#[¡¿]?[^\W\d_][\w/. -]{1,15}[!?]|Err:\d{3}"
 )  # a spreadsheet's, in any language
+CURRENCIES = "$€£¥"
+_CURRENCY = re.compile(
+    rf"^([-−(]?)[{CURRENCIES}]\s*(?!000$)(?=[-−(\d])|(?<=[\d)])\s?[{CURRENCIES}]$"
+)
 _LONGEST = 400
 
 
@@ -50,9 +54,13 @@ def _is_bare_number(text: str) -> bool:
     return len(text) < _LONGEST and any(pattern.fullmatch(text) for pattern in _PATTERNS.values())
 
 
+def _without_currency(text: str) -> str:
+    return type(text)(_CURRENCY.sub(r"\1", text, count=1))
+
+
 def in_brackets(text: str) -> str | None:
     """The number in a cell such as "(0.55)"."""
-    if not (match := _BRACKETED.fullmatch(text)):
+    if not (match := _BRACKETED.fullmatch(_without_currency(text))):
         return None
     inner = match["number"] + (match["unit"] or "")
     return type(text)(inner) if _is_bare_number(inner) or multiple_of(inner) else None
@@ -60,7 +68,9 @@ def in_brackets(text: str) -> str | None:
 
 def multiple_of(text: str) -> tuple[str, int] | None:
     """The number and the power of ten in a cell such as "19.93M"."""
-    if not ((match := _MULTIPLE.fullmatch(text)) and _is_bare_number(match["number"])):
+    if not (
+        (match := _MULTIPLE.fullmatch(_without_currency(text))) and _is_bare_number(match["number"])
+    ):
         return None
     return type(text)(match["number"]), _POWERS[match["suffix"].strip().lower()]
 
@@ -74,7 +84,7 @@ def times_power(number: str, power: int) -> str:
 
 
 def bare(text: str) -> str:
-    """A number with a sign for its brackets, an exponent for its multiple, and no flag."""
+    """A number with a sign for its brackets, an exponent for its multiple, and nothing else."""
     if _SIMPLE.fullmatch(text):
         return text
     if is_error(text):
@@ -82,7 +92,9 @@ def bare(text: str) -> str:
     text = without_flag(text)
     if inner := in_brackets(text):
         text = type(text)(f"-{inner}")
-    return times_power(*parts) if (parts := multiple_of(text)) else text
+    if parts := multiple_of(text):
+        return times_power(*parts)
+    return plain if _is_bare_number(plain := _without_currency(text)) else text
 
 
 def is_number(text: str) -> bool:

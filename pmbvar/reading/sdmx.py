@@ -6,26 +6,33 @@ from collections import defaultdict
 from pmbvar.errors import DataError
 from pmbvar.reading import words
 from pmbvar.reading.cells import Cells
+from pmbvar.reading.columns import holds_numbers
 from pmbvar.reading.numbers import bare, is_gap, is_number, times_power
 from pmbvar.reading.table import Table, carried_on
 from pmbvar.runtime.alerts import warn
 
 _TOP = 40  # rows that may come before the names
+_SHORTEST = 3  # a column that leaves the series fewer rows than this, on average, describes values
 _TIME, _VALUE, _ACTION, _MULTIPLIER = "TIME_PERIOD", "OBS_VALUE", "ACTION", "UNIT_MULT"
-_NO_DIMENSION = re.compile(  # wherever the column stands
-    r"OBS_\w+|\w+_OBS|CONF_STATUS|PRE_BREAK\w*|UNIT_MULT|DECIMALS|TIME_FORMAT|EMBARGO\w*"
-    r"|VALID_(FROM|TO)|LAST.UPDATE|UPDATED|PREPARED|ACTION|TITLE\w*|COMMENT\w*"
+_DIMENSION = re.compile(r"FREQ|REF_AREA|GEO|COUNTRY|INDICATOR|MEASURE")  # wherever it stands
+_NO_DIMENSION = re.compile(  # likewise
+    r"OBS_\w+|\w+_OBS|CONF_STATUS|PRE_BREAK\w*|\w*UNIT_MULT|DECIMALS|TIME_FORMAT|EMBARGO\w*"
+    r"|VALID_(FROM|TO)|LAST_UPDATE|UPDATED|PREPARED|ACTION|TITLE\w*|COMMENT\w*"
 )
 
 
 def _code(text: str) -> str:
     """Without its name, as in "6: Millions"."""
-    return text.partition(":")[0].strip().upper()
+    return text.partition(":")[0].strip().upper().replace(" ", "_")
+
+
+def _is_multiplier(name: str) -> bool:
+    return _code(name).endswith(_MULTIPLIER)  # an agency may put its initials in front
 
 
 def _components(header: list[str]) -> list[str]:
     """By column. A column of names may follow each column of codes, and belongs to it."""
-    codes = list(map(_code, header))
+    codes = [_MULTIPLIER if _is_multiplier(name) else _code(name) for name in header]
     if "STRUCTURE_NAME" in codes:
         first = max(j for j, code in enumerate(codes) if re.match("STRUCTURE_|ACTION|.*_KEY", code))
         for j in range(first + 2, len(codes), 2):
@@ -49,15 +56,21 @@ def observations(cells: Cells) -> Cells:
     series = defaultdict(list)
     for row in (row for row in rows if row[time]):
         series[tuple(row[j] for j in dimensions)].append(row)
-    unwanted = set()
+    unwanted, groups = set(), list(series.values())
     for j in attributes:
-        if (j == codes.index(codes[j]) and codes[j] == _MULTIPLIER) or (
-            codes[j] != _MULTIPLIER and _describes_series(list(series.values()), j, header[j])
-        ):
-            _fill(list(series.values()), j)
+        if _is_users_series(header[j], header[value], [row[j] for row in rows]):
+            continue
+        if codes[j] == _MULTIPLIER:
+            wanted = _is_multiplier(header[j])
+        else:
+            wanted = _describes_series(groups, j, header[j], codes[j] == _code(header[j]))
+            wanted &= not re.match("OBS_|.*_OBS$|ACTION", codes[j])
+        if wanted:
+            _fill(groups, j)
         else:
             unwanted.add(j)
     kept = [j for j in range(len(codes)) if j not in unwanted]
+    kept.sort(key=lambda j: j >= value and j not in dimensions)  # into the standard's order
     return [
         *cells[:top],
         *([row[j] for j in kept] + [""] * len(unwanted) for row in (header, *rows)),
@@ -65,23 +78,23 @@ def observations(cells: Cells) -> Cells:
 
 
 def _dimensions(codes: list[str], rows: Cells, time: int, value: int) -> list[int]:
-    """Those before the value, and any later column without which some rows would be the same."""
+    """They come before the value. Another order is allowed, so the rows have the last word."""
 
     def count(columns: list[int]) -> int:
-        return len({(row[time], *(row[j] for j in columns)) for row in rows})
+        return len({tuple(row[j] for j in columns) for row in rows})
 
-    free = [
-        j for j, code in enumerate(codes) if code != _TIME and not _NO_DIMENSION.fullmatch(code)
-    ]
-    chosen = [j for j in free if j < value]
-    told = count(chosen)
-    for j in (j for j in free if j > value):
-        if (
-            told < len(rows)
-            and all(row[j] for row in rows)
-            and (more := count([*chosen, j])) > told
-        ):
+    free = [j for j, c in enumerate(codes) if c != _TIME and not _NO_DIMENSION.fullmatch(c)]
+    chosen = [j for j in free if j < value or _DIMENSION.fullmatch(codes[j])]
+    told = count([time, *chosen])
+    for j in (j for j in free if j > value and all(row[j] for row in rows)):
+        if told < len(rows) and (more := count([time, *chosen, j])) > told:
             chosen, told = [*chosen, j], more
+    series = count(chosen)
+    for j in list(chosen):
+        if _SHORTEST * series > len(rows) or not all(row[j] for row in rows):
+            rest = [other for other in chosen if other != j]
+            if count([time, *rest]) == told and (fewer := count(rest)) < series:
+                chosen, series = rest, fewer
     return chosen
 
 
@@ -107,15 +120,22 @@ def _apply_special_rows(
         row[:] = [""] * len(row)
 
 
-def _describes_series(series: list[Cells], j: int, name: str) -> bool:
+def _is_users_series(name: str, value_name: str, cells: list[str]) -> bool:
+    """A column of numbers that was added by hand is not named in the standard's capitals."""
+    own_style = value_name.isupper() and not name.partition(":")[0].isupper()
+    return own_style and not _NO_DIMENSION.fullmatch(_code(name)) and any(map(is_number, cells))
+
+
+def _describes_series(series: list[Cells], j: int, name: str, holds_codes: bool) -> bool:
     """Whether an attribute is in words, and is the same throughout each series."""
     found = [{row[j] for row in rows} - {""} for rows in series]
-    if changing := next((texts for texts in found if len(texts) > 1), None):
-        if re.match("UNIT|BASE_", _code(name)):
-            warn(f"Within a series, {name!r} changes between {' and '.join(sorted(changing)[:2])}.")
-        return False
-    worded = not any(is_number(text) for texts in found for text in texts)
-    return worded and not re.match("OBS_|.*_OBS$|ACTION", _code(name))
+    changing = next((sorted(texts) for texts in found if len(texts) > 1), None)
+    if changing and holds_codes and not _NO_DIMENSION.fullmatch(_code(name)):
+        warn(
+            f"Column {name!r} is an attribute, and was left out. Within one series it changes, as "
+            f"between {changing[0][:30]!r} and {changing[1][:30]!r}."
+        )
+    return not (changing or any(is_number(text) for texts in found for text in texts))
 
 
 def _fill(series: list[Cells], j: int) -> None:
@@ -128,8 +148,10 @@ def _fill(series: list[Cells], j: int) -> None:
 
 def with_multipliers(table: Table) -> Table:
     """UNIT_MULT is the power of ten by which a value is to be multiplied."""
-    powers = next((one for one in table.columns if _code(one.name) == _MULTIPLIER), None)
-    values = next((one for one in table.columns if words.names_value(one.name)), None)
+    powers = next((one for one in table.columns if _is_multiplier(one.name)), None)
+    values = next(
+        (one for one in table.columns if words.names_value(one.name) and holds_numbers(one)), None
+    )
     if powers is None or values is None:
         return table
     cells = []

@@ -56,9 +56,10 @@ def _has_data(sheet: Sheet) -> bool:
 
 def _is_catalogue(rows: Cells) -> bool:
     """It has a row for each series, with that one's first and last date, but no values."""
-    headings = words.names_series, words.names_start, words.names_end
-    return any(
-        all(any(map(kind, row)) for kind in headings)
-        and not any(words.names_value(text) or read_date(text) for text in row)
+    kinds = words.names_series, words.names_start, words.names_end
+    headed = any(
+        all(any(map(kind, row)) for kind in kinds) and not any(map(words.names_value, row))
         for row in rows[:_TOP]
     )
+    dates = [sum(bool(read_date(text)) for text in row) for row in spread(rows) * headed]
+    return sum(count > 1 for count in dates) > dates.count(1)

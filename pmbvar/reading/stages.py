@@ -23,7 +23,7 @@ from pmbvar.reading.frequencies import one_frequency
 from pmbvar.reading.layout import find_table
 from pmbvar.reading.long import widened
 from pmbvar.reading.marks import with_agencys_marks
-from pmbvar.reading.missing_codes import without_found_codes, without_named_codes
+from pmbvar.reading.missing_codes import without_named_codes
 from pmbvar.reading.numbers import bare, is_gap
 from pmbvar.reading.options import Options
 from pmbvar.reading.table import Column, Table
@@ -62,7 +62,7 @@ def read_rows(rows: Cells, options: Options, indexer: Indexer | None) -> Reading
     _require_names(table)
     if options.all_modelled:
         require_few_series(len(table.columns))
-    frame = without_found_codes(to_numbers(table, index, options).sort_index(), options)
+    frame = to_numbers(table, index, options)
     if not indexer:
         frame = at_quarter_ends(calendar.without_holidays(frame), quarterly_columns(frame))
     codes = {column.name: column.code for column in table.columns if column.code is not None}

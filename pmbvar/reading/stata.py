@@ -38,7 +38,7 @@ def _texts(column: pd.Series) -> list[str]:
 
 def _dates(days: pd.Series) -> pd.Series:
     """Stata's weeks start again on each first of January, so they are not evenly spaced."""
-    weeks, rest = divmod(days.dt.dayofyear - 1, 7)
-    if rest.max() == 0 and weeks.nunique() > 4:
+    weeks, rest = divmod(days.dt.day_of_year - 1, 7)
+    if rest.max() == 0 and weeks.nunique() > 4 and days.dt.year.nunique() > 1:
         return days.dt.strftime("%Yw") + (weeks + 1).astype("Int64").astype(str)
     return days.dt.strftime("%Y-%m-%d")

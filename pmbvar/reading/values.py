@@ -1,12 +1,15 @@
 """From the series' cells to their numbers, under one decimal mark."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from pmbvar.data import calendar
 from pmbvar.errors import DataError, listing
 from pmbvar.reading.marks import plain_cells, warn_of_gaps_in_doubt
-from pmbvar.reading.numbers import decimal_mark, has_mark, parse_column
+from pmbvar.reading.missing_codes import without_found_codes
+from pmbvar.reading.numbers import decimal_mark, has_mark, is_gap, parse_column, times_power
 from pmbvar.reading.options import Options
 from pmbvar.reading.table import Table
 from pmbvar.reading.thousands import Grouped, as_grouped
@@ -16,9 +19,29 @@ type Texts = dict[str, list[str]]
 
 
 def to_numbers(table: Table, index: pd.Index, options: Options) -> pd.DataFrame:
+    """Oldest first. Marks and codes are judged as written, before a series' common multiple."""
     labels = list(map(calendar.label, index))
     warn_of_gaps_in_doubt(table, labels)
     texts = {column.name: plain_cells(column, labels) for column in table.columns}
+    powers = {name: power for name, cells in texts.items() if (power := _common_power(cells))}
+    for name, power in powers.items():
+        texts[name] = [type(text)(text.removesuffix(f"e{power}")) for text in texts[name]]
+    frame = without_found_codes(_parsed(texts, index, options).sort_index(), options)
+    for name, power in powers.items():
+        frame[name] = [
+            float(times_power(repr(x), power)) if np.isfinite(x) else x for x in frame[name]
+        ]
+    return frame
+
+
+def _common_power(cells: list[str]) -> int:
+    numbers = (text for text in cells if not is_gap(text))
+    digits = next(numbers, "").partition("e")[2]
+    shared = re.fullmatch(r"-?[1-9]\d?", digits) and all(t.endswith(f"e{digits}") for t in numbers)
+    return int(digits) if shared else 0
+
+
+def _parsed(texts: Texts, index: pd.Index, options: Options) -> pd.DataFrame:
     grouped = {name: one for name, cells in texts.items() if (one := as_grouped(cells))}
     crossing = {name: one for name, one in grouped.items() if one.crossing}
     if crossing or any(has_mark(text) for cells in texts.values() for text in cells):

@@ -31,12 +31,13 @@ class OutputFolder:
         self, path: Path, command: str, names: Collection[str], unchecked: Collection[str]
     ) -> None:
         self.path, self._names, self._ledger = path, names, f".{command}-files.json"
-        self.follows: str | None = None  # the kept results with which these were compared
+        self.notes: dict[str, str] = {}  # what the command wants to know next time
         self._found = self._read()
         digests: dict[str, str | None] = dict.fromkeys(unchecked)
         with suppress(OSError, ValueError, KeyError, TypeError):
             ledger = json.loads((path / self._ledger).read_bytes())
-            digests, self.follows = dict(ledger["digests"]), ledger["follows"]
+            digests = dict(ledger["digests"])
+            self.notes = {key: str(text) for key, text in dict(ledger["notes"]).items()}
         self._ours = {name: old for name, old in self._found.items() if name in digests}
         self._unchecked = any(digests[name] is None for name in self._ours)
         self._edited = [
@@ -46,8 +47,11 @@ class OutputFolder:
     def _read(self) -> dict[str, bytes]:
         found = {}
         for name in (name for name in self._names if (self.path / name).is_file()):
-            with reporting("read", self.path / name):
-                found[name] = (self.path / name).read_bytes()
+            try:
+                with reporting("read", self.path / name):
+                    found[name] = (self.path / name).read_bytes()
+            except DataError as error:
+                raise DataError(f"{error} It may be open in another program.") from None
         return found
 
     def require_free(self, names: Collection[str], keeping: bool = False) -> None:
@@ -65,17 +69,17 @@ class OutputFolder:
         return all(same) and self._ours.keys() == contents.keys() and not self._edited
 
     def place_for_keeping(self, label: str) -> str:
-        return unused(self.path / KEPT / label).name
+        return unused(self.path / KEPT, label).name
 
     def write(
-        self, contents: Mapping[str, bytes], keep_as: str | None = None, follows: str | None = None
+        self, contents: Mapping[str, bytes], keep_as: str | None = None, **notes: str
     ) -> Path | None:
         """Return where the earlier results were kept, if they were.
 
         If the folder cannot be changed, the results go to a new one beside it, with an error.
         """
         keep_as = keep_as or (self.place_for_keeping("results") if self._unchecked else None)
-        ledger = {"digests": {k: _digest(new) for k, new in contents.items()}, "follows": follows}
+        ledger = {"digests": {k: _digest(new) for k, new in contents.items()}, "notes": notes}
         files = {Path(KEPT, keep_as, k): old for k, old in self._ours.items()} if keep_as else {}
         files |= {Path(k): new for k, new in contents.items()}
         files[Path(self._ledger)] = json.dumps(ledger).encode()
@@ -84,7 +88,7 @@ class OutputFolder:
         try:
             self._require_unchanged([*contents, *unmatched])
             removed = dict.fromkeys(Path(name) for name in unmatched if name not in left)
-            write_together({self.path / name: new for name, new in (removed | files).items()})
+            write_together({self.path / name: new for name, new in (files | removed).items()})
         except DataError as error:
             spare = beside(real_path(self.path))
             try:

@@ -19,7 +19,6 @@ _ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",
     "MKL_NUM_THREADS": "1",
     "VECLIB_MAXIMUM_THREADS": "1",  # Apple's Accelerate
-    "PYTHONSAFEPATH": "1",  # a user's own queue.py must not stand in for Python's
 }
 
 
@@ -35,6 +34,18 @@ def _die_with(parent_id: int) -> None:
 
 
 @contextmanager
+def _ignoring_working_folder() -> Iterator[None]:
+    """In a Python that starts now, a user's own random.py must not stand in for the real one."""
+    unset = "PYTHONSAFEPATH" not in os.environ
+    os.environ.setdefault("PYTHONSAFEPATH", "1")
+    try:
+        yield
+    finally:
+        if unset:
+            os.environ.pop("PYTHONSAFEPATH", None)
+
+
+@contextmanager
 def processes(count: int, *copied: ModuleType) -> Iterator[Executor]:
     """Unlike the standard library's, these need no `if __name__ == "__main__"` in a script.
 
@@ -44,9 +55,11 @@ def processes(count: int, *copied: ModuleType) -> Iterator[Executor]:
         cloudpickle.register_pickle_by_value(module)
     # A worker of Dask or of a Pool is denied children for fear of orphans, which ours never are.
     multiprocessing.current_process().daemon = False
-    pool = loky.ProcessPoolExecutor(
-        count, initializer=_die_with, initargs=(os.getpid(),), env=_ENVIRONMENT
-    )
+    with _ignoring_working_folder():
+        pool = loky.ProcessPoolExecutor(
+            count, initializer=_die_with, initargs=(os.getpid(),), env=_ENVIRONMENT
+        )
+        pool.submit(int)  # starts the workers, and the helpers that track their resources
     try:
         yield pool
     finally:

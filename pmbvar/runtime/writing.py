@@ -17,16 +17,16 @@ from pmbvar.runtime.files import PathLike, real_path, reporting
 locked_files: ContextVar[dict[Path, str] | None] = ContextVar("locked_files", default=None)
 
 
-def unused(path: Path) -> Path:
-    """That path, or else the first free one with a number in it."""
-    numbered = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
-    return next(one for one in itertools.chain([path], numbered) if not os.path.lexists(one))
+def unused(folder: Path, stem: str, suffix: str = "") -> Path:
+    """The path of that name, or else the first free one with a number in it."""
+    stems = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
+    return next(path for one in stems if not os.path.lexists(path := folder / f"{one}{suffix}"))
 
 
 def beside(path: Path) -> Path:
     """A free place for what could not be written to `path`."""
     stem, suffix = (path.name, "") if path.is_dir() else (path.stem, path.suffix)
-    return unused(path.parent / f"{stem}-new{suffix}")
+    return unused(path.parent, f"{stem}-new", suffix)
 
 
 @contextmanager

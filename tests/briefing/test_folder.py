@@ -76,6 +76,30 @@ def test_a_round_that_is_run_another_way_keeps_its_comparison_and_what_it_replac
     assert set(quick(DATA, OUT, since=OUT).changes["earlier"]) == set(before["earlier"])
 
 
+def test_a_round_is_known_by_its_data_and_not_by_the_choices_among_them():
+    quick(DATA, OUT, end="2019Q1")
+    before = quick(DATA, OUT, since=OUT).changes.query("series == 'GDP'")
+    for options in ({"series": ["GDP", "CPI"]}, {"start": "2008Q1"}, {}):
+        after = quick(DATA, OUT, since=OUT, **options).changes.query("series == 'GDP'")
+        assert set(after["earlier"]) == set(before["earlier"])
+    pd.testing.assert_frame_equal(after, before)
+
+
+def test_a_comparison_with_a_kept_round_keeps_the_present_one_too():
+    quick(DATA[:-2], OUT)
+    quick(DATA[:-1], OUT, since=OUT)
+    second = files(OUT)
+    for _ in range(2):
+        quick(DATA, OUT, since=OUT / "earlier/2019Q1")
+        assert rounds() == ["2019Q1", "2019Q2"] and files(OUT / "earlier/2019Q2") == second
+
+
+def test_a_first_round_that_is_compared_with_itself_says_so():
+    quick(DATA, OUT)
+    with pytest.warns(UserWarning, match="these very data, so they bring no news"):
+        quick(DATA, OUT, since=OUT)
+
+
 def test_revised_data_with_the_same_end_are_a_new_round(capsys):
     words = "outlook raw.csv --model minnesota --draws 20 --backtest 0 --output out"
     for scale, extra in ((1, ""), (1.01, " --since out"), (1.02, " --since out")):

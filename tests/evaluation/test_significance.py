@@ -82,3 +82,12 @@ def test_the_ranking_of_a_race():
     short = race.ranking("walk", start="2019Q1")
     assert short["lower"].isna().all()
     assert short["in_confidence_set"].all()
+
+
+def test_the_bootstrap_draws_the_circular_blocks_that_arch_does():
+    """The first and last draws of `CircularBlockBootstrap(3, arange(40), seed=0)`, arch 9."""
+    times = significance._times_drawn(40, 3)
+    assert times[0, :10].tolist() == [1, 2, 2, 2, 1, 1, 0, 1, 1, 1]
+    assert times[-1, :10].tolist() == [0, 0, 1, 2, 3, 2, 1, 1, 3, 3]
+    assert (times.sum(axis=1) == 40).all()
+    np.testing.assert_allclose(times.mean(axis=0), 1, atol=0.1)

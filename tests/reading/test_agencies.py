@@ -34,6 +34,8 @@ def column(cells, separator=",", above="", below="", name="a"):
         (["19.93M", "850.5K", "1.07B", "2M", "", "0"], [19930000, 850500, 1.07e9, 2e6, NAN, 0]),
         (["19,93M", "1,5 Mrd", "20,1 Mio."], [19930000, 1.5e9, 20100000]),
         (["950", "1.2k", "(1.5K)", "(0.4 bn)"], [950, 1200, -1500, -4e8]),
+        (["$1,200.50", "$ (1.5)", "($2.25)", "$1.5K"], [1200.5, -1.5, -2.25, 1500]),
+        (["1,5 €", "-0,25 €"], [1.5, -0.25]),
         (["1.5", "N/E", "n/d", "s/d", "#NV", "k.A."], [1.5, *[NAN] * 5]),
         (
             ["1.2 p", ": c", "1.3 b", "1.4 bep", ": @C", ": m", "1.5 d|N"],
@@ -68,6 +70,8 @@ def test_an_accountants_numbers(tmp_path_factory, cents, european):
             [*(f"10{at}.5" for at in range(9)), "(109.1)"],
             r"\(109.1\) at 2015-10.*fits the positive",
         ),
+        (["104.4", "105.0", "(106.2)"], "fits the positive"),
+        (["$1.5", "€1.5"], r"in both \$ and €"),
         (["1.1", "1.2B", "1.3"], "1.2B at 2015-02.*if it is a flag"),
         (["1.1", "1.2", "1.3 m", "1.3"], "the text '1.3 m'"),
         (["1.1", "1.2", "#####", "1.3"], "the text '#####'"),
@@ -84,6 +88,7 @@ def test_a_mark_that_may_mean_something_else_is_refused(read, cells, message):
         (["1.5", "#DIV/0!", "#REF!"], [1.5, NAN, NAN], "holds #DIV/0! at 2015-02"),
         (["#¡VALOR!", "#NAME?", "Err:502", "2"], [NAN, NAN, NAN, 2], "holds #¡VALOR! at 2015-01"),
         (["(1.5)", "(2.5)"], [-1.5, -2.5], "Every value of 'a' is in brackets"),
+        ([*"12121212", "(0.6)"], [*[1, 2] * 4, -0.6], "Only the last values"),
         (["(1.5)", "-", "2.5"], [-1.5, NAN, 2.5], "If they mean zero"),
     ],
 )
@@ -117,14 +122,24 @@ def test_in_destatis_tables_a_dash_is_zero(read, above, below):
     cells = ["+0,1", "-", "-0,2", "(0,4)", "x", "/", ".", "..."]
     table, said = with_warnings(read, column(cells, ";", above, below))
     np.testing.assert_array_equal(table["a"], [0.1, 0, -0.2, 0.4, NAN, NAN, NAN, NAN])
-    assert not said
+    assert len(said) == (not above)
     assert np.isnan(read(column(cells, ";", above, below), missing="-")["a"].iloc[1])
     index = read(column(["-", "99,8", "100,1"], ";", above, below, name="Preise\n;2020=100"))
     np.testing.assert_array_equal(index["Preise"], [NAN, 99.8, 100.1])
 
 
-def test_a_users_own_table_of_destatis_data_keeps_its_gaps(read):
-    assert np.isnan(read(column(["1.5", "-", "2"], below="Source: Destatis\n"))["a"].iloc[1])
+@pytest.mark.parametrize(
+    ("title", "cells"),
+    [("Output (2021=100)", ["70", "95"]), ("Jobs", [f"50{n}" for n in range(7)])],
+)
+def test_a_dash_is_no_zero_where_there_can_be_none(read, title, cells):
+    table = read(column(["-", *cells], ";", f"Tabelle: 42153-0001\n{title}\n"))
+    assert np.isnan(table["a"].iloc[0])
+
+
+@pytest.mark.parametrize("credit", ["Source: Destatis", "© Statistisches Bundesamt, own work"])
+def test_a_users_own_table_of_destatis_data_keeps_its_gaps(read, credit):
+    assert np.isnan(read(column(["1.5", "-", "2"], below=f"{credit}\n"))["a"].iloc[1])
 
 
 @pytest.mark.parametrize("with_days", [True, False])
@@ -181,6 +196,12 @@ def test_names_over_three_rows(read, lines, names):
         zip(names.split("|"), (1.5, 2.5, 3.5, 4.5), strict=True)
     )
     assert not any(label.title for label in labels_of(table).values())
+
+
+@pytest.mark.parametrize("row", [";Mrd. EUR;1000", ";(1);(2)"])
+def test_a_row_of_units_or_of_column_numbers_holds_no_names(read, row):
+    table = read(f";BIP;Jobs\n{row}\n1991;1585,0;38226\n1992;1645,3;38339\n")
+    assert table.iloc[-1].to_dict() == {"BIP": 1645.3, "Jobs": 38339}
 
 
 def test_a_title_does_not_tell_two_copies_apart(read):
@@ -246,6 +267,8 @@ def test_a_sheet_named_index_is_passed_over_only_if_it_has_no_series(read):
     contents = [["Table", "Title", "Page"], *([at, "Prices", at + 1] for at in range(1, 9))]
     assert list(with_warnings(read, workbook({"Contents": contents, "one": rows}))[0]) == ["a"]
     assert list(read(workbook({"Index": [["date", "b"], *rows[1:]], "one": rows}))) == ["b"]
+    legend = [["Series", "Start", "End"], ["b", "2015-01", "2016-02"], [], ["date", "b"]]
+    assert list(read(workbook({"New": legend + rows[1:], "Old": rows}))) == ["b"]
     with pytest.raises(DataError, match="2015-03 is missing"):
         read(workbook({"Index": rows[:3] + rows[4:], "one": rows}))
 

@@ -39,21 +39,53 @@ def message(values=VALUES, **attributes):
     return pd.DataFrame(rows)
 
 
-def assert_reads(read, table, expected=VALUES):
+def assert_reads(read, table, expected=VALUES, unknown=()):
     found, said = with_warnings(
         read, table if isinstance(table, str) else table.to_csv(index=False)
     )
     pd.testing.assert_frame_equal(found, expected, check_exact=True)
-    assert not said
+    assert [text.split("'")[1] for text in said] == list(unknown)
     return found
 
 
 @pytest.mark.parametrize("name", ATTRIBUTES | UNKNOWN_ATTRIBUTES)
 def test_an_attribute_neither_makes_nor_splits_a_series(read, name):
     attribute = {name: (ATTRIBUTES | UNKNOWN_ATTRIBUTES)[name]}
-    assert_reads(read, message(**attribute))
-    alone = read(message(VALUES[["DE"]], **attribute).to_csv(index=False))
+    assert_reads(read, message(**attribute), unknown=attribute.keys() - ATTRIBUTES)
+    alone, _ = with_warnings(read, message(VALUES[["DE"]], **attribute).to_csv(index=False))
     np.testing.assert_array_equal(alone, VALUES[["DE"]])
+
+
+def test_attributes_before_the_value_and_headings_in_words(read):
+    table = message(SAMPLE_SIZE="987654", REMARK=["", "", "strike", "", "", ""], UNIT_MULT="3" * 6)
+    table["OBS_VALUE"] = table.pop("OBS_VALUE")
+    assert_reads(
+        read,
+        table.rename(columns=lambda c: c.replace("_", " ").title()),
+        VALUES * 1000,
+        ["Sample Size"],
+    )
+
+
+def test_series_that_never_overlap_stay_apart(read):
+    apart = VALUES.where(np.repeat(np.eye(2, dtype=bool), 3, axis=0))
+    assert_reads(read, table := message(apart).dropna(), apart)
+    assert_reads(read, table[["TIME_PERIOD", "OBS_VALUE", "REF_AREA"]], apart)
+
+
+def test_a_users_own_column_stays(read):
+    table = read(message(VALUES[["DE"]], rate="123456").iloc[:, 3:].to_csv(index=False))
+    assert table.iloc[-1].to_dict() == {"OBS_VALUE": 5.5, "rate": 6}
+
+
+def test_a_multiplier_hides_no_code_and_finds_its_values(read):
+    values = pd.DataFrame({"DE": [100.5, 101.5, -999, 102.5, 103.1, 103.5]}, QUARTERS)
+    table = message(values, BBK_UNIT_MULT="6" * 6).rename(columns={"FREQ": "VALUE"})
+    with pytest.warns(UserWarning, match="-999 has the digits of a code"):
+        found = read(table.to_csv(index=False))
+    np.testing.assert_array_equal(
+        found.squeeze(), [100.5e6, 101.5e6, np.nan, 102.5e6, 103.1e6, 103.5e6]
+    )
 
 
 @given(st.permutations(list(message(**ATTRIBUTES))), st.integers(0, 99))
@@ -74,7 +106,7 @@ def test_the_multiplier_applies_to_each_value(read):
 
 
 def test_codes_with_their_names_in_one_cell(read):
-    table = message(UNIT_MULT=["3: Thousands"] * 6, SIZE="987654")
+    table = message(UNIT_MULT=["3: Thousands"] * 6, DECIMALS="987654")
     assert_reads(read, table.rename(columns=lambda code: f"{code}: Its name"), VALUES * 1000)
 
 
@@ -113,7 +145,7 @@ def test_two_values_for_one_period_are_refused_whatever_their_status(read):
 
 
 def test_a_change_of_base_is_told(read):
-    with pytest.warns(UserWarning, match="'BASE_PER' changes between 2010 and 2015"):
+    with pytest.warns(UserWarning, match="'BASE_PER'.* between '2010' and '2015'"):
         read(message(BASE_PER=["2010"] * 3 + ["2015"] * 3).to_csv(index=False))
 
 

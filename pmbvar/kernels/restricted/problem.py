@@ -125,8 +125,7 @@ def place(problem: Problem, state: np.ndarray, j: int, basis: np.ndarray) -> flo
     """Turn row j into a shock, given those before it, that faces its walls' centre.
 
     From standard normal rows this is the proposal of Arias, Rubio-Ramírez and Waggoner (2018). The
-    log
-    weight returned makes it the uniform rotation given that the zeros hold, in any order.
+    log weight returned makes it the uniform rotation given that the zeros hold, in any order.
     """
     count, log_volume = barred(problem, state, j, j, basis)
     normalise_outside(basis[:count], state[j])
