@@ -87,10 +87,7 @@ def write(options: argparse.Namespace, table: pd.DataFrame, plot: Callable[[], "
     if options.plot:
         headless()
         write_figure(plot(), options.plot)
-    return wrote(*(path for name in _SUFFIXES if (path := getattr(options, name, None))))
-
-
-def wrote(*paths: Path) -> str:
+    paths = [path for name in _SUFFIXES if (path := getattr(options, name, None))]
     locked = locked_files.get() or ()
     return "".join(f"Wrote {path}\n" for path in paths if real_path(path) not in locked)
 

@@ -37,9 +37,8 @@ def from_rows(
             lines.append(row)
         elif words.names_title(key) or not words.names_code(key):
             titled = words.names_title(key) or not key
-            for j, text in zip(
-                series, own if stacked else _merged(key, own, at < top), strict=True
-            ):
+            texts = own if stacked else _merged(key, own, at < top)
+            for j, text in zip(series, texts, strict=True):
                 if not _says_something(text) or _is_part(text, names[j]):
                     continue
                 if key:

@@ -21,7 +21,7 @@ from pmbvar.runtime.alerts import warn
 
 _DASHES = {"-", "–", "—"}
 _INDEX = re.compile(r"= ?100\b")
-_CHANGE = re.compile(r"(?i)%|prozent|per ?cent|änderung|change")
+_CHANGE = re.compile(r"(?i)%|prozent|per ?cent|änderung|\bchange")
 
 
 def with_agencys_marks(table: Table, agency: Agency) -> Table:
@@ -60,10 +60,8 @@ def plain_cells(column: Column, periods: Sequence[str]) -> list[str]:
         written = list(map(without_flag, column.cells))
         _check_brackets(column.name, written, periods)
         _check_multiples(column.name, written, periods)
-        if (
-            len(signs := sorted({sign for text in written for sign in CURRENCIES if sign in text}))
-            > 1
-        ):
+        signs = sorted({sign for text in written for sign in CURRENCIES if sign in text})
+        if len(signs) > 1:
             raise DataError(f"Series {column.name!r} is in both {' and '.join(signs)}. Use one.")
     return cells
 
@@ -94,8 +92,9 @@ def _sizes(cells: list[str]) -> dict[int, float]:
     """Of the numbers that are not zero, by row, whichever the decimal mark is."""
     sizes = {}
     for at, text in enumerate(map(bare, cells)):
-        digits = re.sub(r"[.,](?=.*[.,])|[^\d.,e]", "", text.replace("e-", "e")).replace(",", ".")
-        if is_number(text) and (size := float(digits)):
+        number, _, power = text.lower().replace("−", "-").rstrip("% ").partition("e")
+        digits = re.sub(r"[.,](?=.*[.,])|[^\d.,]", "", number).replace(",", ".")
+        if is_number(text) and (size := float(f"{digits}e{power.strip() or 0}")):
             sizes[at] = size
     return sizes
 

@@ -31,9 +31,8 @@ _POWERS = {"k": 3, "m": 6, "mn": 6, "mio": 6, "b": 9, "bn": 9, "mrd": 9, "t": 12
 # After a space, "b" and "m" are Eurostat's flags, and "B" is SDMX's.
 _MULTIPLE = re.compile(r"(?P<number>.*\d)(?P<suffix>[mBT]|\s?(?:[KkM]|[bmtBMT]n|Mio|Mrd))\.?")
 _TERM = re.compile(r"(?:\d\d?|120|180|240|360)\s?[DWMYdwmy]")  # such as a bill's 3M
-_ERROR = re.compile(
-    r"#[¡¿]?[^\W\d_][\w/. -]{1,15}[!?]|Err:\d{3}"
-)  # a spreadsheet's, in any language
+# A spreadsheet's error, in any language.
+_ERROR = re.compile(r"#[¡¿]?[^\W\d_][\w/. -]{1,15}[!?]|Err:\d{3}")
 CURRENCIES = "$€£¥"
 _CURRENCY = re.compile(
     rf"^([-−(]?)[{CURRENCIES}]\s*(?!000$)(?=[-−(\d])|(?<=[\d)])\s?[{CURRENCIES}]$"

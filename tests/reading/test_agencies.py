@@ -33,6 +33,7 @@ def column(cells, separator=",", above="", below="", name="a"):
         (["(0.5%)", "0.2%", "(0.1)%"], [-0.5, 0.2, -0.1]),
         (["19.93M", "850.5K", "1.07B", "2M", "", "0"], [19930000, 850500, 1.07e9, 2e6, NAN, 0]),
         (["19,93M", "1,5 Mrd", "20,1 Mio."], [19930000, 1.5e9, 20100000]),
+        (["2E-1", "(0.2)", "2e1"], [0.2, -0.2, 20]),
         (["950", "1.2k", "(1.5K)", "(0.4 bn)"], [950, 1200, -1500, -4e8]),
         (["$1,200.50", "$ (1.5)", "($2.25)", "$1.5K"], [1200.5, -1.5, -2.25, 1500]),
         (["1,5 €", "-0,25 €"], [1.5, -0.25]),
@@ -71,6 +72,7 @@ def test_an_accountants_numbers(tmp_path_factory, cents, european):
             r"\(109.1\) at 2015-10.*fits the positive",
         ),
         (["104.4", "105.0", "(106.2)"], "fits the positive"),
+        (["9.9e-2", "1.0E-1", "(0.101)"], "fits the positive"),
         (["$1.5", "€1.5"], r"in both \$ and €"),
         (["1.1", "1.2B", "1.3"], "1.2B at 2015-02.*if it is a flag"),
         (["1.1", "1.2", "1.3 m", "1.3"], "the text '1.3 m'"),
@@ -135,6 +137,14 @@ def test_in_destatis_tables_a_dash_is_zero(read, above, below):
 def test_a_dash_is_no_zero_where_there_can_be_none(read, title, cells):
     table = read(column(["-", *cells], ";", f"Tabelle: 42153-0001\n{title}\n"))
     assert np.isnan(table["a"].iloc[0])
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("Exchange (2021=100)", NAN), ("Change (2021=100)", 0)]
+)
+def test_the_change_in_an_index_may_be_zero(read, name, value):
+    table = read(column(["-", "70", "95"], ";", "Tabelle: 42153-0001\n", name=name))
+    np.testing.assert_equal(table.iloc[0, 0], value)
 
 
 @pytest.mark.parametrize("credit", ["Source: Destatis", "© Statistisches Bundesamt, own work"])
