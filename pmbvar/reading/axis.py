@@ -116,7 +116,7 @@ def _with_year(columns: list[tuple[str, ...]], j: int, kind: str | None) -> Iter
         return
     beside = [i for i in (j - 1, j + 1) if 0 <= i < len(columns)]
     spelt = [text for at in rows if not re.fullmatch(r"Q\d", text := columns[j][at])]  # no quartile
-    if _heading(columns[j]) in _PARTS or _fill_a_year(spelt):
+    if _heading(columns[j]) in _PARTS or _are_surely_parts(spelt):
         beside += [i for i, one in enumerate(columns) if _heading(one) == "date"]
     for i in dict.fromkeys([*(i for i, one in enumerate(columns) if _year_heading(one)), *beside]):
         if years := _filled_down(columns[i], rows):
@@ -129,12 +129,16 @@ def _only_looks_like_parts(column: Sequence[str], rows: list[int]) -> bool:
     """Under a heading such as "series" or "geo", M1 is money and MAR is Morocco."""
     name, texts = "".join(column[: rows[0]][-1:]), [column[at] for at in rows]
     labelled = name and not _heading(column, loosely=True) and not any(map(_small, texts))
-    return bool(labelled) and ("Q5" in column or not (_fill_a_year(texts) or "H2" in texts))
+    return bool(labelled) and ("Q5" in column or not (_are_surely_parts(texts) or "H2" in texts))
 
 
-def _fill_a_year(texts: list[str]) -> bool:
+def _are_surely_parts(texts: list[str]) -> bool:
+    """They fill a year, or they are the names of months that follow one another."""
     kinds = Counter(part[0] for part in set(map(read_part, texts)) if part)
-    return kinds["M"] in (4, 12) or kinds["Q"] == 4 or kinds["W"] > 12
+    named = (read_part(text) for text in set(texts) if text.isalpha())
+    months = {int(part[1:]) for part in named if part and part[0] == "M"}
+    follow = 0 < len(months) - 1 == sum(month % 12 + 1 in months for month in months)
+    return kinds["M"] in (4, 12) or kinds["Q"] == 4 or kinds["W"] > 12 or follow
 
 
 def _year_heading(column: Sequence[str]) -> bool:

@@ -155,7 +155,7 @@ def _value_columns(
 
 
 def _names(labels: list[Column], keys: list[Key], values: list[Column]) -> dict[Key, str]:
-    """By the fewest labels that tell the series apart, preferring words to numbers."""
+    """By the fewest labels that tell the series apart, preferring words to units and numbers."""
     worded = [j for j, column in enumerate(labels) if not holds_numbers(column)]
     if len(keys) == 1:
         titled = [j for j in worded if words.names_series(labels[j].name)]
@@ -166,8 +166,9 @@ def _names(labels: list[Column], keys: list[Key], values: list[Column]) -> dict[
         return len({tuple(key[j] for j in chosen) for key in keys})
 
     chosen = []
+    units = {j for j in worded if all(words.is_unit(key[j]) for key in keys)}
     while count(chosen) < count(worded):
-        chosen.append(max(worded, key=lambda j: count([*chosen, j])))
+        chosen.append(max(worded, key=lambda j: (count([*chosen, j]), j not in units)))
     names = {key: " ".join(key[j] for j in sorted(chosen)).strip() for key in keys}
     shared = Counter(names.values())
     rest = [j for j in range(len(labels)) if j not in worded]

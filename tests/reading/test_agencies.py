@@ -147,6 +147,29 @@ def test_the_change_in_an_index_may_be_zero(read, name, value):
     np.testing.assert_equal(table.iloc[0, 0], value)
 
 
+@pytest.mark.parametrize(("start", "count"), [("2024-01", 2), ("2023-10", 6), ("2022-01", 24)])
+def test_destatis_flat_files_of_any_length_name_series_by_subject(read, start, count):
+    names = "Januar Februar März April Mai Juni Juli August September Oktober November Dezember"
+    index = pd.period_range(start, periods=count, freq="M")
+    lines = [
+        "statistics_code;time_code;time;1_variable_attribute_code;1_variable_attribute_label;"
+        "value;value_unit;value_variable_label;value_q"
+    ]
+    for at, month in enumerate(index):
+        front = f"61111;JAHR;{month.year};MONAT{month.month:02};{names.split()[month.month - 1]}"
+        lines += [f"{front};{100 + at},5;2020=100;Preise;e", f"{front};{at or '-'};%;Änderung;e"]
+    expected = {"Preise": np.arange(count) + 100.5, "Änderung": np.arange(count) + 0.0}
+    table = read("\n".join(lines))
+    pd.testing.assert_frame_equal(table, pd.DataFrame(expected, index), check_names=False)
+
+
+@pytest.mark.parametrize("names", [["Mars", "Mayo"], ["MAR", "AGO"], ["I", "II"]])
+def test_series_that_are_named_like_months_stay_series(read, names):
+    rows = (f"{year},{name},{year % 7}.5\n" for year in range(2001, 2009) for name in names)
+    table = read("year,series,value\n" + "".join(rows))
+    assert list(table) == names and len(table) == 8
+
+
 @pytest.mark.parametrize("credit", ["Source: Destatis", "© Statistisches Bundesamt, own work"])
 def test_a_users_own_table_of_destatis_data_keeps_its_gaps(read, credit):
     assert np.isnan(read(column(["1.5", "-", "2"], below=f"{credit}\n"))["a"].iloc[1])
