@@ -16,9 +16,16 @@ class _Sheltered(io.FileIO):
         super().__init__(path, "r+")
         self.failure: OSError | None = None
         self._unwritten: list[tuple[int, bytes]] = []
+        self._length = 0  # as the library believes it to be
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        if whence == io.SEEK_END and self.failure is not None:
+            return super().seek(self._length + offset)
+        return super().seek(offset, whence)
 
     def write(self, content: Any) -> int:
         start, view, done = self.tell(), memoryview(content).cast("B"), 0
+        self._length = max(self._length, start + len(view))
         try:
             while self.failure is None and done < len(view):
                 done += super().write(view[done:])
@@ -39,11 +46,12 @@ class _Sheltered(io.FileIO):
         return len(view) if self._unwritten else count
 
     def truncate(self, size: int | None = None) -> int:
+        self._length = self.tell() if size is None else size
         try:
-            return super().truncate(size)
+            super().truncate(size)
         except OSError as error:
             self.failure = self.failure or error
-            return size or 0
+        return self._length
 
 
 @contextmanager
