@@ -133,12 +133,16 @@ def _only_looks_like_parts(column: Sequence[str], rows: list[int]) -> bool:
 
 
 def _are_surely_parts(texts: list[str]) -> bool:
-    """They fill a year, or they are the names of months that follow one another."""
     kinds = Counter(part[0] for part in set(map(read_part, texts)) if part)
+    fill_a_year = kinds["M"] in (4, 12) or kinds["Q"] == 4 or kinds["W"] > 12
+    return fill_a_year or _name_successive_months(texts)
+
+
+def _name_successive_months(texts: list[str]) -> bool:
     named = (read_part(text) for text in set(texts) if text.isalpha())
     months = {int(part[1:]) for part in named if part and part[0] == "M"}
-    follow = 0 < len(months) - 1 == sum(month % 12 + 1 in months for month in months)
-    return kinds["M"] in (4, 12) or kinds["Q"] == 4 or kinds["W"] > 12 or follow
+    last_of_runs = [month for month in months if month % 12 + 1 not in months]
+    return len(months) > 1 and len(last_of_runs) == 1
 
 
 def _year_heading(column: Sequence[str]) -> bool:

@@ -92,9 +92,8 @@ def _sizes(cells: list[str]) -> dict[int, float]:
     """Of the numbers that are not zero, by row, whichever the decimal mark is."""
     sizes = {}
     for at, text in enumerate(map(bare, cells)):
-        number, _, power = text.lower().replace("−", "-").rstrip("% ").partition("e")
-        digits = re.sub(r"[.,](?=.*[.,])|[^\d.,]", "", number).replace(",", ".")
-        if is_number(text) and (size := float(f"{digits}e{power.strip() or 0}")):
+        digits = re.sub(r"[.,](?=.*[.,])|[^\d.,eE-]", "", text.replace("−", "-"))
+        if is_number(text) and (size := abs(float(digits.replace(",", ".")))):
             sizes[at] = size
     return sizes
 

@@ -14,6 +14,7 @@ from pmbvar.cli import main
 from pmbvar.data.labels import labels_of
 from tests.conftest import ROOT
 from tests.reading.conftest import with_warnings, workbook
+from tests.reading.layouts import GERMAN
 
 MONTHS = pd.period_range("2015-01", periods=14, freq="M")
 NAN = np.nan
@@ -149,14 +150,13 @@ def test_the_change_in_an_index_may_be_zero(read, name, value):
 
 @pytest.mark.parametrize(("start", "count"), [("2024-01", 2), ("2023-10", 6), ("2022-01", 24)])
 def test_destatis_flat_files_of_any_length_name_series_by_subject(read, start, count):
-    names = "Januar Februar März April Mai Juni Juli August September Oktober November Dezember"
     index = pd.period_range(start, periods=count, freq="M")
     lines = [
         "statistics_code;time_code;time;1_variable_attribute_code;1_variable_attribute_label;"
         "value;value_unit;value_variable_label;value_q"
     ]
     for at, month in enumerate(index):
-        front = f"61111;JAHR;{month.year};MONAT{month.month:02};{names.split()[month.month - 1]}"
+        front = f"61111;JAHR;{month.year};MONAT{month.month:02};{GERMAN.split()[month.month - 1]}"
         lines += [f"{front};{100 + at},5;2020=100;Preise;e", f"{front};{at or '-'};%;Änderung;e"]
     expected = {"Preise": np.arange(count) + 100.5, "Änderung": np.arange(count) + 0.0}
     table = read("\n".join(lines))
