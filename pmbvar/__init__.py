@@ -13,11 +13,11 @@ from pmbvar.evaluation.race import Backtest
 from pmbvar.evaluation.run import backtest
 from pmbvar.reading.fred import read_fred
 from pmbvar.reading.read import read_data
-from pmbvar.results.decomposition import Decomposition
 from pmbvar.results.fit import Fit
-from pmbvar.results.forecast import Forecast
-from pmbvar.results.news import News
-from pmbvar.results.shocks import Shocks
+from pmbvar.results.forecast.paths import Forecast
+from pmbvar.results.nowcast.news import News
+from pmbvar.results.structural.decomposition import Decomposition
+from pmbvar.results.structural.shocks import Shocks
 from pmbvar.zoo import load
 from pmbvar.zoo.adaptive_minnesota import AdaptiveMinnesota
 from pmbvar.zoo.asymmetric_conjugate import AsymmetricConjugate

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 import pmbvar
 from models import common
-from pmbvar.results.posterior import split_regressors
+from pmbvar.results.draws.posterior import split_regressors
 from pmbvar.zoo.base.imputation import redraw
 
 ONE_CHAIN = {"chains": 1, "cores": 1, "progressbar": False, "random_seed": 0}

@@ -13,7 +13,7 @@ import pmbvar
 from models import common
 from models.sparse_factor_sv.plain import PlainChain
 from pmbvar.kernels.factor_sv.chain import Chain
-from pmbvar.results.diagnostics import within_modes
+from pmbvar.results.diagnostics.convergence import within_modes
 from pmbvar.results.fit import review_of
 from pmbvar.runtime.threads import Groups, map_threads
 from pmbvar.zoo.sparse_factor_sv.sampling import make_problem

@@ -23,8 +23,8 @@ from pmbvar.data.updates import differences
 from pmbvar.describing.panel import Panel
 from pmbvar.describing.quoting import GROWTH, Figure, Quote, quote_of
 from pmbvar.errors import DataError, listing
-from pmbvar.results.fitted import Fitted
-from pmbvar.results.news import impacts
+from pmbvar.results.draws.fitted import Fitted
+from pmbvar.results.nowcast.news import impacts
 from pmbvar.runtime.threads import evenly, single_blas_thread
 
 COLUMNS = ["series", "time", "earlier", "now", "source", "kind", "impact"]

@@ -14,7 +14,7 @@ from pmbvar.data.design import Design
 from pmbvar.data.holes import Total, as_matrix
 from pmbvar.describing.quoting import Figure, Quote
 from pmbvar.errors import DataError
-from pmbvar.results.conditions import Conditions, beside_released
+from pmbvar.results.forecast.conditions import Conditions, beside_released
 
 _ABSURD, _UNLIKELY = 20.0, 2.0  # times as far as the series usually moves
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from pmbvar.results.diagnostics import R_HAT_LIMIT
+from pmbvar.results.diagnostics.convergence import R_HAT_LIMIT
 from pmbvar.results.fit import Fit, review_of
 
 # Among hundreds of quantities a few pass the limit by chance. Beyond these, a reader must be told.

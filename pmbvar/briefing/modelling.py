@@ -10,7 +10,7 @@ from pmbvar.data.levels import undo
 from pmbvar.data.preparation import warn_of_guessed_rule
 from pmbvar.data.transforms import LEVEL, MEMORY
 from pmbvar.describing.panel import Panel
-from pmbvar.results.forecast import Forecast, converted
+from pmbvar.results.forecast.paths import Forecast, converted
 from pmbvar.zoo.base.spec import Spec
 from pmbvar.zoo.minnesota_sv import MinnesotaSV
 

@@ -11,10 +11,10 @@ from pmbvar.data.design import Design
 from pmbvar.data.rebasing import rebasing_of
 from pmbvar.describing.panel import Panel
 from pmbvar.describing.quoting import Figure, Quote, quote_of
-from pmbvar.results.conditions import gather
-from pmbvar.results.fitted import Fitted
-from pmbvar.results.forecasting import periods_to_simulate, simulate_forecast
-from pmbvar.results.news import News, explain
+from pmbvar.results.draws.fitted import Fitted
+from pmbvar.results.forecast.conditions import gather
+from pmbvar.results.forecast.forecasting import periods_to_simulate, simulate_forecast
+from pmbvar.results.nowcast.news import News, explain
 from pmbvar.runtime.threads import single_blas_thread
 
 

@@ -11,11 +11,11 @@ from pmbvar.data.levels import integrate
 from pmbvar.data.quarters import by_month, weights_at
 from pmbvar.data.transforms import Source
 from pmbvar.describing.quoting import RECENT, Figure, Linear, Quote, values_of
-from pmbvar.results.conditions import Conditions
-from pmbvar.results.disturbances import stacked
-from pmbvar.results.fitted import Fitted
-from pmbvar.results.forecast import Forecast, past_of
-from pmbvar.results.forecasting import simulate_forecast
+from pmbvar.results.draws.disturbances import stacked
+from pmbvar.results.draws.fitted import Fitted
+from pmbvar.results.forecast.conditions import Conditions
+from pmbvar.results.forecast.forecasting import simulate_forecast
+from pmbvar.results.forecast.paths import Forecast, past_of
 from pmbvar.runtime.memory import require_memory
 
 _WIDEST = 1e100  # of a level, so that an explosive path stays a number

@@ -25,7 +25,7 @@ from pmbvar.describing.quoting import GROWTH, Quote, quote_of
 from pmbvar.errors import DataError, SpecError, flag, require_known, whole_number
 from pmbvar.evaluation.plan import Plan
 from pmbvar.reading.cells import require_few_series
-from pmbvar.results.conditions import Conditions
+from pmbvar.results.forecast.conditions import Conditions
 from pmbvar.runtime.alerts import muting_no_effect, warn_of_no_effect
 from pmbvar.runtime.files import PathLike
 from pmbvar.zoo.base import settings

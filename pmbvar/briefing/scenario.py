@@ -12,7 +12,7 @@ from pmbvar.data import calendar
 from pmbvar.describing.quoting import Figure, Quote
 from pmbvar.errors import DataError, SpecError, require_known
 from pmbvar.reading.scenarios import marked
-from pmbvar.results.conditions import numbers
+from pmbvar.results.forecast.conditions import numbers
 
 _ENDINGS = " sd", " average", " level"
 

@@ -21,7 +21,7 @@ from pmbvar.describing.fitted import panel_of
 from pmbvar.describing.panel import Panel
 from pmbvar.errors import SpecError
 from pmbvar.results.fit import Fit, state_of
-from pmbvar.results.forecast import Forecast
+from pmbvar.results.forecast.paths import Forecast
 from pmbvar.runtime.alerts import warn, warn_of_no_effect
 from pmbvar.zoo import load
 from pmbvar.zoo.asymmetric_conjugate import AsymmetricConjugate

@@ -18,8 +18,8 @@ from pmbvar.describing.panel import Panel
 from pmbvar.describing.quoting import GROWTH, quote_of
 from pmbvar.errors import SpecError, listing, whole_number
 from pmbvar.reading.scenarios import read_scenario
-from pmbvar.results.aggregation import Aggregation
-from pmbvar.results.forecast import Forecast
+from pmbvar.results.forecast.aggregation import Aggregation
+from pmbvar.results.forecast.paths import Forecast
 from pmbvar.runtime.alerts import gathering, warn_of_no_effect
 from pmbvar.runtime.memory import TooLargeError
 from pmbvar.runtime.threads import generator

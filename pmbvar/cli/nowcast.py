@@ -19,7 +19,7 @@ from pmbvar.data.updates import compare
 from pmbvar.errors import DataError, SpecError, naming, require_known
 from pmbvar.results.display import summarise
 from pmbvar.results.fit import Fit, state_of
-from pmbvar.results.news import News
+from pmbvar.results.nowcast.news import News
 from pmbvar.runtime.threads import generator
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from pmbvar.cli.outputs import headless
 from pmbvar.data import calendar
 from pmbvar.evaluation.race import Backtest, plan_of
 from pmbvar.pages.rendering import as_table, embedded, render
-from pmbvar.results.forecast import Forecast
+from pmbvar.results.forecast.paths import Forecast
 
 
 def leading_horizon(scores: pd.DataFrame) -> int:

@@ -7,7 +7,7 @@ from pmbvar.data import calendar
 from pmbvar.describing.headlines import by_speed, usual_headlines
 from pmbvar.describing.panel import Panel
 from pmbvar.errors import listing
-from pmbvar.results.decomposition import Decomposition
+from pmbvar.results.structural.decomposition import Decomposition
 
 MOST_SHOCKS, _MOST_SERIES = 3, 20
 _HORIZONS = {"M": (0, 1, 3, 6, 12, 24, 36, 48), "Y": (0, 1, 2, 3, 5, 10)}

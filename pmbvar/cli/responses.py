@@ -17,9 +17,9 @@ from pmbvar.data.transforms import MEMORY
 from pmbvar.describing.headlines import by_speed
 from pmbvar.describing.panel import Panel
 from pmbvar.errors import SpecError, listing, require_known, whole_number
-from pmbvar.results.decomposition import Decomposition, partly_in_levels
-from pmbvar.results.shocks import Shocks
-from pmbvar.results.sizing import read_unit
+from pmbvar.results.structural.decomposition import Decomposition, partly_in_levels
+from pmbvar.results.structural.shocks import Shocks
+from pmbvar.results.structural.sizing import read_unit
 from pmbvar.runtime.alerts import warn_of_no_effect
 from pmbvar.runtime.threads import generator
 from pmbvar.zoo.base.spec import Spec

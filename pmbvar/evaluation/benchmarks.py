@@ -22,7 +22,7 @@ from pmbvar.errors import DataError, flag, require_known, whole_number
 from pmbvar.evaluation.contestant import Contestant
 from pmbvar.evaluation.plug_in import as_var, own_lags_alone, plug_in, redraw_given
 from pmbvar.kernels.independent_normal import Triangular, gibbs_sweep
-from pmbvar.results.var import VAR
+from pmbvar.results.draws.var import VAR
 from pmbvar.runtime.alerts import warn
 from pmbvar.runtime.memory import require_memory
 from pmbvar.zoo.base.equations import variances_integrated

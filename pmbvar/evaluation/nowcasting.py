@@ -11,8 +11,8 @@ from pmbvar.data.design import Design
 from pmbvar.data.holes import Total
 from pmbvar.data.preparation import known_totals
 from pmbvar.data.transforms import MEMORY
-from pmbvar.results.var import VAR, Moments, log_normal
-from pmbvar.results.vintage import Vintage
+from pmbvar.results.draws.var import VAR, Moments, log_normal
+from pmbvar.results.draws.vintage import Vintage
 
 
 def brought_up_to(design: Design, var: VAR, known: pd.DataFrame) -> tuple[Design, VAR]:

@@ -17,7 +17,7 @@ from pmbvar.evaluation import nowcasting, records
 from pmbvar.evaluation.benchmarks import Benchmark
 from pmbvar.evaluation.contestant import Contestant
 from pmbvar.evaluation.records import Record
-from pmbvar.results.ragged import with_volatilities
+from pmbvar.results.draws.ragged import with_volatilities
 from pmbvar.runtime.alerts import gathering, muting_no_effect
 from pmbvar.runtime.threads import single_blas_thread, stopping_at_interrupt
 from pmbvar.zoo.base.estimate import Estimate

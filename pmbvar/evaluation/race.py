@@ -16,7 +16,7 @@ from pmbvar.evaluation.plan import Plan
 from pmbvar.evaluation.today import forecast_today
 from pmbvar.evaluation.track import Track, gaps_between, pool_weights, pooled
 from pmbvar.results.display import choose, probabilities
-from pmbvar.results.forecast import Forecast
+from pmbvar.results.forecast.paths import Forecast
 from pmbvar.runtime.alerts import warn, warn_of_no_effect
 from pmbvar.runtime.threads import Seed, generator
 from pmbvar.zoo.base.settings import choice, names

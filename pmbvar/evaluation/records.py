@@ -3,7 +3,7 @@
 import numpy as np
 
 from pmbvar.evaluation import densities, scoring
-from pmbvar.results.var import VAR, Moments
+from pmbvar.results.draws.var import VAR, Moments
 from pmbvar.runtime.threads import evenly
 
 type Record = dict[str, np.ndarray]

@@ -16,12 +16,12 @@ from pmbvar.data.transforms import MEMORY
 from pmbvar.errors import DataError, listing
 from pmbvar.evaluation.origin import Entry
 from pmbvar.evaluation.plan import Plan
-from pmbvar.results import scenarios
-from pmbvar.results.conditions import gather
-from pmbvar.results.forecast import Forecast
-from pmbvar.results.forecasting import after_ragged_end
-from pmbvar.results.ragged import recent_holes, with_volatilities
-from pmbvar.results.var import VAR
+from pmbvar.results.draws.ragged import recent_holes, with_volatilities
+from pmbvar.results.draws.var import VAR
+from pmbvar.results.forecast import scenarios
+from pmbvar.results.forecast.conditions import gather
+from pmbvar.results.forecast.forecasting import after_ragged_end
+from pmbvar.results.forecast.paths import Forecast
 from pmbvar.runtime.alerts import warn
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.threads import single_blas_thread

@@ -8,9 +8,9 @@ import xarray as xr
 from scipy.optimize import linear_sum_assignment
 
 from pmbvar.errors import SpecError
-from pmbvar.results.disturbances import stacked
-from pmbvar.results.factor_review import FactorReview
-from pmbvar.results.posterior import Dims
+from pmbvar.results.diagnostics.factor_review import FactorReview
+from pmbvar.results.draws.disturbances import stacked
+from pmbvar.results.draws.posterior import Dims
 from pmbvar.results.volatility import SERIES_DIMS, VolatilityFit
 
 if TYPE_CHECKING:

@@ -13,18 +13,20 @@ from pmbvar.data.future_exog import future_exog
 from pmbvar.errors import SpecError, flag, whole_number
 from pmbvar.identification.assumptions import Assumptions, LongRunSigns, Proxies, Shares
 from pmbvar.identification.restrictions import Bounds, Narrative, Signs
-from pmbvar.results import checks, filling, storage
-from pmbvar.results.conditions import gather
+from pmbvar.results import storage
+from pmbvar.results.diagnostics import checks
+from pmbvar.results.diagnostics.review import Review
+from pmbvar.results.diagnostics.summary import Summary
 from pmbvar.results.display import Names
-from pmbvar.results.disturbances import stacked
-from pmbvar.results.fitted import Fitted, Model
-from pmbvar.results.forecast import Forecast
-from pmbvar.results.forecasting import forecast_from_latest, periods_to_simulate
-from pmbvar.results.news import News, explain
-from pmbvar.results.review import Review
-from pmbvar.results.stability import largest_roots
-from pmbvar.results.structural_methods import StructuralMethods
-from pmbvar.results.summary import Summary
+from pmbvar.results.draws.disturbances import stacked
+from pmbvar.results.draws.fitted import Fitted, Model
+from pmbvar.results.draws.stability import largest_roots
+from pmbvar.results.forecast.conditions import gather
+from pmbvar.results.forecast.forecasting import forecast_from_latest, periods_to_simulate
+from pmbvar.results.forecast.paths import Forecast
+from pmbvar.results.nowcast import filling
+from pmbvar.results.nowcast.news import News, explain
+from pmbvar.results.structural.methods import StructuralMethods
 from pmbvar.runtime.alerts import warn
 from pmbvar.runtime.files import PathLike
 from pmbvar.runtime.memory import require_memory

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from pmbvar.results.display import bands_of, by_panel, choose, choose_panels
-from pmbvar.results.disturbances import stacked
+from pmbvar.results.draws.disturbances import stacked
+from pmbvar.results.draws.posterior import Dims
 from pmbvar.results.fit import Fit
-from pmbvar.results.posterior import Dims
 from pmbvar.runtime.memory import require_memory
 
 if TYPE_CHECKING:

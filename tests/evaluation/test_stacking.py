@@ -13,7 +13,7 @@ from pmbvar.evaluation import records, scoring
 from pmbvar.evaluation.plan import Plan
 from pmbvar.evaluation.stacking import SHRINKAGE, crps_weights
 from pmbvar.evaluation.track import Track, gaps_between, pool_weights, pooled
-from pmbvar.results.var import Moments
+from pmbvar.results.draws.var import Moments
 from tests.conftest import QUIET, simulate
 
 DATA = simulate(3, 60)

@@ -137,7 +137,7 @@ def test_the_small_blocks_of_a_large_problem_are_shared_among_threads(monkeypatc
         pieces.append(len(items))
         return map_threads(work, items, workers)
 
-    monkeypatch.setattr("pmbvar.results.identifier._BLOCK_NUMBERS", 1)
+    monkeypatch.setattr("pmbvar.results.structural.identifier._BLOCK_NUMBERS", 1)
     monkeypatch.setattr("pmbvar.identification.restricted.map_threads", counting)
     assert len(impacts(truth.known(6), signs=signs_of(truth, 3, 2))) == 6
     assert pieces == [2, 2, 2]

@@ -12,12 +12,12 @@ from pmbvar import DataError, Minnesota, SpecError, benchmarks
 from pmbvar.data.holes import Total
 from pmbvar.evaluation import nowcasting
 from pmbvar.evaluation.origin import as_released
-from pmbvar.results.conditions import beside_released, from_earlier, gather
-from pmbvar.results.correlated_disturbances import CorrelatedDisturbances
+from pmbvar.results.draws.correlated_disturbances import CorrelatedDisturbances
+from pmbvar.results.draws.varying_disturbances import VaryingDisturbances
 from pmbvar.results.fit import state_of
-from pmbvar.results.forecast import converted, past_of
-from pmbvar.results.forecasting import simulate_forecast
-from pmbvar.results.varying_disturbances import VaryingDisturbances
+from pmbvar.results.forecast.conditions import beside_released, from_earlier, gather
+from pmbvar.results.forecast.forecasting import simulate_forecast
+from pmbvar.results.forecast.paths import converted, past_of
 from pmbvar.runtime.alerts import gathering
 from pmbvar.zoo import models
 from pmbvar.zoo.base import in_blocks

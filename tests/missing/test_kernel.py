@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import pmbvar
 from pmbvar.data.holes import as_matrix
 from pmbvar.kernels.missing import correlated, with_factors
-from pmbvar.results.var import as_means
+from pmbvar.results.draws.var import as_means
 from pmbvar.zoo.base.imputation import given_errors
 from tests.conftest import assert_mean_close
 from tests.missing.reference import RULES, mixed, monthly, smoothed, with_holes

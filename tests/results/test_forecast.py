@@ -13,8 +13,8 @@ from models.common import lag_matrix
 from models.minnesota.printed import prior
 from pmbvar import AsymmetricConjugate, DataError, Minnesota, SpecError
 from pmbvar.kernels.dynamics import spectral_radius
+from pmbvar.results.draws.stability import largest_roots
 from pmbvar.results.fit import state_of
-from pmbvar.results.stability import largest_roots
 from tests.conftest import QUIET, assert_mean_close, exog_for, flat, simulate
 
 DATA = simulate()

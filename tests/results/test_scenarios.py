@@ -13,8 +13,8 @@ from models.common import lag_matrix
 from pmbvar import AsymmetricConjugate, DataError, Minnesota, SpecError
 from pmbvar.data import levels, transforms
 from pmbvar.data.history import History
-from pmbvar.results.correlated_disturbances import CorrelatedDisturbances
-from pmbvar.results.varying_disturbances import VaryingDisturbances
+from pmbvar.results.draws.correlated_disturbances import CorrelatedDisturbances
+from pmbvar.results.draws.varying_disturbances import VaryingDisturbances
 from tests.conftest import QUIET, assert_mean_close, exog_for, flat, simulate, whole_paths
 
 DATA = simulate(3, 60)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import pmbvar
-from pmbvar.results.diagnostics import diagnose
+from pmbvar.results.diagnostics.convergence import diagnose
 from pmbvar.results.fit import state_of
 from tests.conftest import QUIET, assert_mean_close, flat, simulate
 from tests.results.test_scenarios import one_draw

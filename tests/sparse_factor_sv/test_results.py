@@ -13,8 +13,8 @@ from models.common import panel
 from pmbvar import SparseFactorSV, SpecError
 from pmbvar.cli import main
 from pmbvar.kernels.sparse.prior import Gamma, Variances
+from pmbvar.results.draws.posterior import labelled
 from pmbvar.results.factor_volatility import DIMS, align_factors
-from pmbvar.results.posterior import labelled
 from pmbvar.zoo.sparse_factor_sv.sampling import Walker, make_problem
 from pmbvar.zoo.sparse_factor_sv.shrinkage import Shrinkage
 from pmbvar.zoo.sparse_factor_sv.stacking import share_chains

@@ -11,10 +11,10 @@ import xarray as xr
 
 from pmbvar.data.design import Design
 from pmbvar.errors import SpecError, flag
+from pmbvar.results.draws.fitted import Fitted
+from pmbvar.results.draws.posterior import REDUCED_FORM, labelled, split_regressors
+from pmbvar.results.draws.var import OneStep, as_means
 from pmbvar.results.fit import Fit, state_of
-from pmbvar.results.fitted import Fitted
-from pmbvar.results.posterior import REDUCED_FORM, labelled, split_regressors
-from pmbvar.results.var import OneStep, as_means
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.threads import single_blas_thread
 from pmbvar.zoo.adaptive_minnesota.ceiling import choose_ceiling

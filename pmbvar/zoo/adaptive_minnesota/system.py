@@ -7,7 +7,7 @@ import numpy as np
 from pmbvar.kernels import rotation
 from pmbvar.kernels.independent_normal import Regression
 from pmbvar.kernels.normals import Normals
-from pmbvar.results.posterior import split_regressors
+from pmbvar.results.draws.posterior import split_regressors
 from pmbvar.runtime.progress import Progress
 from pmbvar.zoo.adaptive_minnesota.ceiling import Ceiling
 from pmbvar.zoo.base.units import Units

@@ -11,8 +11,8 @@ from pmbvar.data.design import Design
 from pmbvar.errors import SpecError, flag, require_known
 from pmbvar.kernels.roots import cholesky
 from pmbvar.kernels.structural import from_reduced
+from pmbvar.results.draws.posterior import labelled
 from pmbvar.results.fit import Fit, state_of
-from pmbvar.results.posterior import labelled
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.progress import Progress
 from pmbvar.zoo.asymmetric_conjugate.alone import SeriesAlone, unmixed

@@ -7,7 +7,7 @@ import numpy as np
 from pmbvar.data.design import Design
 from pmbvar.kernels.normals import Normals, normals_for
 from pmbvar.kernels.predictive import Predictive, independent_variances
-from pmbvar.results.var import VAR, OneStep
+from pmbvar.results.draws.var import VAR, OneStep
 from pmbvar.runtime.progress import Progress
 from pmbvar.runtime.threads import block_size, blocks, map_threads
 from pmbvar.zoo.base.gather import Arrays, gather

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from pmbvar.data.design import Design
-from pmbvar.results.var import VAR
+from pmbvar.results.draws.var import VAR
 
 
 class Estimate(NamedTuple):

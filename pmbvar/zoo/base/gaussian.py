@@ -8,8 +8,8 @@ import numpy as np
 
 from pmbvar.data.design import Design
 from pmbvar.errors import SpecError
+from pmbvar.results.draws.posterior import labelled, split_regressors
 from pmbvar.results.fit import Fit
-from pmbvar.results.posterior import labelled, split_regressors
 from pmbvar.runtime.threads import block_size, blocks
 from pmbvar.zoo.base.chains import run_chains
 from pmbvar.zoo.base.gather import Arrays, gather

@@ -9,9 +9,9 @@ from pmbvar.data.design import Design
 from pmbvar.kernels import natural_conjugate, ridge
 from pmbvar.kernels.normals import plain_normals
 from pmbvar.kernels.roots import cholesky
-from pmbvar.results.posterior import REDUCED_FORM, split_regressors
-from pmbvar.results.var import as_means
-from pmbvar.results.vintage import undetermined
+from pmbvar.results.draws.posterior import REDUCED_FORM, split_regressors
+from pmbvar.results.draws.var import as_means
+from pmbvar.results.draws.vintage import undetermined
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.threads import single_blas_thread
 from pmbvar.zoo.base.units import Units, lag_layout, units

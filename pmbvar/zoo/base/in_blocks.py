@@ -9,10 +9,10 @@ import xarray as xr
 from scipy.special import logsumexp
 
 from pmbvar.data.design import Design
-from pmbvar.results.diagnostics import join_traces
+from pmbvar.results.diagnostics.convergence import join_traces
+from pmbvar.results.draws.fitted import Fitted
 from pmbvar.results.fit import review_of, state_of
-from pmbvar.results.fitted import Fitted
-from pmbvar.results.forecast import Forecast, past_of
+from pmbvar.results.forecast.paths import Forecast, past_of
 from pmbvar.runtime.alerts import gathering
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.threads import single_blas_thread

@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 
 from pmbvar.data.design import Design
 from pmbvar.errors import SpecError
-from pmbvar.results.posterior import REDUCED_FORM, split_regressors
+from pmbvar.results.draws.posterior import REDUCED_FORM, split_regressors
 from pmbvar.zoo.base.missing_model import add_missing, mean_of_y
 from pmbvar.zoo.base.prior import Hyperparameter, Prior
 from pmbvar.zoo.base.provenance import as_bytes

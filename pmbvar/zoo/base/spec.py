@@ -15,11 +15,11 @@ from pmbvar.data.quarters import WEIGHTS
 from pmbvar.data.sample import warn_of_unused_spans
 from pmbvar.errors import SpecError, flag, listing, whole_number
 from pmbvar.kernels.factor_sv.prior import ProcessPrior
-from pmbvar.results.disturbances import Disturbances, GaussianDisturbances
+from pmbvar.results.draws.disturbances import Disturbances, GaussianDisturbances
+from pmbvar.results.draws.fitted import Fitted
+from pmbvar.results.draws.posterior import assemble
+from pmbvar.results.draws.var import OneStep
 from pmbvar.results.fit import Fit, review_of, state_of
-from pmbvar.results.fitted import Fitted
-from pmbvar.results.posterior import assemble
-from pmbvar.results.var import OneStep
 from pmbvar.results.volatility import VolatilityFit
 from pmbvar.runtime.alerts import muting_no_effect, warn_of_no_effect
 from pmbvar.runtime.memory import require_memory

@@ -13,7 +13,7 @@ from pmbvar.kernels import natural_conjugate, ridge
 from pmbvar.kernels.normals import Normals, plain_normals, zero_normals
 from pmbvar.kernels.predictive import Predictive, Student
 from pmbvar.kernels.triangular import invert_lower
-from pmbvar.results.posterior import split_regressors
+from pmbvar.results.draws.posterior import split_regressors
 from pmbvar.runtime.threads import block_size
 from pmbvar.zoo.base.prior import Hyperparameter, Prior
 

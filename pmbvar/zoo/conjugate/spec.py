@@ -12,11 +12,11 @@ from pmbvar.data.design import Design
 from pmbvar.errors import flag
 from pmbvar.kernels.normals import normals_for
 from pmbvar.kernels.predictive import Predictive
-from pmbvar.results.disturbances import stacked
+from pmbvar.results.draws.disturbances import stacked
+from pmbvar.results.draws.fitted import Fitted
+from pmbvar.results.draws.posterior import labelled
+from pmbvar.results.draws.var import VAR, OneStep, as_means
 from pmbvar.results.fit import Fit, state_of
-from pmbvar.results.fitted import Fitted
-from pmbvar.results.posterior import labelled
-from pmbvar.results.var import VAR, OneStep, as_means
 from pmbvar.runtime.alerts import warn, warn_of_no_effect
 from pmbvar.runtime.progress import Progress
 from pmbvar.runtime.threads import blocks, evenly

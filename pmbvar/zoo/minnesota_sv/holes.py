@@ -7,7 +7,7 @@ import numpy as np
 from pmbvar.kernels.correlation import best_weight, draw_correlations
 from pmbvar.kernels.missing import correlated
 from pmbvar.kernels.roots import cholesky
-from pmbvar.results.posterior import split_regressors
+from pmbvar.results.draws.posterior import split_regressors
 from pmbvar.zoo.base.imputation import Patches, given_errors
 from pmbvar.zoo.minnesota_sv.coefficients import Coefficients
 

@@ -8,7 +8,7 @@ import xarray as xr
 from pmbvar.kernels.correlation import correlation_root
 from pmbvar.kernels.factor_sv.process import Process, with_gaps
 from pmbvar.kernels.minnesota_sv.tightness import climb, update_tightness
-from pmbvar.results.posterior import labelled, split_regressors
+from pmbvar.results.draws.posterior import labelled, split_regressors
 from pmbvar.results.volatility import SERIES_DIMS
 from pmbvar.zoo.base.chains import run_chains
 from pmbvar.zoo.base.imputation import Draw

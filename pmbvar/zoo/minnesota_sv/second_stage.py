@@ -6,8 +6,8 @@ from scipy import sparse
 
 from pmbvar.data.design import Design
 from pmbvar.kernels.correlation import best_weight, draw_correlations
-from pmbvar.results.disturbances import optional, stacked
-from pmbvar.results.var import Means, posterior_means
+from pmbvar.results.draws.disturbances import optional, stacked
+from pmbvar.results.draws.var import Means, posterior_means
 from pmbvar.runtime.threads import block_size, blocks, map_threads, single_blas_thread
 
 DIMS = ("chain", "draw", "equation", "series")

@@ -13,12 +13,12 @@ from pmbvar.data.checks import as_frame
 from pmbvar.data.design import Design
 from pmbvar.errors import SpecError
 from pmbvar.kernels.factor_sv.prior import ProcessPrior
-from pmbvar.results.correlated_disturbances import CorrelatedDisturbances
-from pmbvar.results.disturbances import Disturbances
+from pmbvar.results.draws.correlated_disturbances import CorrelatedDisturbances
+from pmbvar.results.draws.disturbances import Disturbances
+from pmbvar.results.draws.fitted import Fitted
+from pmbvar.results.draws.var import OneStep, posterior_means
+from pmbvar.results.draws.varying_disturbances import one_step
 from pmbvar.results.fit import Fit, state_of
-from pmbvar.results.fitted import Fitted
-from pmbvar.results.var import OneStep, posterior_means
-from pmbvar.results.varying_disturbances import one_step
 from pmbvar.results.volatility import SERIES_DIMS, VolatilityFit
 from pmbvar.zoo.base.own_mean import OwnMean, check_own_mean, own_means
 from pmbvar.zoo.base.prior import Hyperparameter, Prior, hyperparameter

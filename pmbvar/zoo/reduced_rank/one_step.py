@@ -6,9 +6,9 @@ import numpy as np
 
 from pmbvar.kernels.low_rank.chain import RankPrior
 from pmbvar.kernels.predictive import Predictive, Student
-from pmbvar.results.disturbances import stacked
-from pmbvar.results.fitted import Fitted
-from pmbvar.results.var import VAR, OneStep
+from pmbvar.results.draws.disturbances import stacked
+from pmbvar.results.draws.fitted import Fitted
+from pmbvar.results.draws.var import VAR, OneStep
 from pmbvar.zoo.base.units import units
 from pmbvar.zoo.reduced_rank.results import unrestricted
 from pmbvar.zoo.reduced_rank.sampling import make_moments

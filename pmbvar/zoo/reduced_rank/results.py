@@ -10,10 +10,10 @@ import xarray as xr
 from pmbvar.data.checks import require_finite
 from pmbvar.data.design import Design
 from pmbvar.errors import DataError, SpecError, flag, listing, whole_number
-from pmbvar.results.diagnostics import R_HAT_LIMIT, Traces, diagnose
-from pmbvar.results.disturbances import optional, stacked, warn_of_adjustments
+from pmbvar.results.diagnostics.convergence import R_HAT_LIMIT, Traces, diagnose
+from pmbvar.results.diagnostics.review import Review
+from pmbvar.results.draws.disturbances import optional, stacked, warn_of_adjustments
 from pmbvar.results.fit import Fit
-from pmbvar.results.review import Review
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.threads import Seed, generator, single_blas_thread
 

@@ -10,7 +10,7 @@ from pmbvar.data.design import Design
 from pmbvar.errors import SpecError
 from pmbvar.kernels.low_rank.chain import Chain, Moments, RankPrior
 from pmbvar.kernels.low_rank.hyperparameters import SlabPrior
-from pmbvar.results.posterior import labelled, split_regressors
+from pmbvar.results.draws.posterior import labelled, split_regressors
 from pmbvar.zoo.base.chains import run_chains
 from pmbvar.zoo.base.imputation import Draw, redraw, repeats
 from pmbvar.zoo.base.sampling import Sampling

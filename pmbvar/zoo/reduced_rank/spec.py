@@ -10,9 +10,9 @@ import xarray as xr
 
 from pmbvar.data.design import Design
 from pmbvar.errors import DataError, SpecError, flag, whole_number
+from pmbvar.results.draws.fitted import Fitted
+from pmbvar.results.draws.var import OneStep
 from pmbvar.results.fit import Fit
-from pmbvar.results.fitted import Fitted
-from pmbvar.results.var import OneStep
 from pmbvar.runtime.threads import single_blas_thread
 from pmbvar.zoo.base.provenance import signed
 from pmbvar.zoo.base.sampling import Sampling

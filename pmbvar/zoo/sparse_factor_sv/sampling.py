@@ -14,8 +14,8 @@ from pmbvar.kernels.factor_sv.prior import ProcessPrior
 from pmbvar.kernels.factor_sv.process import with_gaps
 from pmbvar.kernels.missing import with_factors
 from pmbvar.kernels.sparse.coefficient_moves import find_neighbours
+from pmbvar.results.draws.posterior import labelled, split_regressors
 from pmbvar.results.factor_volatility import DIMS
-from pmbvar.results.posterior import labelled, split_regressors
 from pmbvar.runtime.threads import Groups
 from pmbvar.zoo.base.chains import run_chains
 from pmbvar.zoo.base.imputation import Draw, Patches, given_errors

@@ -11,13 +11,13 @@ import xarray as xr
 from pmbvar.data.design import Design
 from pmbvar.errors import flag
 from pmbvar.kernels.factor_sv.prior import ProcessPrior
-from pmbvar.results.disturbances import Disturbances
-from pmbvar.results.factor_disturbances import FactorDisturbances
+from pmbvar.results.draws.disturbances import Disturbances
+from pmbvar.results.draws.factor_disturbances import FactorDisturbances
+from pmbvar.results.draws.fitted import Fitted
+from pmbvar.results.draws.var import OneStep
+from pmbvar.results.draws.varying_disturbances import one_step
 from pmbvar.results.factor_volatility import FactorFit, align_factors
 from pmbvar.results.fit import Fit
-from pmbvar.results.fitted import Fitted
-from pmbvar.results.var import OneStep
-from pmbvar.results.varying_disturbances import one_step
 from pmbvar.results.volatility import SERIES_DIMS
 from pmbvar.zoo.base.own_mean import own_means
 from pmbvar.zoo.base.provenance import signed

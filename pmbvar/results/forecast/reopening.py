@@ -5,10 +5,10 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from pmbvar.data.design import Design
-from pmbvar.results.conditions import Conditions, from_earlier
-from pmbvar.results.disturbances import Disturbances, Piece
-from pmbvar.results.gaussian_errors import Errors
-from pmbvar.results.var import VAR
+from pmbvar.results.draws.disturbances import Disturbances, Piece
+from pmbvar.results.draws.gaussian_errors import Errors
+from pmbvar.results.draws.var import VAR
+from pmbvar.results.forecast.conditions import Conditions, from_earlier
 
 
 class Start(NamedTuple):

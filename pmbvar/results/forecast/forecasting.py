@@ -11,14 +11,14 @@ from pmbvar.data.history import History
 from pmbvar.data.spans import MOST_PERIODS
 from pmbvar.errors import SpecError, whole_number
 from pmbvar.identification.assumptions import Assumptions
-from pmbvar.results import scenarios
-from pmbvar.results.conditions import Conditions
 from pmbvar.results.display import Names
-from pmbvar.results.disturbances import warn_of_adjustments
-from pmbvar.results.fitted import Fitted
-from pmbvar.results.forecast import Forecast, rearranged
-from pmbvar.results.reopening import Start, reopened
-from pmbvar.results.structural_scenarios import Drivers
+from pmbvar.results.draws.disturbances import warn_of_adjustments
+from pmbvar.results.draws.fitted import Fitted
+from pmbvar.results.forecast import scenarios
+from pmbvar.results.forecast.conditions import Conditions
+from pmbvar.results.forecast.paths import Forecast, rearranged
+from pmbvar.results.forecast.reopening import Start, reopened
+from pmbvar.results.forecast.structural_scenarios import Drivers
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.threads import single_blas_thread
 

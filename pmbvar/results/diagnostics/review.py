@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pmbvar.errors import ConvergenceWarning
-from pmbvar.results.diagnostics import Traces, convergence_problem, diagnose, with_ess
-from pmbvar.results.fitted import Fitted
+from pmbvar.results.diagnostics.convergence import Traces, convergence_problem, diagnose, with_ess
+from pmbvar.results.draws.fitted import Fitted
 from pmbvar.runtime.alerts import warn
 
 

@@ -9,9 +9,9 @@ from pmbvar.data.design import Design
 from pmbvar.data.holes import Total, as_matrix
 from pmbvar.errors import DataError, SpecError
 from pmbvar.kernels.dynamics import pull_back
-from pmbvar.results.disturbances import Piece
-from pmbvar.results.gaussian_errors import Errors
-from pmbvar.results.var import VAR, Means
+from pmbvar.results.draws.disturbances import Piece
+from pmbvar.results.draws.gaussian_errors import Errors
+from pmbvar.results.draws.var import VAR, Means
 
 if TYPE_CHECKING:
     from pmbvar.kernels.missing import MissingValues, Whitener

@@ -9,13 +9,13 @@ import xarray as xr
 from pmbvar.data import calendar
 from pmbvar.identification.assumptions import Assumptions, LongRunSigns, Proxies, Shares
 from pmbvar.identification.restrictions import Bounds, Narrative, Signs
-from pmbvar.results.decomposition import Decomposition
 from pmbvar.results.display import Names
-from pmbvar.results.fitted import Fitted
-from pmbvar.results.identifier import one_step_errors
-from pmbvar.results.shocks import Shocks
-from pmbvar.results.sizing import Unit
-from pmbvar.results.structural import Analysis
+from pmbvar.results.draws.fitted import Fitted
+from pmbvar.results.structural.analysis import Analysis
+from pmbvar.results.structural.decomposition import Decomposition
+from pmbvar.results.structural.identifier import one_step_errors
+from pmbvar.results.structural.shocks import Shocks
+from pmbvar.results.structural.sizing import Unit
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.threads import Seed, single_blas_thread
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from pmbvar.data.design import Design
 from pmbvar.kernels.factor_sv.prior import ProcessPrior
-from pmbvar.results.var import Means
+from pmbvar.results.draws.var import Means
 
 _BURN = 150  # sweeps for a chain to take in the new errors
 _MOST_STATES = 1000  # beyond this, neighbouring draws share one

@@ -10,8 +10,8 @@ from pmbvar.errors import SpecError
 from pmbvar.identification.assumptions import Assumptions
 from pmbvar.identification.scheme import Evidence, ReducedForm, Rotations
 from pmbvar.kernels.roots import lower_root
-from pmbvar.results.gaussian_errors import Errors
-from pmbvar.results.var import VAR, Means
+from pmbvar.results.draws.gaussian_errors import Errors
+from pmbvar.results.draws.var import VAR, Means
 from pmbvar.runtime.alerts import warn
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.progress import Progress

@@ -6,9 +6,9 @@ import numpy as np
 
 from pmbvar.data.design import Design
 from pmbvar.data.sample import within
-from pmbvar.results.var import VAR
-from pmbvar.results.varying_disturbances import VaryingDisturbances
-from pmbvar.results.vintage import Vintage
+from pmbvar.results.draws.var import VAR
+from pmbvar.results.draws.varying_disturbances import VaryingDisturbances
+from pmbvar.results.draws.vintage import Vintage
 
 
 def with_volatilities(

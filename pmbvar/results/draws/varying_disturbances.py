@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 
 from pmbvar.kernels.predictive import Predictive
-from pmbvar.results.disturbances import Piece, optional, part, stacked
-from pmbvar.results.following import Follower, LogVariances
-from pmbvar.results.gaussian_errors import Errors
-from pmbvar.results.var import VAR
+from pmbvar.results.draws.disturbances import Piece, optional, part, stacked
+from pmbvar.results.draws.following import Follower, LogVariances
+from pmbvar.results.draws.gaussian_errors import Errors
+from pmbvar.results.draws.var import VAR
 from pmbvar.runtime.threads import block_size, blocks
 
 

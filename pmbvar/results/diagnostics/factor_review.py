@@ -6,9 +6,9 @@ import pandas as pd
 from pmbvar.data import calendar
 from pmbvar.errors import listing
 from pmbvar.kernels.factor_sv.modes import find_modes, series_apart
-from pmbvar.results.diagnostics import Traces, problem_among_modes
-from pmbvar.results.disturbances import stacked
-from pmbvar.results.review import Review
+from pmbvar.results.diagnostics.convergence import Traces, problem_among_modes
+from pmbvar.results.diagnostics.review import Review
+from pmbvar.results.draws.disturbances import stacked
 
 _COLLAPSED = 1e-7  # share of a series' variance; the sampler's floor is a tenth of it
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pmbvar.results.decomposition import describe, tabulate
 from pmbvar.results.display import QUANTILES, Names, bands_of, by_panel, choose
-from pmbvar.results.disturbances import stacked
+from pmbvar.results.draws.disturbances import stacked
+from pmbvar.results.structural.decomposition import describe, tabulate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,12 +9,12 @@ import pandas as pd
 from pmbvar.data import calendar
 from pmbvar.data.history import History
 from pmbvar.errors import DataError, SpecError
-from pmbvar.results.conditions import gather
 from pmbvar.results.display import MOST_PANELS, bands_of, choose_panels, probabilities
-from pmbvar.results.disturbances import stacked
-from pmbvar.results.fitted import Fitted
-from pmbvar.results.forecast import past_of
-from pmbvar.results.forecasting import periods_to_simulate, simulate_forecast
+from pmbvar.results.draws.disturbances import stacked
+from pmbvar.results.draws.fitted import Fitted
+from pmbvar.results.forecast.conditions import gather
+from pmbvar.results.forecast.forecasting import periods_to_simulate, simulate_forecast
+from pmbvar.results.forecast.paths import past_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

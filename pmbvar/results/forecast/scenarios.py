@@ -10,10 +10,10 @@ from scipy.special import chdtrc, logsumexp
 
 from pmbvar.kernels.roots import lower_and_rows
 from pmbvar.kernels.triangular import invert_lower
-from pmbvar.results.conditions import Conditions
-from pmbvar.results.gaussian_errors import Errors
-from pmbvar.results.structural_scenarios import Drivers
-from pmbvar.results.var import VAR, Means, effects
+from pmbvar.results.draws.gaussian_errors import Errors
+from pmbvar.results.draws.var import VAR, Means, effects
+from pmbvar.results.forecast.conditions import Conditions
+from pmbvar.results.forecast.structural_scenarios import Drivers
 
 _MOST_ROUNDS, _TOLERANCE = 60, 1e-9  # of the corrections for a bias
 

@@ -10,9 +10,9 @@ from pmbvar.kernels.dynamics import propagate, response_rows
 from pmbvar.kernels.predictive import Predictive
 from pmbvar.kernels.roots import lower_root
 from pmbvar.kernels.triangular import invert_lower, log_diagonal
-from pmbvar.results.disturbances import Disturbances, stacked
-from pmbvar.results.gaussian_errors import Errors
-from pmbvar.results.posterior import MEANS
+from pmbvar.results.draws.disturbances import Disturbances, stacked
+from pmbvar.results.draws.gaussian_errors import Errors
+from pmbvar.results.draws.posterior import MEANS
 from pmbvar.runtime.threads import block_size, blocks
 
 

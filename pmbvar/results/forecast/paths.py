@@ -11,9 +11,9 @@ import xarray as xr
 from pmbvar.data import calendar, levels
 from pmbvar.data.history import History
 from pmbvar.errors import SpecError, whole_number
-from pmbvar.results.aggregation import Aggregation
 from pmbvar.results.display import QUANTILES, bands_of, choose_panels, summarise
-from pmbvar.results.disturbances import stacked
+from pmbvar.results.draws.disturbances import stacked
+from pmbvar.results.forecast.aggregation import Aggregation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,10 +4,10 @@ import numpy as np
 
 from pmbvar.kernels.predictive import Predictive
 from pmbvar.kernels.volatility_density import FactorMixture
-from pmbvar.results.disturbances import Piece
-from pmbvar.results.following import LogVariances
-from pmbvar.results.gaussian_errors import Errors
-from pmbvar.results.varying_disturbances import VaryingDisturbances
+from pmbvar.results.draws.disturbances import Piece
+from pmbvar.results.draws.following import LogVariances
+from pmbvar.results.draws.gaussian_errors import Errors
+from pmbvar.results.draws.varying_disturbances import VaryingDisturbances
 
 
 class FactorDisturbances(VaryingDisturbances):

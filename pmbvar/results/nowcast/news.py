@@ -12,8 +12,8 @@ from pmbvar.data.design import Design
 from pmbvar.data.holes import Total, as_matrix
 from pmbvar.data.updates import Update, compare, warn_of_revised_exog
 from pmbvar.errors import whole_number
-from pmbvar.results.fitted import Fitted
-from pmbvar.results.vintage import Joint, Vintage
+from pmbvar.results.draws.fitted import Fitted
+from pmbvar.results.draws.vintage import Joint, Vintage
 from pmbvar.runtime.progress import Progress
 
 if TYPE_CHECKING:

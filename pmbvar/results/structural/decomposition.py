@@ -17,7 +17,7 @@ from pmbvar.results.display import (
     choose,
     summarise,
 )
-from pmbvar.results.disturbances import stacked
+from pmbvar.results.draws.disturbances import stacked
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

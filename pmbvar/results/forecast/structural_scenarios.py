@@ -8,11 +8,11 @@ from pmbvar.data.design import Design
 from pmbvar.errors import SpecError, listing
 from pmbvar.identification.assumptions import Assumptions
 from pmbvar.kernels.roots import lower_and_rows
-from pmbvar.results.conditions import Conditions
 from pmbvar.results.display import Names, choose
-from pmbvar.results.gaussian_errors import Errors
-from pmbvar.results.identifier import Identifier
-from pmbvar.results.var import VAR
+from pmbvar.results.draws.gaussian_errors import Errors
+from pmbvar.results.draws.var import VAR
+from pmbvar.results.forecast.conditions import Conditions
+from pmbvar.results.structural.identifier import Identifier
 from pmbvar.runtime.alerts import warn
 
 _NEGLIGIBLE = 1e-9  # of a condition's standard deviation

@@ -16,12 +16,12 @@ from pmbvar.identification.assumptions import Assumptions
 from pmbvar.identification.scheme import Evidence, ReducedForm, Rotations
 from pmbvar.kernels.dynamics import propagate_columns
 from pmbvar.kernels.triangular import invert_lower
-from pmbvar.results.decomposition import Decomposition, InLevels, Leftovers
 from pmbvar.results.display import Names, choose
-from pmbvar.results.fitted import Fitted
-from pmbvar.results.identifier import Identifier, covariance_rows, mean_shift
-from pmbvar.results.shocks import Shocks
-from pmbvar.results.sizing import Sizing, Unit
+from pmbvar.results.draws.fitted import Fitted
+from pmbvar.results.structural.decomposition import Decomposition, InLevels, Leftovers
+from pmbvar.results.structural.identifier import Identifier, covariance_rows, mean_shift
+from pmbvar.results.structural.shocks import Shocks
+from pmbvar.results.structural.sizing import Sizing, Unit
 from pmbvar.runtime.alerts import warn_of_no_effect
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.threads import Seed, evenly, generator, single_blas_thread

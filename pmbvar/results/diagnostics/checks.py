@@ -3,7 +3,7 @@
 import numpy as np
 
 from pmbvar.data.design import Design
-from pmbvar.results.var import VAR, log_normal
+from pmbvar.results.draws.var import VAR, log_normal
 
 
 def log_likelihood(var: VAR, design: Design) -> np.ndarray:

@@ -11,12 +11,12 @@ from pmbvar.data import calendar
 from pmbvar.data.design import Design
 from pmbvar.data.future_exog import future_exog
 from pmbvar.kernels.factor_sv.prior import ProcessPrior
-from pmbvar.results.disturbances import Disturbances, optional, stacked
-from pmbvar.results.following import Follower
-from pmbvar.results.ragged import with_released
-from pmbvar.results.stability import explosion_warning, largest_roots, rough_roots
-from pmbvar.results.var import VAR, Means, posterior_means
-from pmbvar.results.varying_disturbances import VaryingDisturbances
+from pmbvar.results.draws.disturbances import Disturbances, optional, stacked
+from pmbvar.results.draws.following import Follower
+from pmbvar.results.draws.ragged import with_released
+from pmbvar.results.draws.stability import explosion_warning, largest_roots, rough_roots
+from pmbvar.results.draws.var import VAR, Means, posterior_means
+from pmbvar.results.draws.varying_disturbances import VaryingDisturbances
 from pmbvar.runtime.alerts import warn
 
 _MOST_EXACT = 160  # states; with more, exact roots would cost more than the forecast

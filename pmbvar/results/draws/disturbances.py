@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pmbvar.kernels.roots import cholesky
-from pmbvar.results.gaussian_errors import Errors
+from pmbvar.results.draws.gaussian_errors import Errors
 from pmbvar.runtime.alerts import warn
 from pmbvar.runtime.threads import block_size, blocks
 

@@ -8,10 +8,10 @@ import xarray as xr
 from pmbvar.kernels.predictive import Predictive
 from pmbvar.kernels.roots import cholesky
 from pmbvar.kernels.volatility_density import CorrelatedMixture
-from pmbvar.results.disturbances import Piece, stacked
-from pmbvar.results.following import LogVariances
-from pmbvar.results.gaussian_errors import Errors
-from pmbvar.results.varying_disturbances import VaryingDisturbances
+from pmbvar.results.draws.disturbances import Piece, stacked
+from pmbvar.results.draws.following import LogVariances
+from pmbvar.results.draws.gaussian_errors import Errors
+from pmbvar.results.draws.varying_disturbances import VaryingDisturbances
 from pmbvar.runtime.threads import block_size, blocks
 
 

@@ -1,0 +1,1 @@
+"""Convergence, summaries and predictive checks."""

@@ -1,0 +1,1 @@
+"""Filled values, nowcasts and news."""
