@@ -8,15 +8,17 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import psutil
 
 import pmbvar
+from pmbvar.model.spec import Spec
 from pmbvar.reading.options import Options
 from pmbvar.reading.read import read_file
-from pmbvar.zoo.base.spec import Spec
+from pmbvar.sampling.setup import Setup
 
 
 def arguments(description: str | None, data_help: str) -> argparse.ArgumentParser:
@@ -125,3 +127,9 @@ def wide_panel(path: str) -> pd.DataFrame:
 def monthly_panel(path: str) -> pd.DataFrame:
     """FRED-MD, transformed, from 1960 on, without the series that have gaps."""
     return pmbvar.read_fred(path).loc["1960-01":].dropna(axis=1)
+
+
+def prior_and_setup(spec: pmbvar.Spec, data: pd.DataFrame) -> tuple[Any, Setup]:
+    """The part for a model's coefficients, and what it is told of the data."""
+    assembly = spec.engine.assembly
+    return assembly.coefficients, assembly.setup(spec.engine.design(data, None), progressbar=False)

@@ -1,6 +1,6 @@
 """Large Bayesian vector autoregressions on PyMC."""
 
-from pmbvar import benchmarks, datasets, extending
+from pmbvar import benchmarks, datasets, extending, parts
 from pmbvar._version import __version__
 from pmbvar.briefing.modelling import default_model
 from pmbvar.briefing.outlook import Outlook, outlook
@@ -11,25 +11,21 @@ from pmbvar.errors import ConvergenceWarning, DataError, SpecError
 from pmbvar.evaluation.in_sample import compare_loo, compare_marginal_likelihoods, leave_future_out
 from pmbvar.evaluation.race import Backtest
 from pmbvar.evaluation.run import backtest
-from pmbvar.reading.fred import read_fred
-from pmbvar.reading.read import read_data
-from pmbvar.results.fit import Fit
-from pmbvar.results.forecast.paths import Forecast
-from pmbvar.results.nowcast.news import News
-from pmbvar.results.structural.decomposition import Decomposition
-from pmbvar.results.structural.shocks import Shocks
-from pmbvar.zoo import load
-from pmbvar.zoo.adaptive_minnesota import AdaptiveMinnesota
-from pmbvar.zoo.asymmetric_conjugate import AsymmetricConjugate
-from pmbvar.zoo.base.prior import Prior
-from pmbvar.zoo.base.spec import Spec
-from pmbvar.zoo.minnesota import Minnesota
-from pmbvar.zoo.minnesota_sv import MinnesotaSV
-from pmbvar.zoo.reduced_rank import ReducedRank
-from pmbvar.zoo.reduced_rank.stiefel import Givens, Stiefel
-from pmbvar.zoo.sparse_factor_sv import SparseFactorSV
-from pmbvar.zoo.sparse_factor_sv.factor_sv import FactorSV, Volatility
-from pmbvar.zoo.sparse_factor_sv.shrinkage import (
+from pmbvar.model.bvar import BVAR
+from pmbvar.model.catalogue import load
+from pmbvar.model.presets import (
+    AdaptiveMinnesota,
+    AsymmetricConjugate,
+    Minnesota,
+    MinnesotaSV,
+    ReducedRank,
+    SparseFactorSV,
+    Subspace,
+)
+from pmbvar.model.spec import Spec
+from pmbvar.parts.coefficients.reduced_rank.stiefel import Givens, Stiefel
+from pmbvar.parts.errors.factor_sv import FactorSV, Volatility
+from pmbvar.parts.shrinkage import (
     DirichletLaplace,
     FixedCoefficients,
     FixedVariance,
@@ -37,9 +33,17 @@ from pmbvar.zoo.sparse_factor_sv.shrinkage import (
     NormalGamma,
     Shrinkage,
 )
-from pmbvar.zoo.subspace import Subspace
+from pmbvar.reading.fred import read_fred
+from pmbvar.reading.read import read_data
+from pmbvar.results.fit import Fit
+from pmbvar.results.forecast.paths import Forecast
+from pmbvar.results.nowcast.news import News
+from pmbvar.results.structural.decomposition import Decomposition
+from pmbvar.results.structural.shocks import Shocks
+from pmbvar.settings.prior import Prior
 
 __all__ = [
+    "BVAR",
     "AdaptiveMinnesota",
     "AsymmetricConjugate",
     "Backtest",
@@ -82,6 +86,7 @@ __all__ = [
     "leave_future_out",
     "load",
     "outlook",
+    "parts",
     "prepare",
     "read_data",
     "read_fred",

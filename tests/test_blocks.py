@@ -13,10 +13,10 @@ from scipy import signal, stats
 
 import pmbvar
 from pmbvar.cli import main
+from pmbvar.model import in_blocks
+from pmbvar.model.catalogue import models
 from pmbvar.runtime import memory
 from pmbvar.runtime.alerts import gathering
-from pmbvar.zoo import models
-from pmbvar.zoo.base import in_blocks
 from tests.conftest import QUIET, real_data, simulate
 
 DATA = simulate(3, 40)
@@ -26,7 +26,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*(converge|effective|edge of|di
 
 
 def prepared(spec, data, options):
-    sampling = spec._sampling(**options)
+    sampling = spec.engine.sampling(**options)
     return spec.engine.prepare(spec.engine.design(data, None), sampling), sampling
 
 

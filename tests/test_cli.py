@@ -153,7 +153,7 @@ def test_an_interrupt_exits_130_and_writes_nothing(run, words, monkeypatch, tmp_
         if next(calls, None) is None:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr("pmbvar.zoo.base.chains.stop_if_cancelled", interrupt)
+    monkeypatch.setattr("pmbvar.sampling.driver.stop_if_cancelled", interrupt)
     status, out, err = run(f"{words} data.csv --lags 1 --cores 1 --draws 2000")
     assert (status, out) == (130, "")
     assert err.endswith("pmbvar: error: The run was interrupted.\n")

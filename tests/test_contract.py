@@ -11,7 +11,7 @@ import xarray as xr
 
 import pmbvar
 from pmbvar.cli import main
-from pmbvar.zoo import models
+from pmbvar.model.catalogue import models
 from tests import outside_model
 from tests.conftest import QUIET, exog_for, flat, real_data, simulate
 

@@ -12,6 +12,7 @@ import pytest
 
 import pmbvar
 from pmbvar.cli import main
+from pmbvar.model.engine import Engine
 from tests.conftest import ROOT
 from tests.missing.reference import mixed
 
@@ -27,13 +28,13 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.fixture(autouse=True)
 def short_chains(monkeypatch):
     """These tests are of the samples, and not of the chains."""
-    usual = pmbvar.Spec._sampling
+    usual = Engine.sampling
 
     def shortened(*given, **named):
         asked = usual(*given, **named)
         return asked._replace(draws=min(asked.draws, 60), tune=min(asked.tune, 20))
 
-    monkeypatch.setattr(pmbvar.Spec, "_sampling", shortened)
+    monkeypatch.setattr(Engine, "sampling", shortened)
 
 
 def samples(page, language):

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import pmbvar
-from pmbvar.zoo import models
+from pmbvar.model.catalogue import models
 from tests import outside_model
 from tests.conftest import QUIET, assert_mean_close, flat, simulate
 

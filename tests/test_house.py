@@ -9,7 +9,7 @@ import pytest
 from arviz_stats.base import array_stats
 
 import pmbvar
-from pmbvar.zoo import models
+from pmbvar.model.catalogue import models
 from tests.conftest import QUIET, ROOT, simulate
 
 OF_LIBRARIES = {"_replace", "_asdict", "_fields", "_exit", "_ArgumentGroup"}

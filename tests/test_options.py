@@ -9,7 +9,7 @@ import pytest
 
 import pmbvar
 from pmbvar import DataError, Minnesota, SpecError, backtest, benchmarks
-from pmbvar.zoo import models
+from pmbvar.model.catalogue import models
 from tests.conftest import QUIET, exog_for, flat, simulate
 
 DATA = simulate(3, 40)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from pmbvar import AsymmetricConjugate, Minnesota, Prior, SpecError
-from pmbvar.zoo.base.prior import density, density_from_pymc
-from pmbvar.zoo.base.spec import Spec
+from pmbvar.model.spec import Spec
+from pmbvar.settings.prior import density, density_from_pymc
 from tests.conftest import QUIET, simulate
 
 DATA = simulate()

@@ -6,7 +6,7 @@ from threadpoolctl import threadpool_limits
 import pmbvar
 from models import common
 from models.adaptive_minnesota import printed
-from pmbvar.zoo.adaptive_minnesota.system import AUXILIARY_GRID, SCALE, SHAPE
+from pmbvar.parts.coefficients.adaptive.system import AUXILIARY_GRID, SCALE, SHAPE
 
 SAMPLE = 20
 
@@ -14,8 +14,8 @@ SAMPLE = 20
 def main() -> None:
     panel = common.panel(common.arguments(__doc__, "a FRED-QD file").parse_args().data)
     spec = pmbvar.AdaptiveMinnesota(lags=5, independent=True)
-    design = spec._design(panel.iloc[:, :40], None)
-    system, k, rng = spec._system(design), design.n_regressors, np.random.default_rng(0)
+    part, setup = common.prior_and_setup(spec, panel.iloc[:, :40])
+    system, k, rng = part._system(setup), setup.design.n_regressors, np.random.default_rng(0)
     chosen = [(i, rng.integers(k + i)) for i in rng.integers(40, size=SAMPLE)]
 
     def literal(grid: np.ndarray) -> list:
@@ -29,7 +29,7 @@ def main() -> None:
     ours = [(system.rotated[i].estimate[j], system.rotated[i].variance[j]) for i, j in chosen]
     np.testing.assert_allclose(ours, literal(AUXILIARY_GRID), rtol=1e-6)
     jobs = {
-        "ours": lambda: spec._system(design, progressbar=False),
+        "ours": lambda: part._system(setup),
         "with the same search for the auxiliary λ": lambda: literal(AUXILIARY_GRID),
         "at one auxiliary λ": lambda: literal(AUXILIARY_GRID[[15]]),
     }

@@ -25,7 +25,8 @@ SPEC = pmbvar.AsymmetricConjugate(lags=4, own_lag=KAPPA[0], cross_lag=KAPPA[1], 
 
 def structural_draws(data: pd.DataFrame, draws: int, threads: int) -> list:
     """Draws of (θ, σ²) by the kernel that `fit` calls before it forms the reduced form."""
-    posterior = SPEC._conditional(SPEC._scaled(SPEC._design(data, None)))
+    prior, setup = common.prior_and_setup(SPEC, data)
+    posterior = prior._conditional(setup)
     pieces = blocks(draws, posterior.block)
     jobs = zip(pieces, np.random.default_rng(0).spawn(len(pieces)), strict=True)
 
@@ -67,7 +68,8 @@ def time_marginal_likelihood(data: pd.DataFrame) -> dict[str, float]:
     values = data.to_numpy()
     s2 = common.ar4_variances(values)
     free = pmbvar.AsymmetricConjugate(lags=4, own_mean=0)
-    posterior = free._conditional(free._scaled(free._design(data, None)))
+    prior, setup = common.prior_and_setup(free, data)
+    posterior = prior._conditional(setup)
     point = {"own_lag": np.array(KAPPA[:1]), "cross_lag": np.array(KAPPA[1:2])}
     jobs = {
         "printed": lambda: printed.log_marginal_likelihood(

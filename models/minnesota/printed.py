@@ -44,8 +44,9 @@ def prior(
     intercept_variance: float = 1e7,
     sum_of_coefficients: float | None = None,
     single_unit_root: float | None = None,
+    variances: np.ndarray | None = None,
 ) -> NormalInverseWishart:
-    n, s2 = values.shape[1], ar4_variances(values)
+    n, s2 = values.shape[1], ar4_variances(values) if variances is None else variances
     lag_variances = [tightness**2 / (lag**lag_decay * s) for lag in range(1, lags + 1) for s in s2]
     mean = np.zeros((1 + n * lags, n))
     mean[1 : n + 1] = own_mean * np.eye(n)

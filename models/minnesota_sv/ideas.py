@@ -10,7 +10,7 @@ from models.minnesota_sv.variants import Sampler, Variant
 from pmbvar.data.preparation import make_design
 from pmbvar.evaluation import scoring
 from pmbvar.runtime.threads import single_blas_thread
-from pmbvar.zoo.base.own_mean import own_means
+from pmbvar.settings.own_mean import own_means
 
 IDEAS = {
     "no cross lags": Variant(cross=False),

@@ -9,8 +9,8 @@ from threadpoolctl import threadpool_limits
 
 import pmbvar
 from models import common
+from pmbvar.parts.observed.first_fill import redraw
 from pmbvar.results.draws.posterior import split_regressors
-from pmbvar.zoo.base.imputation import redraw
 
 ONE_CHAIN = {"chains": 1, "cores": 1, "progressbar": False, "random_seed": 0}
 
@@ -28,7 +28,7 @@ def by_length() -> None:
     spec, rng = pmbvar.MinnesotaSV(4, quarterly={"0": "growth"}), np.random.default_rng(0)
     jobs = {}
     for rows in (600, 1200, 2400, 4800):
-        design = spec._design(data := mixed_panel(rows), None)
+        design = spec.engine.design(data := mixed_panel(rows), None)
         draw = split_regressors(rng.normal(0, 0.02, (21, design.n_regressors)), design)
         jobs[f"kernel, {rows}"] = partial(
             redraw, design, draw | {"covariance": np.eye(21) + 1}, rng

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from statsmodels.tsa.statespace.varmax import VARMAX
 
-from pmbvar.zoo import models
-from pmbvar.zoo.base.spec import Spec
+from pmbvar.model.catalogue import models
+from pmbvar.model.spec import Spec
 
 SERIES, ROWS, REMOVED = 8, 400, 0.08
 

@@ -13,16 +13,14 @@ from models import common
 from models.reduced_rank import printed
 from models.reduced_rank.replicate import mean_theta, simulate
 from pmbvar.kernels.low_rank.chain import Chain
-from pmbvar.zoo.base.units import units
-from pmbvar.zoo.reduced_rank.sampling import make_moments
 
 PAPER = pmbvar.ReducedRank(1, intercept=False, covariance_prior="jeffreys", own_lags=False)
 QUIET = {"progressbar": False, "random_seed": 0}
 
 
 def start(spec: pmbvar.ReducedRank, data: pd.DataFrame) -> Chain:
-    design = spec._design(data, None)
-    chain = Chain(make_moments(units(design), spec._prior(design)), spec._prior(design))
+    prior, setup = common.prior_and_setup(spec, data)
+    chain = Chain(prior._moments(setup), prior._prior(setup.design))
     chain.start(np.random.default_rng(0), None)
     return chain
 

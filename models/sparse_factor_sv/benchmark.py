@@ -13,10 +13,10 @@ import pmbvar
 from models import common
 from models.sparse_factor_sv.plain import PlainChain
 from pmbvar.kernels.factor_sv.chain import Chain
+from pmbvar.parts.coefficients.sparse.block import make_problem
 from pmbvar.results.diagnostics.convergence import within_modes
 from pmbvar.results.fit import review_of
 from pmbvar.runtime.threads import Groups, map_threads
-from pmbvar.zoo.sparse_factor_sv.sampling import make_problem
 
 SWEEPS = 120
 QUIET = {"progressbar": False, "random_seed": 0}
@@ -51,8 +51,9 @@ def time_sweep(data: pd.DataFrame, lags: int, cores: int = 1) -> tuple[float, fl
 def run(kind: type[Chain], data: pd.DataFrame, factors: int, sweeps: int) -> np.ndarray:
     """Lag coefficients (coefficient, chain, sweep) of four dispersed chains."""
     spec = pmbvar.SparseFactorSV(2, factors=factors)
-    design = spec.engine.design(data, None)
-    problem = make_problem(spec._standard(design), spec._error_prior(design))
+    prior, setup = common.prior_and_setup(spec, data)
+    errors = spec.engine.assembly.errors.process_prior(setup.design)[0]
+    problem = make_problem(prior._standard(setup), errors)
 
     def walk(rng: np.random.Generator) -> np.ndarray:
         chain, groups, kept = kind(problem), Groups(rng, data.shape[1]), []

@@ -11,7 +11,7 @@ import pmbvar
 from models import common
 from models.subspace import printed
 from pmbvar.kernels.natural_conjugate import log_constant
-from pmbvar.zoo.subspace.fields import TIGHTNESS_GRID
+from pmbvar.parts.coefficients.subspace.fields import TIGHTNESS_GRID
 
 SPEC = pmbvar.Subspace(lags=2, own_mean=0, evidence="joint", tightness_grid=TIGHTNESS_GRID)
 SAMPLE = 100
@@ -40,8 +40,9 @@ def main() -> None:
         return total + log_constant(len(y), n, n + 2)
 
     def grid() -> np.ndarray:
-        with SPEC._solving(SPEC._design(data, None), False) as (posterior, progress):
-            inference = SPEC._inference(posterior, "joint", progress)
+        prior, setup = common.prior_and_setup(SPEC, data)
+        with prior._solving(setup, False) as (posterior, progress):
+            inference = prior._inference(posterior, "joint", progress)
             return inference.log_evidence.ravel() + posterior.scaled.log_jacobian
 
     jobs = {"dense": lambda: [dense(*points[at]) for at in chosen], "grid": grid}

@@ -4,7 +4,7 @@ import pandas as pd
 
 import pmbvar
 from models.subspace.series import FOCUS, FURTHER, LARGE
-from pmbvar.zoo.subspace.fields import TIGHTNESS_GRID
+from pmbvar.parts.coefficients.subspace.fields import TIGHTNESS_GRID
 
 MINNESOTA = {"weight": 0, "factors": 1}
 RULES = {

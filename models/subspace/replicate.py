@@ -8,8 +8,9 @@ import pandas as pd
 from scipy.special import softmax
 
 import pmbvar
+from models import common
 from models.subspace import forecasting
-from pmbvar.zoo.subspace.fields import TIGHTNESS_GRID
+from pmbvar.parts.coefficients.subspace.fields import TIGHTNESS_GRID
 
 VARIANTS = {
     "Minn0": {"weight": "uniform"},
@@ -51,8 +52,9 @@ def simulate(n: int, factors: int, rng: np.random.Generator, periods: int = 500)
 def estimates(data: pd.DataFrame, settings: dict) -> tuple[float, float]:
     """The posterior median of q and mean of ω, straight from the grid."""
     spec = pmbvar.Subspace(lags=1, own_mean=0, tightness_grid=TIGHTNESS_GRID, **settings)
-    with spec._solving(spec._design(data, None), False) as (posterior, progress):
-        inference = spec._inference(posterior, "joint", progress)
+    prior, setup = common.prior_and_setup(spec, data)
+    with prior._solving(setup, False) as (posterior, progress):
+        inference = prior._inference(posterior, "joint", progress)
         mass = softmax(inference.log_evidence + inference._log_prior())[..., 0]
     factors = 1 + np.searchsorted(mass.sum(axis=(0, 1)).cumsum(), 0.5)
     return factors, mass.sum(axis=(0, 2)) @ spec.weight_grid

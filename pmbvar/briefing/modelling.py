@@ -10,9 +10,9 @@ from pmbvar.data.levels import undo
 from pmbvar.data.preparation import warn_of_guessed_rule
 from pmbvar.data.transforms import LEVEL, MEMORY
 from pmbvar.describing.panel import Panel
+from pmbvar.model.presets import MinnesotaSV
+from pmbvar.model.spec import Spec
 from pmbvar.results.forecast.paths import Forecast, converted
-from pmbvar.zoo.base.spec import Spec
-from pmbvar.zoo.minnesota_sv import MinnesotaSV
 
 _MOST_CONDITIONS = 300  # released values that each path is conditioned on; the others are fitted
 # From the rule of a quarterly level to those of its logarithm and of its growth.

@@ -20,6 +20,7 @@ from pmbvar.describing.corrections import Corrections
 from pmbvar.describing.description import description_of
 from pmbvar.describing.inputs import Given, Input, narrowed, read_inputs
 from pmbvar.describing.panel import Panel
+from pmbvar.model.spec import Spec
 from pmbvar.pages.csv import csv_bytes
 from pmbvar.pages.rendering import Table
 from pmbvar.reading.addresses import without_secrets
@@ -27,7 +28,6 @@ from pmbvar.reading.options import Options
 from pmbvar.reading.scenarios import read_scenario
 from pmbvar.runtime.alerts import noting
 from pmbvar.runtime.files import PathLike
-from pmbvar.zoo.base.spec import Spec
 
 
 class Outlook:

@@ -34,7 +34,7 @@ def page_text(findings: Findings, notes: list[str], command: str) -> str:
         "outlook.html",
         latest=calendar.label(prepared.panel.data.index[-1]),
         reach=sentences.on_reach(prepared),
-        model=type(prepared.spec).__name__,
+        model=prepared.spec.engine.name,
         count=prepared.design.n_series,
         today=datetime.date.today(),
         cautions=findings.cautions,

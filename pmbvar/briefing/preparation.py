@@ -24,13 +24,13 @@ from pmbvar.describing.panel import Panel, make_panel
 from pmbvar.describing.quoting import GROWTH, Quote, quote_of
 from pmbvar.errors import DataError, SpecError, flag, require_known, whole_number
 from pmbvar.evaluation.plan import Plan
+from pmbvar.model.spec import Spec
 from pmbvar.reading.cells import require_few_series
 from pmbvar.results.forecast.conditions import Conditions
 from pmbvar.runtime.alerts import muting_no_effect, warn_of_no_effect
 from pmbvar.runtime.files import PathLike
-from pmbvar.zoo.base import settings
-from pmbvar.zoo.base.sampling import Sampling
-from pmbvar.zoo.base.spec import Spec
+from pmbvar.sampling.options import Sampling
+from pmbvar.settings import values as settings
 
 _LONGEST_HORIZON = 1000
 _HORIZONS = {"Y": 3, "W": 27, "D": 185, "b": 133, "u": 8}

@@ -43,7 +43,7 @@ def run(prepared: Prepared, seed: int, kept: Path | None) -> Findings:
 
 def _forecast(prepared: Prepared) -> Findings:
     sampling, design, announce = prepared.sampling, prepared.design, partial(_announce, prepared)
-    announce(f"Fitting {type(prepared.spec).__name__} to {design.n_series} series.")
+    announce(f"Fitting {prepared.spec.engine.name} to {design.n_series} series.")
     with gathering() as messages:
         fit = prepared.spec.engine.fit(design, sampling)
     fitted, cautions = state_of(fit), list[str]()
@@ -74,7 +74,7 @@ def _forecast(prepared: Prepared) -> Findings:
             sampling.progressbar,
         )
     notes = [
-        f"The model is {type(fit.spec).__name__} with {counted(design.lags, 'lag')}. It has "
+        f"The model is {fit.spec.engine.name} with {counted(design.lags, 'lag')}. It has "
         f"{sampling.chains} chains of {sampling.draws:,} draws"
         + f", after {sampling.tune} for tuning" * prepared.spec.engine.is_chain(design)
         + ".",

@@ -24,8 +24,8 @@ from pmbvar.evaluation.planning import LONGEST_DELAY, make_plan
 from pmbvar.evaluation.race import Backtest
 from pmbvar.evaluation.run import run_plan
 from pmbvar.evaluation.significance import diebold_mariano
+from pmbvar.model.spec import Spec
 from pmbvar.runtime.alerts import gathering
-from pmbvar.zoo.base.spec import Spec
 
 MODEL = "the outlook's model"
 COLUMNS = [

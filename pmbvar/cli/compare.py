@@ -10,8 +10,9 @@ from typing import Any
 import pandas as pd
 
 import pmbvar
-from pmbvar.briefing.modelling import in_file_units, with_rules
+from pmbvar.briefing.modelling import default_model, in_file_units, with_rules
 from pmbvar.cli import inputs
+from pmbvar.cli.models import make_spec
 from pmbvar.cli.report import leading_horizon, ranking, report_page
 from pmbvar.data import calendar
 from pmbvar.data.future_exog import future_exog
@@ -21,12 +22,12 @@ from pmbvar.errors import DataError, SpecError, naming, require_known, whole_num
 from pmbvar.evaluation import benchmarks
 from pmbvar.evaluation.race import cautions_of
 from pmbvar.evaluation.today import require_room
+from pmbvar.model.catalogue import known_parts, models
+from pmbvar.model.spec import Spec
 from pmbvar.pages.csv import csv_bytes
 from pmbvar.runtime.alerts import muting_no_effect, warn
 from pmbvar.runtime.files import reporting, require_destination
 from pmbvar.runtime.folders import OutputFolder
-from pmbvar.zoo import models
-from pmbvar.zoo.base.spec import Spec
 
 BENCHMARKS: dict[str, Any] = {
     "random-walk": benchmarks.RandomWalk(),
@@ -71,10 +72,11 @@ def register(add: Callable[..., argparse.ArgumentParser]) -> None:
 
 
 def _models(text: str, lags: int | None, exclude: Sequence[str]) -> dict[str, Any]:
-    known = BENCHMARKS | {name: kind() for name, kind in models().items()}
     chosen = [name.strip() for name in text.split(",")]
-    require_known(chosen, known, "model")
-    raced = {name: dataclasses.replace(known[name], exclude=exclude) for name in chosen}
+    whole = [name for name in chosen if "+" not in name]
+    require_known(whole, [*BENCHMARKS, *models(), *known_parts()], "model")
+    found = {name: BENCHMARKS.get(name) or make_spec(name, [], default_model()) for name in chosen}
+    raced = {name: dataclasses.replace(one, exclude=exclude) for name, one in found.items()}
     if lags is None:
         return raced
     bayesian = [name for name, one in raced.items() if one.engine.is_bayesian]

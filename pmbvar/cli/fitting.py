@@ -20,15 +20,15 @@ from pmbvar.data.transforms import LEVEL
 from pmbvar.describing.fitted import panel_of
 from pmbvar.describing.panel import Panel
 from pmbvar.errors import SpecError
+from pmbvar.model.catalogue import load
+from pmbvar.model.evidence import WithEvidence, has_evidence
+from pmbvar.model.in_blocks import forecast_in_blocks
+from pmbvar.model.presets import AsymmetricConjugate
+from pmbvar.model.spec import Spec
 from pmbvar.results.fit import Fit, state_of
 from pmbvar.results.forecast.paths import Forecast
 from pmbvar.runtime.alerts import warn, warn_of_no_effect
-from pmbvar.zoo import load
-from pmbvar.zoo.asymmetric_conjugate import AsymmetricConjugate
-from pmbvar.zoo.base.in_blocks import forecast_in_blocks
-from pmbvar.zoo.base.sampling import Sampling
-from pmbvar.zoo.base.spec import Spec
-from pmbvar.zoo.conjugate.spec import ConjugateSpec
+from pmbvar.sampling.options import Sampling
 
 _SAMPLING = {
     "draws": "draws in each chain (default: 1000, or fewer for a large file)",
@@ -133,7 +133,7 @@ class Source:
         return self._with_report(fit.summary() if summary else self._name(state_of(fit).describe()))
 
     def _name(self, description: str) -> str:
-        return f"{type(self.spec).__name__}: {description}"
+        return f"{self.spec.engine.name}: {description}"
 
     def _with_report(self, fitted: object) -> str:
         return f"{self._report}\n{fitted}".lstrip()
@@ -189,12 +189,12 @@ def _with_lags(
             raise SpecError(f"--lags must be a whole number of at least 1 or 'auto', not {lags!r}.")
         return dataclasses.replace(spec, lags=int(lags))
     judge = spec
-    if not isinstance(spec, ConjugateSpec) and options.model is None:
+    if not has_evidence(spec) and options.model is None:
         sample = {
             name: getattr(spec, name) for name in ("intercept", "exclude", "all_rows", "quarterly")
         }
         judge = AsymmetricConjugate(**sample)  # the nearest model that has a marginal likelihood
-    if not isinstance(judge, ConjugateSpec):
-        raise SpecError(f"--lags auto needs a marginal likelihood; {type(spec).__name__} has none.")
+    if not (isinstance(judge, WithEvidence) and has_evidence(judge)):
+        raise SpecError(f"--lags auto needs a marginal likelihood; {spec.engine.name} has none.")
     most = 8 if options.max_lags is None else options.max_lags
     return dataclasses.replace(spec, lags=judge.select_lags(data, exog, max_lags=most).lags)

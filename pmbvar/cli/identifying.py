@@ -70,7 +70,8 @@ def keywords(options: argparse.Namespace, source: Source) -> dict[str, Any]:
     if inputs.reads_more(options) and not getattr(options, "scenario", None):
         source.reading.warn_of_idle()
     if not chosen.keys() - {"sign_horizon"} and (options.command == "responses" or options.shocks):
-        chosen["order"] = [name for group in by_speed(source.panel.meanings) for name in group]
+        order = [name for group in by_speed(source.panel.meanings) for name in group]
+        chosen["order"] = sorted(order, key=lambda name: name not in source.design.foreign)
     with gathering():
         known = Assumptions(**chosen).scheme(source.design).names + list(source.design.exog)
     if options.shocks is not None:

@@ -17,11 +17,11 @@ from pmbvar.describing.description import account_of
 from pmbvar.describing.inputs import Input, joined, narrowed, read_input
 from pmbvar.describing.panel import Panel, make_panel
 from pmbvar.errors import DataError, SpecError, naming, require_known
+from pmbvar.model.spec import Spec
 from pmbvar.reading.addresses import is_url
 from pmbvar.reading.cells import require_few_series
 from pmbvar.reading.options import EPOCHS, Options
 from pmbvar.runtime.alerts import warn, warn_of_no_effect
-from pmbvar.zoo.base.spec import Spec
 
 _FOR_ANY_FILE = ("encoding", "decimal", "dayfirst", "missing", "epoch")  # a scenario's too
 _FOR_THE_DATA = ("sheet", "header", "frequency", "refresh")

@@ -17,10 +17,10 @@ from pmbvar.cli import inputs
 from pmbvar.cli.models import make_spec
 from pmbvar.describing.description import account_of
 from pmbvar.describing.quoting import GROWTH
+from pmbvar.model.spec import Spec
 from pmbvar.reading.addresses import without_secrets
 from pmbvar.reading.scenarios import read_scenario
 from pmbvar.runtime.alerts import noting, warn
-from pmbvar.zoo.base.spec import Spec
 
 _MOST_CHOICES_SHOWN = 30
 

@@ -17,13 +17,13 @@ from pmbvar.data.transforms import MEMORY
 from pmbvar.describing.headlines import by_speed
 from pmbvar.describing.panel import Panel
 from pmbvar.errors import SpecError, listing, require_known, whole_number
+from pmbvar.model.presets import Minnesota
+from pmbvar.model.spec import Spec
 from pmbvar.results.structural.decomposition import Decomposition, partly_in_levels
 from pmbvar.results.structural.shocks import Shocks
 from pmbvar.results.structural.sizing import read_unit
 from pmbvar.runtime.alerts import warn_of_no_effect
 from pmbvar.runtime.threads import generator
-from pmbvar.zoo.base.spec import Spec
-from pmbvar.zoo.minnesota import Minnesota
 
 _LAGS, _PANDEMIC = {"Y": 2, "M": 12}, "2020-03:2021-12"
 _KINDS = ("irf", "fevd", "history", "shocks")

@@ -13,6 +13,7 @@ from pmbvar.data import calendar
 from pmbvar.data.checks import constant_columns
 from pmbvar.data.history import History, Rule
 from pmbvar.data.holes import Holes, Total, find_holes
+from pmbvar.data.quarters import WEIGHTS
 from pmbvar.data.sample import COMMON_ROWS, MOST_RAGGED, extents, within
 from pmbvar.data.scales import (
     AR_ORDER,
@@ -59,6 +60,9 @@ class Design:
     quarterly: Mapping[str, str] = field(default_factory=dict)  # each such series' rule
     totals: tuple[Total, ...] = ()  # over the rows of `data` and then of `released`
     fill: np.ndarray | None = None  # a value for each hole; by default `holes.guess`
+    foreign: tuple[str, ...] = ()  # the series whose equations take no other series' lags
+    calm_rows: int | None = None  # only so many first rows set the scales; by default all
+    ar_order: int = AR_ORDER  # of the autoregressions behind `ar_scale`
 
     @property
     def series(self) -> list[str]:
@@ -79,13 +83,23 @@ class Design:
         return np.trim_zeros(self.kept)
 
     @property
+    def unfitted(self) -> int:
+        """How many of the last rows are excluded."""
+        return int(self.kept[::-1].argmax())
+
+    @property
     def ordinary(self) -> pd.DataFrame:
-        """The data that set scales: those not excluded."""
-        return self.data[~self.excluded]
+        """The data that set scales."""
+        return self.data[~self.unusual]
+
+    @property
+    def unusual(self) -> np.ndarray:
+        """By row: excluded, or after the `calm_rows`."""
+        return self.excluded | (np.arange(len(self.data)) >= (self.calm_rows or len(self.data)))
 
     @cached_property
     def scales(self) -> Scales:
-        return measure(self.data, self.excluded, self.quarterly)
+        return measure(self.data, self.unusual, self.quarterly, self.ar_order)
 
     @property
     def sd(self) -> np.ndarray:
@@ -230,6 +244,22 @@ class Design:
         design = replace(self, fill=fill)
         vars(design).update({name: getattr(self, name) for name in _SAME_FOR_ANY_FILL})
         return design
+
+    def centred(self) -> "Design":
+        """With no intercept, and with the series and `exog` less their means."""
+        mean, sums = self.scales.mean, {k: WEIGHTS[v].sum() for k, v in self.quarterly.items()}
+        totals = [
+            one._replace(value=one.value - mean[one.series] * sum(one.weights))
+            for one in self.totals
+        ]
+        return replace(
+            self,
+            data=self.data - mean * [sums.get(name, 1) for name in self.series],
+            exog=self.exog - self.fitted_exog.mean(axis=0),
+            intercept=False,
+            totals=tuple(totals),
+            fill=None if self.holes is None else self.current - mean[self.holes.series],
+        )
 
     @property
     def current(self) -> np.ndarray:

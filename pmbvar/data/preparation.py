@@ -33,6 +33,14 @@ from pmbvar.runtime.alerts import warn_unless_muted
 _LARGEST, _SMALLEST = 1e100, 1e-100  # variances and their products stay within a float
 
 
+def usual_lags(data: object, all_rows: bool) -> int:
+    """12 for monthly data, 2 for annual data and otherwise 4, but a fifth of the rows at most."""
+    frame = as_frame(data)
+    begun = frame.notna().cummax() & frame.notna()[::-1].cummax()
+    rows = int((begun.any(axis=1) if all_rows else begun.all(axis=1)).sum())
+    return max(1, min({"Y": 2, "M": 12}.get(calendar.frequency(frame.index)[0], 4), rows // 5))
+
+
 def make_design(
     data: object,
     exog: object,

@@ -46,15 +46,17 @@ def too_short(frame: pd.DataFrame, excluded: np.ndarray, quarterly: Mapping[str,
     return [names[j] for j in holed if not _has_enough(values[:, j], names[j] in quarterly)]
 
 
-def measure(data: pd.DataFrame, excluded: np.ndarray, quarterly: Mapping[str, str]) -> Scales:
+def measure(
+    data: pd.DataFrame, excluded: np.ndarray, quarterly: Mapping[str, str], order: int = AR_ORDER
+) -> Scales:
     values = np.ascontiguousarray(data.to_numpy())
     whole, table = ~np.isnan(values).any(axis=0), np.empty((len(Scales._fields), data.shape[1]))
-    table[:, whole] = _of_rows(values.compress(whole, axis=1), excluded, AR_ORDER)
+    table[:, whole] = _of_rows(values.compress(whole, axis=1), excluded, order)
     for j in np.flatnonzero(~whole):
         rows = own_periods(values[:, j], data.columns[j] in quarterly)
         unusable, column = (np.isnan(values[:, j]) | excluded)[rows], values[rows, j : j + 1]
         ample = clean_rows(unusable, AR_ORDER).sum() >= 3 * AR_ORDER
-        scales = _of_rows(np.nan_to_num(column), unusable, AR_ORDER if ample else 1)
+        scales = _of_rows(np.nan_to_num(column), unusable, order if ample else 1)
         if kind := quarterly.get(data.columns[j]):
             scales = _monthly(scales, WEIGHTS[kind])
         table[:, [j]] = scales

@@ -18,20 +18,20 @@ from pmbvar.data.design import Design
 from pmbvar.data.preparation import make_design
 from pmbvar.data.quarters import quarterly_columns
 from pmbvar.data.sample import warn_of_unused_spans
+from pmbvar.data.units import lag_layout, units
 from pmbvar.errors import DataError, flag, require_known, whole_number
 from pmbvar.evaluation.contestant import Contestant
 from pmbvar.evaluation.plug_in import as_var, own_lags_alone, plug_in, redraw_given
 from pmbvar.kernels.independent_normal import Triangular, gibbs_sweep
+from pmbvar.model.estimate import Estimate
+from pmbvar.model.presets import MinnesotaSV
+from pmbvar.parts.observed.first_fill import started
 from pmbvar.results.draws.var import VAR
 from pmbvar.runtime.alerts import warn
 from pmbvar.runtime.memory import require_memory
-from pmbvar.zoo.base.equations import variances_integrated
-from pmbvar.zoo.base.estimate import Estimate
-from pmbvar.zoo.base.imputation import started
-from pmbvar.zoo.base.own_mean import OwnMean, check_own_mean, own_means
-from pmbvar.zoo.base.settings import Settings, encode, moderate, names
-from pmbvar.zoo.base.units import lag_layout, units
-from pmbvar.zoo.minnesota_sv import MinnesotaSV
+from pmbvar.sampling.equations import variances_integrated
+from pmbvar.settings.own_mean import OwnMean, check_own_mean, own_means
+from pmbvar.settings.values import Settings, encode, moderate, names
 
 type Order = int | Literal["bic"]
 

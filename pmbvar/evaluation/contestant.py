@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pmbvar.data.design import Design
-from pmbvar.zoo.base.estimate import Estimate
+from pmbvar.model.estimate import Estimate
 
 
 class Contestant(Protocol):

@@ -1,7 +1,7 @@
 """Comparisons that need no backtest: LOO, marginal likelihoods and leave-future-out by PSIS."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -14,20 +14,17 @@ from pmbvar.data.exog import estimable_exog
 from pmbvar.data.scales import MINIMUM_ROWS
 from pmbvar.errors import DataError, SpecError, flag, listing
 from pmbvar.evaluation import densities, intercepts
+from pmbvar.model.evidence import conjugate_part, has_evidence, score_on_same_rows
+from pmbvar.model.spec import Spec
 from pmbvar.results.fit import Fit, state_of
 from pmbvar.runtime.alerts import muting_no_effect, warn
 from pmbvar.runtime.progress import Progress
 from pmbvar.runtime.threads import Seed, generator, single_blas_thread, stopping_at_interrupt
-from pmbvar.zoo.base.settings import number
-from pmbvar.zoo.base.spec import Spec
-from pmbvar.zoo.conjugate.spec import ConjugateSpec
-from pmbvar.zoo.conjugate.weighed import score_on_same_rows
+from pmbvar.settings.values import number
 
 
-def _require_all(name: str, given: object, kind: type, what: str) -> None:
-    if not (
-        isinstance(given, Mapping) and given and all(isinstance(v, kind) for v in given.values())
-    ):
+def _require_all(name: str, given: object, suits: Callable[[object], bool], what: str) -> None:
+    if not (isinstance(given, Mapping) and given and all(map(suits, given.values()))):
         raise SpecError(f"{name} must map names to {what}.")
 
 
@@ -35,7 +32,7 @@ def compare_loo(fits: Mapping[str, Fit]) -> pd.DataFrame:
     """`az.compare` of fits to the same data, on the periods that all of them explain."""
     import arviz as az
 
-    _require_all("fits", fits, Fit, "fits")
+    _require_all("fits", fits, lambda fit: isinstance(fit, Fit), "fits")
     start = max(state_of(fit).design.periods[0] for fit in fits.values())
     (first, base), *others = (
         (k, fit.data.loc[state_of(fit).design.periods].loc[start:].sort_index(axis=1))
@@ -48,7 +45,7 @@ def compare_loo(fits: Mapping[str, Fit]) -> pd.DataFrame:
                 "the same data and the same exclude."
             )
     if varying := [
-        repr(name) for name, fit in fits.items() if "log_variance" in state_of(fit).posterior
+        repr(name) for name, fit in fits.items() if state_of(fit).disturbances().fits_each_period
     ]:
         warn(
             f"LOO flatters the stochastic volatility of {listing(varying)}, because each period's "
@@ -73,7 +70,7 @@ def compare_loo(fits: Mapping[str, Fit]) -> pd.DataFrame:
 
 
 def compare_marginal_likelihoods(
-    specs: Mapping[str, ConjugateSpec],
+    specs: Mapping[str, Spec],
     data: pd.DataFrame,
     exog: pd.DataFrame | None = None,
     *,
@@ -88,16 +85,20 @@ def compare_marginal_likelihoods(
 
     A spec with `empirical_bayes` is scored at its optimum, which flatters it.
     """
-    _require_all("specs", specs, ConjugateSpec, "conjugate specs, which have a marginal likelihood")
+    _require_all("specs", specs, has_evidence, "conjugate specs, which have a marginal likelihood")
     common = flag("common_intercept_prior", common_intercept_prior)
     if len({spec.exclude for spec in specs.values()}) > 1:
         raise SpecError("Marginal likelihoods compare only if every spec has the same exclude.")
+    specs = {
+        k: replace(one, lags=one.engine.design(data, exog).lags) if one.lags is None else one
+        for k, one in specs.items()
+    }
     lags = max(spec.lags for spec in specs.values())
     designs = [replace(spec, lags=lags).engine.design(data, exog) for spec in specs.values()]
     with_prior = {
         name: spec
         for (name, spec), design in zip(specs.items(), designs, strict=True)
-        if design.n_deterministic and hasattr(spec, intercepts.SETTING)
+        if design.n_deterministic and hasattr(conjugate_part(spec), intercepts.SETTING)
     }
     if common:
         with_prior = intercepts.under_one_prior(with_prior)

@@ -11,31 +11,32 @@ import pandas as pd
 
 from pmbvar.data.design import Design
 from pmbvar.errors import listing
+from pmbvar.model.evidence import conjugate_part, score_on_same_rows
+from pmbvar.model.spec import Spec
 from pmbvar.runtime.alerts import warn
-from pmbvar.zoo.base.prior import Hyperparameter
-from pmbvar.zoo.conjugate.weighed import WeighedSpec, score_on_same_rows
+from pmbvar.settings.prior import Hyperparameter
 
 SETTING = "intercept_variance"
 
 
-def variance(spec: WeighedSpec) -> Hyperparameter:
-    return getattr(spec, SETTING)
+def variance(spec: Spec) -> Hyperparameter:
+    return getattr(conjugate_part(spec), SETTING)
 
 
-def _with_variance[S: WeighedSpec](spec: S, value: Hyperparameter, **more: Any) -> S:
+def _with_variance[S: Spec](spec: S, value: Hyperparameter, **more: Any) -> S:
     more[SETTING] = value
-    return replace(spec, **more)
+    return spec.engine.respecified(replace(conjugate_part(spec), **more))
 
 
-def _is_set(spec: WeighedSpec, specs: Mapping[str, WeighedSpec]) -> bool:
+def _is_set(spec: Spec, specs: Mapping[str, Spec]) -> bool:
     """A default counts as set beside a spec that differs in nothing else, as that is the test."""
     own = variance(spec)
     alike = (one for one in specs.values() if type(one) is type(spec) and variance(one) != own)
-    default = getattr(type(spec), SETTING, None)
+    default = getattr(type(conjugate_part(spec)), SETTING, None)
     return own != default or any(_with_variance(one, own) == spec for one in alike)
 
 
-def under_one_prior[S: WeighedSpec](specs: Mapping[str, S]) -> dict[str, S]:
+def under_one_prior[S: Spec](specs: Mapping[str, S]) -> dict[str, S]:
     """Those at their default take the number that the others agree on, or the least default."""
     free = [name for name, spec in specs.items() if not _is_set(spec, specs)]
     numbers = {variance(spec) for name, spec in specs.items() if name not in free}
@@ -51,8 +52,8 @@ def _least(variances: set[Hyperparameter]) -> float | None:
 
 
 def warn_of_unequal(
-    specs: Mapping[str, WeighedSpec],
-    scored: Mapping[str, WeighedSpec],
+    specs: Mapping[str, Spec],
+    scored: Mapping[str, Spec],
     evidence: pd.Series,
     design: Design,
 ) -> None:

@@ -11,7 +11,8 @@ from pmbvar.data.design import Design
 from pmbvar.data.holes import Total
 from pmbvar.data.preparation import known_totals
 from pmbvar.data.transforms import MEMORY
-from pmbvar.results.draws.var import VAR, Moments, log_normal
+from pmbvar.results.draws.gaussian_errors import log_normal
+from pmbvar.results.draws.var import VAR, Moments
 from pmbvar.results.draws.vintage import Vintage
 
 

@@ -17,11 +17,11 @@ from pmbvar.evaluation import nowcasting, records
 from pmbvar.evaluation.benchmarks import Benchmark
 from pmbvar.evaluation.contestant import Contestant
 from pmbvar.evaluation.records import Record
+from pmbvar.model.estimate import Estimate
+from pmbvar.model.spec import Spec
 from pmbvar.results.draws.ragged import with_volatilities
 from pmbvar.runtime.alerts import gathering, muting_no_effect
 from pmbvar.runtime.threads import single_blas_thread, stopping_at_interrupt
-from pmbvar.zoo.base.estimate import Estimate
-from pmbvar.zoo.base.spec import Spec
 
 _FEWEST_SAMPLES = 512  # behind an energy score and a variogram score
 _FORMAT = 2

@@ -15,7 +15,7 @@ from pmbvar.data.scales import MINIMUM_ROWS
 from pmbvar.errors import DataError, SpecError, listing, require_known, whole_number
 from pmbvar.evaluation.origin import Entry
 from pmbvar.evaluation.plan import Plan
-from pmbvar.zoo.base.settings import names
+from pmbvar.settings.values import names
 
 LONGEST_DELAY = MOST_RAGGED - 2  # a quarterly figure is up to two months older still
 

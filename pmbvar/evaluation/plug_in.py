@@ -8,10 +8,10 @@ from pmbvar.data.design import Design
 from pmbvar.errors import DataError
 from pmbvar.kernels.correlation import best_weight
 from pmbvar.kernels.predictive import Predictive, Student
+from pmbvar.parts.observed.first_fill import redraw
 from pmbvar.results.draws.disturbances import ConstantDisturbances, Piece
 from pmbvar.results.draws.gaussian_errors import Errors
 from pmbvar.results.draws.var import VAR, Means
-from pmbvar.zoo.base.imputation import redraw
 
 # The sample correlation stands as it is with this many rows a series, if it is far from singular.
 _AMPLE_ROWS, _LEAST_EIGENVALUE = 10, 1e-6

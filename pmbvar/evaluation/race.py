@@ -19,7 +19,7 @@ from pmbvar.results.display import choose, probabilities
 from pmbvar.results.forecast.paths import Forecast
 from pmbvar.runtime.alerts import warn, warn_of_no_effect
 from pmbvar.runtime.threads import Seed, generator
-from pmbvar.zoo.base.settings import choice, names
+from pmbvar.settings.values import choice, names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

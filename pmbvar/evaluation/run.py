@@ -17,12 +17,12 @@ from pmbvar.evaluation.plan import Plan
 from pmbvar.evaluation.planning import make_plan
 from pmbvar.evaluation.race import Backtest, cautions_of
 from pmbvar.evaluation.track import Track
+from pmbvar.model.spec import Spec
 from pmbvar.runtime.alerts import gathering, warn, warn_of_no_effect
 from pmbvar.runtime.files import PathLike, as_path, reporting
 from pmbvar.runtime.progress import Progress
 from pmbvar.runtime.threads import worker_count
-from pmbvar.zoo.base.settings import names
-from pmbvar.zoo.base.spec import Spec
+from pmbvar.settings.values import names
 
 type ByModel[T] = T | Mapping[str, T]
 

@@ -74,7 +74,7 @@ class Assumptions(NamedTuple):
         if self.max_share is not None:
             return MaxShare(design.series, self.max_share)
         kind = Generalised if self.generalised else LongRun if self.long_run else Recursive
-        return kind(design.series, self.order)
+        return kind(design.series, design.foreign if self.order is None else self.order)
 
     def _restricted(self, design: Design, last: int, long_run: object) -> Scheme:
         from pmbvar.identification.restricted import Restricted

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.linalg import solve_triangular
 from scipy.special import softmax
 
 from pmbvar.kernels.left_singular import left_singular
 from pmbvar.kernels.normals import Normals
 from pmbvar.kernels.sparse.dense import draw_standardised
+from pmbvar.kernels.triangular import invert_lower
 
 
 class Regression:
@@ -68,20 +68,16 @@ class Triangular(NamedTuple):
 
 
 def row_likelihood(
-    state: Triangular, i: int, x: np.ndarray, y: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """A regression with unit noise that has the whole likelihood of row i's coefs and `lower`.
+    state: Triangular, i: int, x: np.ndarray, shocks: np.ndarray, reach: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Regressors, a target and a precision with the whole likelihood of row i's coefs and `lower`.
 
     Later equations inform it too: the correction of Carriero, Chan, Clark and Marcellino (2022).
+    `shocks` (T, n) are the current u, and `reach` is column i of the inverse of `lower`.
     """
-    options = {"lower": True, "unit_diagonal": True, "check_finite": False}
-    u = solve_triangular(state.lower, (y - x @ state.coefs.T).T, **options).T
-    reach = solve_triangular(state.lower, np.eye(len(state.lower))[i], **options)
-    precision, z = reach**2 @ (1 / state.variance), np.hstack([x, u[:, :i]])
-    target = (
-        z @ np.r_[state.coefs[i], state.lower[i, :i]] + u @ (reach / state.variance) / precision
-    )
-    return z * np.sqrt(precision), target * np.sqrt(precision)
+    precision, z = reach**2 @ (1 / state.variance), np.hstack([x, shocks[:, :i]])
+    fitted = z @ np.r_[state.coefs[i], state.lower[i, :i]]
+    return z, fitted + shocks @ (reach / state.variance) / precision, precision
 
 
 def gibbs_sweep(
@@ -94,12 +90,13 @@ def gibbs_sweep(
     scale: float,
 ) -> None:
     """Update `state` in place. `sd` (n, k + n) is that of the zero-mean priors on each row."""
-    k = x.shape[1]
+    k, inverse = x.shape[1], invert_lower(state.lower)  # column i changes with later rows alone
+    shocks = (y - x @ state.coefs.T) @ inverse.T
     for i in range(y.shape[1]):
-        (z, target), own = row_likelihood(state, i, x, y), sd[i, : k + i]
-        row = own * draw_standardised(rng, (z * own).T, target)
+        z, target, precision = row_likelihood(state, i, x, shocks, inverse[:, i])
+        own, root = sd[i, : k + i], np.sqrt(precision)
+        row = own * draw_standardised(rng, (z * (own * root)).T, target * root)
+        shocks -= np.outer(z @ (row - np.r_[state.coefs[i], state.lower[i, :i]]), inverse[:, i])
         state.coefs[i], state.lower[i, :i] = row[:k], row[k:]
-    u = solve_triangular(state.lower, (y - x @ state.coefs.T).T, lower=True, check_finite=False)
-    state.variance[:] = (scale + (u**2).sum(axis=1) / 2) / rng.gamma(
-        shape + len(y) / 2, size=len(u)
-    )
+    gammas = rng.gamma(shape + len(y) / 2, size=y.shape[1])
+    state.variance[:] = (scale + (shocks**2).sum(axis=0) / 2) / gammas

@@ -37,6 +37,16 @@ class Whitener(NamedTuple):
             white = white - (self.factors.mT @ (self.factors @ white[..., None]))[..., 0]
         return (white @ self.mixing if self.mixing.size else white) * self.weight
 
+    def total_precision(self) -> np.ndarray:
+        """The sum of the periods' inverse covariances. There are no factors beside a `mixing`."""
+        if self.mixing.size:
+            return self.mixing.T @ self.mixing * (self.weight.T @ self.weight)
+        weighted, n = self.factors * self.weight[:, None], self.weight.shape[1]
+        twice = 2 * weighted - self.factors @ self.factors.mT @ weighted
+        return np.diag((self.weight**2).sum(axis=0)) - weighted.reshape(-1, n).T @ twice.reshape(
+            -1, n
+        )
+
 
 def joined(first: Whitener, second: Whitener) -> Whitener:
     """Over consecutive periods. The first one's `mixing` serves both."""

@@ -10,22 +10,10 @@ from scipy.optimize import linear_sum_assignment
 from pmbvar.errors import SpecError
 from pmbvar.results.diagnostics.factor_review import FactorReview
 from pmbvar.results.draws.disturbances import stacked
-from pmbvar.results.draws.posterior import Dims
-from pmbvar.results.volatility import SERIES_DIMS, VolatilityFit
+from pmbvar.results.volatility import VolatilityFit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-DIMS: dict[str, Dims] = {
-    **SERIES_DIMS,
-    "loadings": ("series", "factor"),
-    "factors": ("time", "factor"),
-    "factor_log_variance": ("time", "factor"),
-    "factor_persistence": ("factor",),
-    "factor_shock": ("factor",),
-    "log_prior_variance": ("lag", "equation", "series"),
-    "loadings_log_prior_variance": ("series", "factor"),
-}
 
 
 def align_factors(posterior: xr.Dataset, scale: np.ndarray) -> xr.Dataset:
@@ -47,7 +35,7 @@ def align_factors(posterior: xr.Dataset, scale: np.ndarray) -> xr.Dataset:
         sign = np.where(np.take_along_axis(likeness, order[..., None], 2)[..., 0] < 0, -1, 1)
         target = (np.take_along_axis(effect, order[:, None], 2) * sign[:, None]).mean(axis=0)
     aligned = {}
-    for name in (name for name in DIMS if name in posterior and "factor" in DIMS[name]):
+    for name in (name for name, array in posterior.items() if array.dims[-1] == "factor"):
         values = stacked(posterior[name])
         values = np.take_along_axis(values, order if values.ndim == 2 else order[:, None], -1)
         if name in ("loadings", "factors"):

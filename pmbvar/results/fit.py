@@ -21,6 +21,7 @@ from pmbvar.results.display import Names
 from pmbvar.results.draws.disturbances import stacked
 from pmbvar.results.draws.fitted import Fitted, Model
 from pmbvar.results.draws.stability import largest_roots
+from pmbvar.results.draws.var import posterior_means
 from pmbvar.results.forecast.conditions import gather
 from pmbvar.results.forecast.forecasting import forecast_from_latest, periods_to_simulate
 from pmbvar.results.forecast.paths import Forecast
@@ -61,7 +62,10 @@ class Fit(StructuralMethods):
         self._review = self._review_type(self._fitted)
 
     def __repr__(self) -> str:
-        return f"<Fit of {type(self.spec).__name__}: {self._fitted.describe()}>"
+        return f"<Fit of {self._fitted.model.name}: {self._fitted.describe()}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._fitted.model.restore, (self._design, self.idata)  # its class may be made up
 
     @property
     def idata(self) -> xr.DataTree:
@@ -78,7 +82,7 @@ class Fit(StructuralMethods):
 
     def _notes(self) -> list[str]:
         """What else the summary should say."""
-        return self._fitted.model.remarks(self.idata)
+        return self._fitted.model.remarks(self.idata, self._design)
 
     def covariance(self, period: object = None) -> xr.DataArray:
         """Draws of the one-step errors' covariance in `period`, by default the last.
@@ -101,6 +105,28 @@ class Fit(StructuralMethods):
             return float(np.mean(self._fitted.roots > 1))
         roots = largest_roots(self._fitted.coefs, whole_number("draws", draws))
         return float(np.mean(roots > 1))
+
+    def long_run_means(self) -> xr.DataArray:
+        """Draws (chain, draw, series) of where forecasts settle, with any `exog` at its mean.
+
+        They are in the data's units. A draw that has a root near one gives an extreme value, unless
+        the model has a `SteadyState`.
+        """
+        fitted, names = self._fitted, self._design.coords()["series"]
+        if "steady_state" in self._posterior:
+            return fitted.labelled(stacked(self._posterior["steady_state"]), "mean", series=names)
+        coefs, exog = fitted.coefs, self._design.fitted_exog.mean(axis=0, keepdims=True)
+        drift = posterior_means(self.idata).drift(exog)[:, 0]
+        try:
+            each = [
+                np.linalg.solve(np.eye(len(names)) - b.sum(0), c)
+                for b, c in zip(coefs, drift, strict=True)
+            ]
+        except np.linalg.LinAlgError:
+            raise SpecError(
+                "A series is a random walk in this model, so it has no long-run mean."
+            ) from None
+        return fitted.labelled(np.array(each), "mean", series=names)
 
     def forecast(
         self,

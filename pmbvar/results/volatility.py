@@ -8,19 +8,11 @@ import xarray as xr
 
 from pmbvar.results.display import bands_of, by_panel, choose, choose_panels
 from pmbvar.results.draws.disturbances import stacked
-from pmbvar.results.draws.posterior import Dims
 from pmbvar.results.fit import Fit
 from pmbvar.runtime.memory import require_memory
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-SERIES_DIMS: dict[str, Dims] = {
-    "log_variance": ("time", "series"),
-    "volatility_level": ("series",),
-    "volatility_persistence": ("series",),
-    "volatility_shock": ("series",),
-}
 
 
 class VolatilityFit(Fit):
@@ -30,14 +22,12 @@ class VolatilityFit(Fit):
         """Draws (chain, draw, time, series) of the one-step errors' standard deviation."""
         known = self._design.series
         names = choose("series", series, known)
-        each = self._posterior["log_variance"][..., 0].size
+        time, at = self._design.coords()["time"], [known.index(name) for name in names]
+        each = len(stacked(self._posterior["intercept"])) * len(time)
         require_memory("The volatility", len(names), 3 * each, 0, "Name at most {most} series.")
-        chosen = self._posterior.drop_dims("lag").sel(series=names)
-        variance = np.exp(stacked(chosen["log_variance"]), dtype=float)
-        if "loadings" in chosen:
-            common = np.exp(stacked(chosen["factor_log_variance"]), dtype=float)
-            variance += common @ (stacked(chosen["loadings"]) ** 2).mT
-        coords = {dim: chosen[dim].to_numpy() for dim in ("time", "series")}
+        disturbances = self._fitted.disturbances()
+        variance = np.stack([disturbances.variance(row)[:, at] for row in range(len(time))], axis=1)
+        coords = {"time": time, "series": np.array(names, dtype=object)}
         return self._fitted.labelled(np.sqrt(variance, out=variance), "volatility", **coords)
 
     def plot_volatility(

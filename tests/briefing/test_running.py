@@ -14,8 +14,8 @@ from pmbvar.briefing.effort import plan_effort
 from pmbvar.briefing.sentences import on_lateness
 from pmbvar.cli import main
 from pmbvar.evaluation import execution
+from pmbvar.model.catalogue import models
 from pmbvar.reading.addresses import without_secrets
-from pmbvar.zoo import models
 from tests.briefing.economy import economy, fred_file, mixed, quick
 from tests.conftest import real_data, simulate
 

@@ -39,7 +39,7 @@ def test_exclude_is_in_fiscal_periods(fiscal, exclude, tmp_path):
     assert spec.log_marginal_likelihood(fiscal) == spec.log_marginal_likelihood(DATA)
     spec.fit(fiscal, draws=5, **QUIET).save(tmp_path / "fit.nc")
     loaded = pmbvar.load(tmp_path / "fit.nc")
-    np.testing.assert_array_equal(loaded._design.excluded, spec._design(DATA, None).excluded)
+    np.testing.assert_array_equal(loaded._design.excluded, spec.engine.design(DATA, None).excluded)
 
 
 def test_a_backtest_starts_and_ends_in_fiscal_periods(fiscal):

@@ -16,6 +16,7 @@ from pmbvar.evaluation.origin import Entry
 from pmbvar.kernels.predictive import NearlyStudent
 from pmbvar.kernels.volatility_density import CorrelatedMixture, FactorMixture
 from tests.conftest import QUIET, real_data, simulate
+from tests.internals import prior_of
 
 DATA = simulate(3, 40)
 CRISIS = DATA.copy()
@@ -71,9 +72,11 @@ def test_a_crisis_has_the_density_of_the_student_t(targets):
 
 def test_an_asymmetric_score_is_a_ratio_of_marginal_likelihoods():
     spec = pmbvar.AsymmetricConjugate(2, own_lag=0.2, cross_lag=0.05, own_mean=0)
-    before, after = spec._design(CRISIS[:-1], None), spec._design(CRISIS, None)
+    before, after = spec.engine.design(CRISIS[:-1], None), spec.engine.design(CRISIS, None)
     vars(after)["ar_scale"] = before.ar_scale  # the same prior for both
-    ratio = spec._log_marginal_likelihood(after) - spec._log_marginal_likelihood(before)
+    ratio = np.subtract(
+        *(prior_of(spec).log_evidence(spec.engine.assembly.setup(one)) for one in (after, before))
+    )
     assert last_scores(spec, CRISIS, draws=5)["joint_log_score"][0] == pytest.approx(ratio)
 
 

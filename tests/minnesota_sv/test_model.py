@@ -13,6 +13,7 @@ import pmbvar
 from pmbvar import MinnesotaSV, Prior, SpecError, benchmarks
 from pmbvar.kernels.correlation import best_weight, draw_correlations
 from tests.conftest import QUIET, flat, real_data, simulate
+from tests.internals import prior_of, setup_of
 
 SHORT = {"draws": 150, "tune": 150, "cores": 1, **QUIET}
 TINY = {"draws": 3, "tune": 3, "chains": 1, **QUIET}
@@ -75,7 +76,7 @@ def test_a_small_panels_correlation_does_not_depend_on_the_seed():
 def test_the_prior_ignores_the_order_and_the_units_of_the_series(seed, order):
     spec, data = MinnesotaSV(2), simulate(4, 30, seed)
     changed = (data * [-3, 1e9, 1, 1e-6] + [5, 0, 1e3, 0]).iloc[:, order]
-    one, other = (spec._standard(spec._design(frame, None))[0] for frame in (data, changed))
+    one, other = (prior_of(spec).normal_prior(setup_of(spec, frame)) for frame in (data, changed))
     columns = np.r_[0, np.add(order, 1), np.add(order, 5)]
     for name in ("sd", "kind", "prior_mean"):
         np.testing.assert_allclose(getattr(one, name)[order][:, columns], getattr(other, name))
@@ -135,7 +136,7 @@ def test_extreme_prior_variances_give_the_limits(value):
 
 @pytest.mark.parametrize("loose", [1e13, Prior("LogNormal", mu=60, sigma=0.1)], ids=repr)
 def test_a_variance_beyond_a_floats_digits_is_refused(loose):
-    with pytest.raises(SpecError, match=r"cross_lag is .* rounding"):
+    with pytest.raises(SpecError, match=r"cross_lag gives a variance .* rounding"):
         MinnesotaSV(1, cross_lag=loose).fit(simulate(), **TINY)
 
 

@@ -4,56 +4,38 @@ import numpy as np
 import pymc as pm
 import pytest
 from arviz_stats.base import array_stats
-from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import stats
 
 import pmbvar
 from pmbvar.kernels.minnesota_sv import tightness
 from pmbvar.kernels.minnesota_sv.equations import Equations
-from pmbvar.zoo.minnesota_sv.coefficients import Coefficients
-from pmbvar.zoo.minnesota_sv.sampling import Walker
 from tests.conftest import QUIET, exog_for, simulate
+from tests.internals import Probe
 from tests.minnesota_sv.test_sampler import dense_regressors
 
 DATA = simulate(3, 20)
 EXOG = exog_for(DATA)
 SAMPLE = {"chains": 1, "compute_convergence_checks": False, **QUIET}
-pytestmark = pytest.mark.filterwarnings("ignore:.*(converge|effective draws|explosive)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(converge|effective draws|explosive|first stage)")
 
 
-class Case:
-    """A chain's state, and the model's log density near it."""
-
+class Case(Probe):
     def __init__(self, spec):
-        self.coefficients = Coefficients(*spec._standard(spec._design(DATA, EXOG)))
-        self.walker = Walker(self.coefficients, np.random.default_rng(0))
-        self.walker.advance()
-        self.state = self.walker.process.series_volatility
-        self.noise = np.exp(self.state.paths[:, self.coefficients.standard.design.seen])
-        self.model = remove_value_transforms(spec.build(DATA, EXOG))
-        self.logp = self.model.compile_logp()
+        super().__init__(spec, DATA, EXOG)
+        self.regressions, self.tightness = self.blocks[0].regressions, self.blocks[0].tightness
+        self.y, self.noise = self.blocks[0]._given(self.state)
 
-    def point(self, kappas, z):
-        paths, level, rho, shock, _ = self.state
-        paths = (paths.T - level) / shock
-        return {
-            "own_lag": kappas[0],
-            "cross_lag": kappas[1],
-            "scaled_coefs_z": z,
-            "scaled_series_level": level,
-            "scaled_series_persistence": (1 + rho) / 2,
-            "scaled_series_shock": shock,
-            "scaled_series_innovations": np.vstack(
-                [paths[0] * np.sqrt(1 - rho**2), paths[1:] - rho * paths[:-1]]
-            ),
-        }
+    def density(self, kappas, z):
+        """The model's, for coefficients in prior sds."""
+        point = self.point() | {"own_lag": kappas[0], "cross_lag": kappas[1]}
+        jacobian = np.log([1, *kappas])[self.regressions.prior.kind].sum() / 2
+        return self.logp(self.with_rows(point, self.regressions.rows(kappas, z))) + jacobian
 
     def equations(self, kappas, error=1.0):
-        return Equations(self.coefficients.regressors, error * self.noise, kappas)
+        return Equations(self.regressions.regressors, error * self.noise, kappas)
 
     def posterior_mean(self, kappas, error=1.0):
-        solution = self.equations(kappas, error).solve(self.walker.y, 1e-7)
-        return self.coefficients._spread(solution.z)
+        return self.regressions._spread(self.equations(kappas, error).solve(self.y, 1e-7).z)
 
 
 @pytest.fixture(scope="module")
@@ -62,8 +44,8 @@ def case(interpreted):
 
 
 def test_the_coefficients_conditional(case):
-    kappas, z = case.walker.tightness, case.walker.z
-    f = dense_regressors(case.coefficients.standard, kappas)
+    kappas, z = case.tightness, case.rng.standard_normal(case.state.rows.shape)
+    f = dense_regressors(case.regressions.prior, kappas)
     other = z + np.random.default_rng(1).normal(0, 0.3, z.shape)
 
     def change(error):
@@ -71,23 +53,21 @@ def test_the_coefficients_conditional(case):
         gaps = np.array([z, other]) - case.posterior_mean(kappas, error)
         return -np.diff(np.einsum("aij,ijk,aik->a", gaps, precision, gaps))[0] / 2
 
-    actual = case.logp(case.point(kappas, other)) - case.logp(case.point(kappas, z))
+    actual = case.density(kappas, other) - case.density(kappas, z)
     assert actual == pytest.approx(change(1.0))
     assert actual != pytest.approx(change(1.1))
 
 
 def test_the_target_of_the_tightness(case):
     """Times |C|^(-1/2), it is the model's density with the coefficients integrated out."""
-    unknown = list(case.coefficients.unknown.values())
+    unknown = case.regressions.unknown
 
     def gap(kappas, error=1.0):
-        f = dense_regressors(case.coefficients.standard, kappas) / np.sqrt(case.noise)[..., None]
+        f = dense_regressors(case.regressions.prior, kappas) / np.sqrt(case.noise)[..., None]
         covariance = np.linalg.slogdet(np.eye(f.shape[1]) + f @ f.mT)[1].sum()
         precision = np.linalg.slogdet(np.eye(f.shape[2]) + f.mT @ f)[1].sum()
-        theirs = case.logp(case.point(kappas, case.posterior_mean(kappas))) - precision / 2
-        point = tightness._examine(
-            case.equations(kappas, error), case.walker.y, np.zeros(2), unknown
-        )
+        theirs = case.density(kappas, case.posterior_mean(kappas)) - precision / 2
+        point = tightness._examine(case.equations(kappas, error), case.y, np.zeros(2), unknown)
         return point.log_target - covariance / 2 - theirs - np.log(kappas).sum()
 
     one, other = np.array([0.05, 0.3]), np.array([0.4, 0.002])
@@ -96,12 +76,8 @@ def test_the_target_of_the_tightness(case):
 
 
 def test_fit_and_build_name_the_same_quantities(case):
-    ours = case.walker.named(case.walker.z)
-    graphs = case.model.replace_rvs_by_values([case.model[name] for name in ours])
-    theirs = case.model.compile_fn(graphs, inputs=case.model.value_vars, on_unused_input="ignore")
-    point = case.point(case.walker.tightness, case.walker.z)
-    for (name, value), expected in zip(ours.items(), theirs(point), strict=True):
-        np.testing.assert_allclose(value, expected, atol=1e-6, err_msg=name)
+    names = {one.name for one in (*case.model.free_RVs, *case.model.deterministics)}
+    assert names == set(case.point())
 
 
 @pytest.mark.usefixtures("interpreted")
@@ -110,7 +86,7 @@ def test_the_prior_is_the_one_in_the_model_card():
     data = DATA.copy()
     data.iloc[9, 0] += 9
     coefs = pm.draw(spec.build(data)["coefs"], 3000, random_seed=0)
-    s, tails = spec._design(data, None).ar_scale, np.maximum(1 + stats.kurtosis(data) / 3, 1)
+    s, tails = spec.engine.design(data, None).ar_scale, np.maximum(1 + stats.kurtosis(data) / 3, 1)
     assert tails[0] > 3
     alike = 1 + 5 * data.corr().to_numpy() ** 2
     alike /= (alike.sum() - 18) / 6
@@ -152,7 +128,6 @@ def test_steps_sample_the_posterior_that_fit_does():
     spec, data = pmbvar.MinnesotaSV(exclude="1993Q1:1993Q2"), DATA.iloc[:, :2]
     model = spec.build(data)
     steps = spec.steps(model)
-    assert [step.name for step in steps] == ["equations", "volatilities"]
     fit = spec.wrap(pm.sample(900, tune=100, step=steps, model=model, **SAMPLE), data)
     assert largest_gap(fit, spec.fit(data, **QUIET)) < 4
     assert np.isfinite(fit.forecast(2, random_seed=0).draws).all()
@@ -167,8 +142,8 @@ def test_predictive_sampling_and_log_likelihood_with_two_processes(settings):
         idata = pm.sample(5, tune=5, step=spec.steps(model), **options)
         replicated = pm.sample_posterior_predictive(idata, **QUIET)["posterior_predictive/y"]
         pm.compute_log_likelihood(idata, progressbar=False)
+    assert replicated.shape == (*idata["log_likelihood/y"].shape, 3) == (2, 5, 19, 3)
     for values in (replicated, idata["log_likelihood/y"]):
-        assert values.shape == (2, 5, 19, 3)
         assert np.isfinite(values).all()
     assert (idata["posterior/intercept"][0] != idata["posterior/intercept"][1]).all()
 

@@ -1,5 +1,7 @@
 """The sampler against dense algebra, quadrature and Geweke's (2004) joint-distribution test."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from arviz_stats.base import array_stats
@@ -15,10 +17,9 @@ from pmbvar.kernels.factor_sv.prior import VolatilityPrior
 from pmbvar.kernels.factor_sv.process import Process
 from pmbvar.kernels.minnesota_sv import equations, tightness
 from pmbvar.kernels.minnesota_sv.equations import TOLERANCE, Equations
-from pmbvar.zoo.minnesota_sv import sampling
-from pmbvar.zoo.minnesota_sv.coefficients import Coefficients
-from pmbvar.zoo.minnesota_sv.sampling import Walker
+from pmbvar.parts.coefficients.normal import block as sampling
 from tests.conftest import exog_for, p_value, simulate
+from tests.internals import prior_of, setup_of
 from tests.sparse_factor_sv.priors import draw_volatilities
 
 LEVEL = 1e-3
@@ -27,7 +28,11 @@ SIZES = [1, pytest.param(10, marks=pytest.mark.slow)]
 
 def block(data, exog=None, **settings):
     spec = pmbvar.MinnesotaSV(**settings)
-    return Coefficients(*spec._standard(spec._design(data, exog)))
+    return prior_of(spec)._regressions(setup_of(spec, data, exog))
+
+
+def target(prior):
+    return prior.net_of(prior.own_mean, prior.design.x, prior.design.y)
 
 
 def dense_regressors(standard, kappas):
@@ -38,12 +43,12 @@ def dense_regressors(standard, kappas):
 
 def error_in_posterior_sds(coefficients, kappas, noise):
     """The largest error in any combination of an equation's posterior means."""
-    standard = coefficients.standard
-    solved = Equations(coefficients.regressors, noise, np.array(kappas)).solve(standard.target)
+    standard = coefficients.prior
+    solved = Equations(coefficients.regressors, noise, np.array(kappas)).solve(target(standard))
     errors, eye = [], np.eye(standard.sd.shape[1])
     for f, y, sd, z in zip(
         dense_regressors(standard, kappas),
-        standard.target,
+        target(standard),
         np.sqrt(noise),
         coefficients._spread(solved.z),
         strict=True,
@@ -56,9 +61,9 @@ def error_in_posterior_sds(coefficients, kappas, noise):
 
 def test_a_solution_is_carried_to_another_tightness():
     coefficients = block(simulate(3, 20), lags=2)
-    y, old, new = coefficients.standard.target, np.array([0.1, 0.02]), np.array([0.3, 0.01])
+    y, old, new = target(coefficients.prior), np.array([0.1, 0.02]), np.array([0.3, 0.01])
     before, after = (Equations(coefficients.regressors, np.ones(y.shape), k) for k in (old, new))
-    guess, f = before.solve(y).guess(new / old), dense_regressors(coefficients.standard, new)
+    guess, f = before.solve(y).guess(new / old), dense_regressors(coefficients.prior, new)
     np.testing.assert_allclose(guess.fitted, (f @ f.mT @ guess.a[..., None])[..., 0])
     exact = np.linalg.solve(f @ f.mT + np.eye(y.shape[1]), y[..., None])[..., 0]
     np.testing.assert_allclose(after.solve(y, guess=guess).a, exact, atol=1e-3)
@@ -75,7 +80,7 @@ def test_the_solver_keeps_its_tolerance(seed, shape, log_kappas, unevenness, int
     data = simulate(*shape[:2], seed=seed)
     data.iloc[-4] *= 1 + unevenness**3
     coefficients = block(data, exog_for(data), lags=shape[2], intercept=intercept)
-    size = coefficients.standard.target.shape
+    size = target(coefficients.prior).shape
     noise = np.random.default_rng(seed).lognormal(0, unevenness, size)
     assert error_in_posterior_sds(coefficients, np.exp(log_kappas), noise) <= TOLERANCE
 
@@ -96,11 +101,11 @@ def test_an_equation_that_does_not_converge_is_solved_directly(monkeypatch):
 def test_the_tightness_against_quadrature(monkeypatch):
     """The rank of the cross lags is above the preconditioner's."""
     coefficients, rng = block(simulate(10, 40), lags=2), np.random.default_rng(0)
-    y = coefficients.standard.target
+    y = target(coefficients.prior)
     noise = rng.lognormal(-0.3, 0.5, y.shape)
 
     def log_posterior(own, cross):
-        f = dense_regressors(coefficients.standard, (own, cross))
+        f = dense_regressors(coefficients.prior, (own, cross))
         chol = np.linalg.cholesky(f @ f.mT + noise[..., None] * np.eye(y.shape[1]))
         distance = (np.linalg.solve(chol, y[..., None]) ** 2).sum()
         prior = stats.gamma.logpdf([own, cross], [1, 0.5], scale=[1 / 5, 1 / 10]).sum()
@@ -146,35 +151,43 @@ PRIORS = {
 }
 
 
-def sweep_p_value(name, replicates):
+def chain_for(data, rng, costly=False, tune=0, **settings):
+    spec = pmbvar.MinnesotaSV(**settings)
+    setup = replace(setup_of(spec, data), costly=costly, tune=tune, two_stage=False)
+    return spec.engine.assembly.chain(setup, rng)
+
+
+def sweep_p_value(name, replicates, costly=False):
     """A draw from the model keeps its distribution under a sweep. The regressors stay fixed."""
     (settings, draw_kappas), rng = PRIORS[name], np.random.default_rng(0)
-    coefficients = block(simulate(3, 20), lags=2, **settings)
-    walker, standard = Walker(coefficients, rng), coefficients.standard
-    seen = standard.design.seen
+    chain = chain_for(simulate(3, 20), rng, costly, lags=2, **settings)
+    (own, errors), state = chain.blocks, chain.state
+    standard = own.regressions.prior
+    seen, free = standard.design.seen, standard.sd > 0
     # The floor is off here, and a persistence near 1 gives variances beyond a float's digits.
-    prior = walker.process.prior._replace(series=VolatilityPrior(-1.0, 1.0, 8.0, 4.0, 0.2), floor=0)
-    walker.process = Process(prior, len(seen), seen)
-    state = walker.process.series_volatility
-
-    def fitted():
-        return (dense_regressors(standard, walker.tightness) @ walker.z[..., None])[..., 0]
+    prior = errors.process.prior._replace(series=VolatilityPrior(-1.0, 1.0, 8.0, 4.0, 0.2), floor=0)
+    errors.process = Process(prior, len(seen), seen)
+    volatility = errors.process.series_volatility
 
     def describe():
-        errors = (walker.y - fitted()) ** 2 / np.exp(state.paths[:, seen])
-        squares = [(walker.z[standard.kind == kind] ** 2).sum() for kind in range(3)]
-        firsts = walker.z[0, :3], state.paths[0, [0, 3]], *(part[:1] for part in state[1:4])
-        return np.concatenate([walker.tightness, squares, [errors.sum()], *firsts])
+        sd = standard.sd * np.sqrt([1, *own.tightness])[standard.kind]
+        z = (standard.rescale(state.rows) - standard.prior_mean) / np.where(free, sd, np.inf)
+        fit = ((state.y - state.x @ state.rows.T) ** 2 / state.variances).sum()
+        squares = [(z[standard.kind == kind] ** 2).sum() for kind in range(3)]
+        firsts = z[0, :3], volatility.paths[0, [0, 3]], *(part[:1] for part in volatility[1:4])
+        return np.concatenate([own.tightness, squares, [fit], *firsts])
 
     before, after = [], []
     for _ in range(replicates):
-        walker.tightness = draw_kappas(rng)
-        walker.z = rng.standard_normal(standard.sd.shape) * standard.unknown
-        draw_volatilities(rng, state)
-        walker.y = rng.normal(fitted(), np.exp(state.paths[:, seen] / 2))
+        own.tightness = draw_kappas(rng)
+        state.explain(own.regressions.rows(own.tightness, rng.standard_normal(free.shape)))
+        draw_volatilities(rng, volatility)
+        errors.start(state)
+        state.y = rng.normal(state.x @ state.rows.T, np.sqrt(state.variances))
+        state.revised()
         before.append(describe())
         for _ in range(2):
-            walker.advance()
+            chain.advance()
         after.append(describe())
     return p_value(np.array(before), np.array(after))
 
@@ -185,25 +198,23 @@ def test_the_whole_sweep(name, size):
     assert sweep_p_value(name, 700 * size) > LEVEL
 
 
-def test_the_sweep_of_a_large_model(monkeypatch):
-    monkeypatch.setattr(sampling, "_LARGE", 0)
-    assert sweep_p_value("default", 700) > LEVEL
+def test_the_sweep_of_a_large_model():
+    assert sweep_p_value("default", 700, costly=True) > LEVEL
 
 
 def test_a_large_model_climbs_to_its_tightness_only_while_it_tunes(monkeypatch):
-    monkeypatch.setattr(sampling, "_LARGE", 0)
-    coefficients, ends = block(simulate(30, 200), lags=1), {}
+    ends = {}
     for tune in (0, 24):
-        walker = Walker(coefficients, np.random.default_rng(0), tune)
-        walker.tightness = np.array([0.1, 0.3])
+        chain = chain_for(simulate(30, 200), np.random.default_rng(0), True, tune, lags=1)
+        chain.blocks[0].tightness = np.array([0.1, 0.3])
         for _ in range(12):
-            walker.advance()
-        ends[tune] = walker.tightness[1]
+            chain.advance()
+        ends[tune] = chain.blocks[0].tightness[1]
     assert ends[24] < 0.03 < ends[0]
     climbs = []
     monkeypatch.setattr(sampling, "climb", lambda *given: climbs.append(1) or given[1])
     for _ in range(4):
-        walker.advance()
+        chain.advance()
     assert not climbs
 
 
@@ -232,14 +243,14 @@ class Given:
 def test_drawing_the_equations_together_keeps_each_ones_posterior(cross_lag):
     """A draw is linear in its normals, so zeros and unit vectors give its exact moments."""
     coefficients = block(simulate(3, 25), lags=2, cross_lag=cross_lag)
-    standard, root = coefficients.standard, correlation_root(1 + np.eye(3, 9))
-    y, kappas = standard.target, np.array([0.2, cross_lag])
+    standard, root = coefficients.prior, correlation_root(1 + np.eye(3, 9))
+    y, kappas = target(standard), np.array([0.2, cross_lag])
     noise, count = np.random.default_rng(0).uniform(0.3, 3, y.shape), standard.sd.size + y.size
     normals = np.eye(count + 1, count, -1)
     z = np.array([coefficients.draw_together(Given(u), kappas, y, noise, root) for u in normals])
     white = []
     for i, f in enumerate(dense_regressors(standard, kappas)):
-        f, draws = f[:, standard.unknown[i]], z[:, i, standard.unknown[i]]
+        f, draws = f[:, standard.sd[i] > 0], z[:, i, standard.sd[i] > 0]
         precision = np.eye(f.shape[1]) + f.T / noise[i] @ f
         mean, chol = (
             np.linalg.solve(precision, f.T / noise[i] @ y[i]),

@@ -12,6 +12,8 @@ from pmbvar import DataError, Minnesota, SpecError, benchmarks
 from pmbvar.data.holes import Total
 from pmbvar.evaluation import nowcasting
 from pmbvar.evaluation.origin import as_released
+from pmbvar.model import in_blocks
+from pmbvar.model.catalogue import models
 from pmbvar.results.draws.correlated_disturbances import CorrelatedDisturbances
 from pmbvar.results.draws.varying_disturbances import VaryingDisturbances
 from pmbvar.results.fit import state_of
@@ -19,9 +21,7 @@ from pmbvar.results.forecast.conditions import beside_released, from_earlier, ga
 from pmbvar.results.forecast.forecasting import simulate_forecast
 from pmbvar.results.forecast.paths import converted, past_of
 from pmbvar.runtime.alerts import gathering
-from pmbvar.zoo import models
-from pmbvar.zoo.base import in_blocks
-from pmbvar.zoo.base.settings import decode, encode
+from pmbvar.settings.values import decode, encode
 from tests.conftest import QUIET, assert_mean_close, exog_for, flat, simulate, whole_paths
 from tests.missing.reference import figures, mixed, monthly, smoothed
 from tests.results.test_scenarios import one_draw
@@ -320,7 +320,7 @@ def test_a_list_of_exog_covers_what_the_fit_lacks():
 def test_blocks_keep_the_nowcasts(monkeypatch):
     monkeypatch.setattr(in_blocks, "_BLOCK_NUMBERS", 2000)
     spec, stated = Minnesota(2, tightness=0.3), {"y0": [2.0]}
-    sampling = spec._sampling(draws=30, tune=5, chains=2, **SERIAL)
+    sampling = spec.engine.sampling(draws=30, tune=5, chains=2, **SERIAL)
     design = spec.engine.prepare(spec.engine.design(STOPPED, None), sampling)
     forecast, text = in_blocks.forecast_in_blocks(spec, design, sampling, 2, conditions=stated)
     assert "in 4 blocks" in text

@@ -37,7 +37,7 @@ def test_a_quarter_may_be_dated_by_any_of_its_months(early, tmp_path, recwarn):
     np.testing.assert_allclose(table["y0"], DATA["y0"])
     np.testing.assert_allclose(table["y1"], written["y1"].reindex(DATA.index))
     assert ["'y0' is quarterly" in str(one.message) for one in recwarn] == [True] * bool(early)
-    design = pmbvar.Minnesota(quarterly={"y0": "sum"})._design(written, None)
+    design = pmbvar.Minnesota(quarterly={"y0": "sum"}).engine.design(written, None)
     assert [one.value for one in design.totals] == list(DATA["y0"].dropna())
 
 

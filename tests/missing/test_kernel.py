@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 import pmbvar
 from pmbvar.data.holes import as_matrix
 from pmbvar.kernels.missing import correlated, with_factors
+from pmbvar.parts.observed.first_fill import given_errors
 from pmbvar.results.draws.var import as_means
-from pmbvar.zoo.base.imputation import given_errors
 from tests.conftest import assert_mean_close
 from tests.missing.reference import RULES, mixed, monthly, smoothed, with_holes
 
@@ -33,7 +33,7 @@ def compared(rule, kind, lags=2, seed=0, error=1.0):
     data = with_holes(mixed(rule, ROWS) if rule else monthly(ROWS))
     settings = {"all_rows": True, "exclude": "2001-09", "quarterly": rule and {"y0": rule}}
     design, rng = (
-        pmbvar.Minnesota(lags, **settings)._design(data, None),
+        pmbvar.Minnesota(lags, **settings).engine.design(data, None),
         np.random.default_rng(seed),
     )
     coefs, intercept = rng.normal(0, 0.25 / lags, (lags, 3, 3)), rng.normal(size=3)
@@ -85,7 +85,7 @@ def test_the_basis_spans_exactly_the_fills_that_meet_true_totals(gaps, how, quar
     whole = pmbvar.transform(levels, {"y0": how, "y1": how})
     levels.iloc[list(gaps), :2] = levels.iloc[:5, 2] = np.nan
     spec = pmbvar.Minnesota(2, quarterly={"y0": "growth"} if quarterly else None)
-    design = spec._design(pmbvar.transform(levels, {"y0": how, "y1": how}), None)
+    design = spec.engine.design(pmbvar.transform(levels, {"y0": how, "y1": how}), None)
     weights, holes = as_matrix(design.totals, design.values.shape), design.holes
     values = np.array([one.value for one in design.totals])
     np.testing.assert_allclose(weights @ design.complete.ravel(), values, atol=1e-9)
@@ -102,15 +102,17 @@ def test_the_basis_spans_exactly_the_fills_that_meet_true_totals(gaps, how, quar
 
 def test_the_band_does_not_widen_with_the_sample():
     spec = pmbvar.Minnesota(4, quarterly={"y0": "growth"})
-    short, long = (spec._design(mixed(rows=rows), None).holes for rows in (60, 600))
+    short, long = (spec.engine.design(mixed(rows=rows), None).holes for rows in (60, 600))
     assert short.bandwidths(4) == long.bandwidths(4) == (5, 5)
 
 
 def test_scales_use_the_observed_values_alone():
     data = monthly(200)
     holed = data.assign(y1=data["y1"].where(np.arange(200) >= 80))
-    ours = pmbvar.Minnesota(all_rows=True)._design(holed, None).scales
-    whole, late = (pmbvar.Minnesota()._design(table, None).scales for table in (data, data[80:]))
+    ours = pmbvar.Minnesota(all_rows=True).engine.design(holed, None).scales
+    whole, late = (
+        pmbvar.Minnesota().engine.design(table, None).scales for table in (data, data[80:])
+    )
     np.testing.assert_allclose(ours, np.where([0, 1, 0], late, whole))
 
 
@@ -125,7 +127,7 @@ def test_a_quarterly_series_gets_the_scales_of_its_months(rule, slope):
     path = pd.Series(
         9 + lfilter([1], [1, -slope], shocks), pd.period_range("1700-01", periods=6000, freq="M")
     )
-    design = pmbvar.Minnesota(quarterly={"a": rule})._design(
+    design = pmbvar.Minnesota(quarterly={"a": rule}).engine.design(
         figures(path, rule).to_frame("a"), None
     )
     np.testing.assert_allclose(

@@ -9,9 +9,9 @@ from scipy import stats
 
 import pmbvar
 from pmbvar import DataError, Minnesota, SpecError
+from pmbvar.model import in_blocks
+from pmbvar.model.catalogue import models
 from pmbvar.runtime.alerts import gathering
-from pmbvar.zoo import models
-from pmbvar.zoo.base import in_blocks
 from tests.conftest import QUIET, exog_for, flat, whole_paths
 from tests.missing.reference import RULES, figures, mixed, monthly, with_holes
 
@@ -279,7 +279,7 @@ def test_bad_conditions(scenario, message):
 def test_blocks_keep_each_draws_own_past(monkeypatch):
     monkeypatch.setattr(in_blocks, "_BLOCK_NUMBERS", 2000)
     spec = Minnesota(2, **HOLES)
-    sampling, data = spec._sampling(**SMALL), DATA[:60]
+    sampling, data = spec.engine.sampling(**SMALL), DATA[:60]
     forecast, text = in_blocks.forecast_in_blocks(
         spec, spec.engine.prepare(spec.engine.design(data, None), sampling), sampling, 3
     )

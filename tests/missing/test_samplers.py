@@ -15,15 +15,11 @@ from pmbvar.kernels import missing
 from pmbvar.kernels.factor_sv.prior import VolatilityPrior
 from pmbvar.kernels.factor_sv.process import Process
 from pmbvar.kernels.mode_and_integral import Peak
-from pmbvar.zoo import models
-from pmbvar.zoo.base import missing_model
-from pmbvar.zoo.base.imputation import Completions
-from pmbvar.zoo.conjugate.with_holes import Solver
-from pmbvar.zoo.minnesota_sv.coefficients import Coefficients
-from pmbvar.zoo.minnesota_sv.holes import Filler
-from pmbvar.zoo.minnesota_sv.sampling import Walker
-from pmbvar.zoo.sparse_factor_sv.sampling import FillingWalker, make_problem
+from pmbvar.model.catalogue import models
+from pmbvar.parts.coefficients.conjugate.block import ConjugateBlock
+from pmbvar.parts.errors import volatilities
 from tests.conftest import QUIET, p_value
+from tests.internals import Probe, gaussian_gap, prior_of, setup_of
 from tests.missing.reference import mixed, with_holes
 from tests.sparse_factor_sv.priors import draw_chain, draw_volatilities
 
@@ -32,7 +28,7 @@ DATA = with_holes(mixed(rows=36))[["y0", "y1"]]
 HOLES = {"quarterly": {"y0": "growth"}, "all_rows": True}
 CALM = VolatilityPrior(-1.0, 1.0, 8.0, 4.0, 0.2)  # keeps the variances within a float's digits
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:.*(no value|converge|effective draws|explosive|grid)"
+    "ignore:.*(no value|converge|effective draws|explosive|grid|first stage)"
 )
 
 
@@ -63,15 +59,23 @@ def described(design, fill, rows, sd):
     )
 
 
-def conjugate_pair(rng, spec, design):
-    tightness, scaled = rng.gamma(4, 1 / 20), spec._scaled(design)
+def observing(chain, design):
+    state = chain.state
+    state.x, state.y, state.fill = design.x.copy(), design.y, design.current
+    state.revised()
+
+
+def conjugate_pair(rng, assembly, setup):
+    part, design = assembly.coefficients, setup.design
+    tightness, scaled = rng.gamma(4, 1 / 20), part._scaled(setup)
     chol = np.linalg.cholesky(stats.invwishart.rvs(4, np.eye(2), random_state=rng))
     sd = np.where(scaled.lag > 0, tightness / np.maximum(scaled.lag, 1), 1)
     rows = scaled.y_chol @ chol @ rng.standard_normal((2, 5)) * sd / scaled.x_scale
     root = scaled.y_chol @ chol
     new = simulated(design, rng, rows, rng.standard_normal(design.y.shape) @ root.T)
     start = Peak(np.log([tightness]), np.array([[0.4]]))
-    chain = Completions(new, Solver(spec._solver(design, "joint"), start, rng), 1, rng)
+    block = ConjugateBlock(part._conditional(setup), part._search(setup, "joint", start), 1)
+    observing(chain := assembly.chain(setup, rng, lambda _: block), new)
     chain.advance()
     draw = chain.draw()
     after = np.c_[draw["intercept"], *draw["coefs"]], np.sqrt(np.diag(draw["covariance"]))
@@ -81,64 +85,54 @@ def conjugate_pair(rng, spec, design):
     )
 
 
-def volatility_pair(rng, spec, design):
+def volatility_pair(rng, assembly, setup):
     """With independent errors, as in the PyMC model."""
-    coefficients = Coefficients(*spec._standard(design))
-    standard, tightness = coefficients.standard, rng.gamma(2, [0.02, 0.01])
-    process = Process(replace_floor(spec._process(design)[0]), len(design.seen), design.seen)
-    draw_volatilities(rng, process.series_volatility)
+    chain, design = assembly.chain(replace(setup, two_stage=False), rng), setup.design
+    (own, errors, _), state = chain.blocks, chain.state
+    errors.process = Process(replace_floor(errors.process.prior), len(design.seen), design.seen)
+    draw_volatilities(rng, errors.process.series_volatility)
+    errors.start(state)
+    own.tightness = rng.gamma(2, [0.02, 0.01])
+    state.explain(own.regressions.rows(own.tightness, rng.standard_normal(state.rows.shape)))
+    new = simulated(design, rng, state.rows, rng.normal(0, np.sqrt(state.variances)))
+    observing(chain, new)
+    own._cells = None  # every regressor has changed
 
-    def state(walker):
-        sd = np.exp(process.series_volatility.paths.T / 2) * standard.scale
-        return coefficients.rows(walker[0], walker[1]), sd
+    def describe():
+        return np.r_[
+            own.tightness, described(new, state.fill, state.rows, np.sqrt(state.variances))
+        ]
 
-    first = state((tightness, z := rng.standard_normal(standard.sd.shape)))
-    new = simulated(design, rng, first[0], rng.normal(0, first[1]))
-    walker = Walker(Coefficients(replace(standard, design=new), coefficients.settings), rng)
-    walker.process, walker.tightness, walker.z = process, tightness, z
-    walker.filler.correlation = lambda *_: np.eye(2)
+    before = describe()
     for _ in range(2):
-        walker.advance()
-    last = state((walker.tightness, walker.z))
-    return np.r_[tightness, described(new, new.current, *first)], np.r_[
-        walker.tightness, described(new, walker.filler.fill, *last)
-    ]
+        chain.advance()
+    return before, describe()
 
 
 def replace_floor(prior):
     return prior._replace(series=CALM, floor=0)
 
 
-def factor_pair(rng, spec, design):
-    standard = spec._standard(design)
-    problem = make_problem(standard, spec._error_prior(standard.design))
-    problem = problem._replace(
-        process=replace_floor(problem.process)._replace(
-            factors=CALM._replace(level_mean=0.0, level_variance=0.0)
-        )
-    )
-    walker = FillingWalker(problem, standard, False, rng)
-    chain = walker._chain
-    errors = (draw_chain(rng, chain) - chain.mean.coefs @ problem.x).T * standard.scale
+def factor_pair(rng, assembly, setup):
+    chain = assembly.chain(setup, rng)
+    block, state, kernel = chain.blocks[0], chain.state, chain.blocks[0].chain
+    prior = replace_floor(kernel.process.prior)
+    prior = prior._replace(factors=CALM._replace(level_mean=0.0, level_variance=0.0))
+    kernel.process = block._errors.process = Process(prior, len(state.y), setup.design.seen)
+    errors = (draw_chain(rng, kernel) - kernel.mean.coefs @ kernel.problem.x).T * setup.design.sd
+    state.explain(block._rows())
+    block._errors.start(state)
+    observing(chain, new := simulated(setup.design, rng, state.rows, errors))
 
-    def state():
-        draw, process = walker._reduced_form(), chain.process
-        rows, sd = (
-            np.c_[draw["intercept"], *draw["coefs"]],
-            np.exp(process.series_volatility.paths.T / 2),
-        )
-        own = (walker._errors() - process.common()).T / sd
-        return np.r_[(own**2).sum(), described(new, walker.fill, rows, sd * standard.scale)]
+    def describe():
+        sd = np.sqrt(state.variances)
+        own = (state.errors - state.common) / sd
+        return np.r_[(own**2).sum(), described(new, state.fill, state.rows, sd)]
 
-    draw = walker._reduced_form()
-    new = simulated(design, rng, np.c_[draw["intercept"], *draw["coefs"]], errors)
-    walker._standard = standard = replace(standard, design=new)
-    walker._patches, walker.fill = type(walker._patches)(standard, standard.prior_mean), new.current
-    chain.problem.x[:], chain.problem.y[:] = standard.arrays()
-    before = state()
+    before = describe()
     for _ in range(2):
-        walker.advance()
-    return before, state()
+        chain.advance()
+    return before, describe()
 
 
 SWEEPS = {
@@ -172,8 +166,9 @@ SWEEPS = {
 
 def sweep_p_value(name, replicates):
     (pair, spec), rng = SWEEPS[name], np.random.default_rng(0)
-    design = spec._design(DATA, None)
-    return p_value(*np.swapaxes([pair(rng, spec, design) for _ in range(replicates)], 0, 1))
+    setup = spec.engine.assembly.setup(spec.engine.design(DATA, None))
+    pairs = [pair(rng, spec.engine.assembly, setup) for _ in range(replicates)]
+    return p_value(*np.swapaxes(pairs, 0, 1))
 
 
 @pytest.mark.parametrize("replicates", [200, pytest.param(5000, marks=pytest.mark.slow)])
@@ -191,11 +186,10 @@ def test_a_sampler_with_too_little_noise_in_its_holes_does_not(name, monkeypatch
 
 def test_regressors_that_follow_a_fill_are_those_of_the_filled_data():
     spec = pmbvar.MinnesotaSV(2, own_mean=0.5, exclude="2001-10", **HOLES)
-    standard, settings = spec._standard(spec._design(DATA, None))
-    filler, fill = Filler(Coefficients(standard, settings)), spec._started(DATA, None).current
-    target, ours = filler.adopt(fill), filler.coefficients.regressors
-    fresh = Coefficients(replace(standard, design=standard.design.completed(fill)), settings)
-    np.testing.assert_allclose(target, fresh.standard.target, atol=1e-12)
+    guessed, filled = spec.engine.design(DATA, None), setup_of(spec, DATA)
+    following = prior_of(spec)._regressions(spec.engine.assembly.setup(guessed))
+    following.follow(filled.design.x, guessed.cells()[0])
+    ours, fresh = following.regressors, prior_of(spec)._regressions(filled)
     np.testing.assert_allclose(
         ours.narrow[:, : ours.exact], fresh.regressors.narrow[:, : ours.exact]
     )
@@ -206,35 +200,28 @@ def test_regressors_that_follow_a_fill_are_those_of_the_filled_data():
 
 @pytest.mark.usefixtures("interpreted")
 @pytest.mark.parametrize("kind", models().values(), ids=models())
-def test_the_steps_conditional_is_that_of_the_density(kind, monkeypatch):
-    spec, found, rng = kind(lags=2, exclude="2001-10", **HOLES), [], np.random.default_rng(0)
-    model = spec.build(DATA)
-    assert [variable.name for variable in model.observed_RVs] == ["y"]
-    right = missing_model.given_errors
-    monkeypatch.setattr(
-        missing_model, "given_errors", lambda *a: found.append(right(*a)) or found[-1]
-    )
-    (step,) = missing_model.missing_steps(spec._design_of(model), model)
-    start, logp = model.initial_point(random_seed=0), model.compile_logp()
-    point = {
-        k: v + rng.uniform(-0.3, 0.3, v.shape) if v.dtype.kind == "f" else v
-        for k, v in start.items()
-    }
-    step.step(point)
-    normals = rng.standard_normal((2, len(point["missing_z"])))
-    one, other = (
-        logp(point | {"missing_z": point["missing_z"] + found[0].step(z)}) for z in normals
-    )
-    assert one - other == pytest.approx(np.diff((normals**2).sum(axis=1))[0] / 2, rel=1e-6)
+def test_the_blocks_conditional_is_that_of_the_density(kind):
+    probe = Probe(kind(lags=2, exclude="2001-10", **HOLES), DATA)
+    assert [variable.name for variable in probe.model.observed_RVs] == ["y"]
+    point, basis = probe.point(), probe.setup.design.holes.basis.toarray()
+
+    def draw(rng):
+        probe.blocks[-1].update(rng, probe.state)
+        return np.linalg.lstsq(basis, probe.state.fill - point["missing"])[0]
+
+    def log_density(free):
+        return probe.logp(point | {"missing": point["missing"] + basis @ free})
+
+    assert gaussian_gap(draw, log_density) < 1e-5
 
 
 @pytest.mark.usefixtures("interpreted")
 def test_steps_refuse_a_further_term_on_the_missing_values():
     spec = pmbvar.Minnesota(1, **HOLES)
     with spec.build(DATA) as model:
-        assert [step.name for step in spec.steps(model)] == ["conjugate", "missing_values"]
+        assert len(spec.steps(model)) == 1
         pm.Potential("belief", -(model["missing"][5] ** 2))
-    with pytest.raises(pmbvar.SpecError, match="'belief' depends on missing_z"):
+    with pytest.raises(pmbvar.SpecError, match="'belief' depends on missing"):
         spec.steps(model)
 
 
@@ -267,7 +254,7 @@ def test_plain_nuts_agrees():
 @pytest.mark.parametrize("name", models())
 def test_steps_sample_the_posterior_that_fit_does(name, monkeypatch):
     """The fast routes of two models approximate theirs, so those are compared on one series."""
-    monkeypatch.setattr(Filler, "correlation", lambda *_: np.eye(2))
+    monkeypatch.setattr(volatilities, "draw_correlations", lambda *_: np.eye(2)[None])
     data = with_holes(mixed("mean", 72))[["y1"] if name == "adaptive-minnesota" else ["y0", "y1"]]
     spec = models()[name](lags=1, all_rows=True)
     if name == "subspace":

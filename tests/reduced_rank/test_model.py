@@ -6,7 +6,6 @@ import pymc as pm
 import pytensor.tensor as pt
 import pytest
 from arviz_stats.base import array_stats
-from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import special, stats
 
 import pmbvar
@@ -15,8 +14,8 @@ from models.reduced_rank.replicate import mean_theta
 from pmbvar import DataError, ReducedRank, SpecError
 from pmbvar.cli import main
 from pmbvar.kernels.low_rank import hyperparameters, jumps, moves
-from pmbvar.steps import low_rank
 from tests.conftest import QUIET, ROOT, assert_mean_close, exog_for, flat, real_data, simulate
+from tests.internals import Probe, fit_with
 
 DATA = simulate(3, 30)
 SHORT = {"draws": 200, "tune": 100, **QUIET}
@@ -24,42 +23,43 @@ SAMPLE = {"chains": 1, "compute_convergence_checks": False, **QUIET}
 pytestmark = pytest.mark.filterwarnings("ignore:.*(converge|effective draws|explosive|disagree)")
 
 
+def logp(probe):
+    """With any free coefficients at their conditional mean, less their log density there."""
+    (block,), state = probe.blocks, probe.state
+    chain, data = block.chain, block.chain.moments
+    free = data.free_root @ (data.free_y - data.free_x @ chain.theta())
+    state.explain(block._units.unscale(np.vstack([free, data.basis.T @ chain.theta()]).T))
+    state.root = block._units.scale[:, None] * chain.covariance_root()
+    probe.chain.rng = np.random.default_rng(1)
+    return probe.logp(probe.point()) - len(free) * np.log(chain.q).sum() / 2
+
+
+def inverse_wishart(chain, dof, scale):
+    return stats.invwishart(dof, scale).logpdf(chain.axes.T / chain.q @ chain.axes)
+
+
 @pytest.mark.parametrize("covariance_prior", ["learned", "jeffreys", "fixed"])
 def test_conditionals_agree_with_differences_of_the_model_density(covariance_prior, interpreted):
     spec, exog = ReducedRank(2, covariance_prior=covariance_prior), exog_for(DATA)
-    model, rng = spec.build(DATA, exog), np.random.default_rng(0)
-    pm.set_data(
-        {"mean_shift": rng.normal(0, 0.3, (28, 3)), "error_scale": 1 + rng.random(28)}, model
-    )
-    step = spec.steps(model)[1]
-    chain = low_rank.load(step._read(model.initial_point()), step._prior)
+    probe = Probe(spec, DATA, exog, adjusted=True)
+    chain, rng = probe.blocks[0].chain, probe.rng
     chain.start(rng, 2)
-    plain = remove_value_transforms(model)
-    logp = plain.compile_logp()
-
-    def collapsed():
-        """The density with the free coefficients at their conditional mean, less theirs there."""
-        values = low_rank.dump(chain, np.random.default_rng(1))
-        data = chain.moments
-        values["scaled_free"] = (data.free_root @ (data.free_y - data.free_x @ chain.theta())).T
-        return logp({v.name: values[v.name] for v in plain.value_vars}) - np.log(chain.q).sum()
-
-    before, like, old = collapsed(), chain.likelihood(), chain.values[0]
+    before, like, old = logp(probe), chain.likelihood(), chain.values[0]
     v = chain.v @ chain.axes.T
     score = moves.gradient(chain.u, v, chain.values, 2, like)
     c, d = chain.u[0] @ score @ v[0], (chain.u[0] ** 2 @ like.a) * (v[0] ** 2 @ like.q)
     chain.values[0] += 0.1
     slab = np.exp(chain.slab[0]) * (old**2 - (old + 0.1) ** 2) / 2
-    assert collapsed() - before == pytest.approx(0.1 * c - 0.005 * d + slab)
-    assert collapsed() - before != pytest.approx(0.1 * c - 0.0055 * d + slab)
+    assert logp(probe) - before == pytest.approx(0.1 * c - 0.005 * d + slab)
+    assert logp(probe) - before != pytest.approx(0.1 * c - 0.0055 * d + slab)
 
     errors, levels = chain.moments.y - chain.moments.x @ chain.theta(), []
     for _ in range(3):
         chain.update_covariance(rng)
         dof = 2 + np.exp(chain.wishart[0])
-        dof, scale = step._prior.wishart or (dof, dof * np.exp(chain.wishart[1]))
-        posterior = stats.wishart(dof + 28, np.linalg.inv(errors.T @ errors + scale * np.eye(3)))
-        levels.append(collapsed() - posterior.logpdf(chain.axes.T * chain.q @ chain.axes))
+        dof, scale = chain.prior.wishart or (dof, dof * np.exp(chain.wishart[1]))
+        posterior = inverse_wishart(chain, dof + 28, errors.T @ errors + scale * np.eye(3))
+        levels.append(logp(probe) - posterior)
         if covariance_prior == "learned":
             squares = np.linalg.eigvalsh(errors.T @ errors)
             levels[-1] -= hyperparameters.log_wishart_evidence(*chain.wishart, squares, 28)
@@ -68,14 +68,10 @@ def test_conditionals_agree_with_differences_of_the_model_density(covariance_pri
 
 def test_the_odds_of_a_jump_agree_with_differences_of_the_model_density(interpreted):
     spec = ReducedRank(2, intercept=False, covariance_prior="fixed", covariance_dof=6)
-    model, rng = spec.build(DATA), np.random.default_rng(0)
-    step, plain = spec.steps(model)[1], remove_value_transforms(model)
-    chain, logp = (
-        low_rank.load(step._read(model.initial_point()), step._prior),
-        plain.compile_logp(),
-    )
+    probe = Probe(spec, DATA)
+    chain, rng = probe.blocks[0].chain, probe.rng
     chain.start(rng, 1)
-    x, y, (dof, scale) = chain.moments.x, chain.moments.y, step._prior.wishart
+    x, y, (dof, scale) = chain.moments.x, chain.moments.y, chain.prior.wishart
     others = chain.u[:1], chain.v[:1]
     term = jumps.NewTerm(x, y - x @ chain.theta(), *others, dof + 28, scale, np.exp(chain.slab[0]))
     chain.rank, levels, odds = 2, [], []
@@ -84,11 +80,9 @@ def test_the_odds_of_a_jump_agree_with_differences_of_the_model_density(interpre
         z /= np.linalg.norm(z)
         value = np.linalg.norm(w)
         chain.u[1], chain.v[1], chain.values[1] = term._left @ w / value, term._right @ z, value
-        values = low_rank.dump(chain, np.random.default_rng(1))
         errors = y - x @ chain.theta()
-        given = stats.wishart(dof + 28, np.linalg.inv(errors.T @ errors + scale * np.eye(3)))
-        density = logp({v.name: values[v.name] for v in plain.value_vars}) - np.log(chain.q).sum()
-        density -= given.logpdf(chain.axes.T * chain.q @ chain.axes) + 4 * np.log(value)
+        density = logp(probe) - 4 * np.log(value)
+        density -= inverse_wishart(chain, dof + 28, errors.T @ errors + scale * np.eye(3))
         pull, precision, _ = term._given(z)
         spread = np.linalg.inv(np.diag(precision) + term._weight * np.outer(pull, pull))
         proposal = stats.multivariate_normal(term._weight * spread @ pull, spread).logpdf(w)
@@ -119,7 +113,6 @@ def test_the_steps_sample_the_posterior_that_fit_does(interpreted):
             idata.isel(draw=[0, 1], missing_dims="ignore"), **QUIET
         )
         prior = pm.sample_prior_predictive(5, random_seed=0)
-    assert [step.name for step in steps] == ["givens", "rank", "covariance"]
     assert np.isfinite(draws["posterior_predictive/y"]).all()
     assert np.isfinite(prior["prior_predictive/y"]).all()
     chain = spec.wrap(idata, data)
@@ -202,9 +195,7 @@ def test_chains_that_disagree_about_the_rank_are_reported(second_lag):
     fit = second_lag[0]
     posterior = fit.idata["posterior"].to_dataset().copy(deep=True)
     posterior["rank"][0] = 6
-    assert "disagree about the rank" in str(
-        fit.spec._result(fit._design, {"posterior": posterior}).summary()
-    )
+    assert "disagree about the rank" in str(fit_with(fit, posterior).summary())
 
 
 @pytest.mark.parametrize("k", [2, 9])

@@ -21,9 +21,10 @@ from pmbvar import AdaptiveMinnesota, Prior, SpecError
 from pmbvar.kernels import independent_normal, rotation
 from pmbvar.kernels.independent_normal import Regression, Triangular
 from pmbvar.kernels.normals import plain_normals
-from pmbvar.zoo.adaptive_minnesota.ceiling import held_out_loss
-from pmbvar.zoo.adaptive_minnesota.system import SCALE, SHAPE
+from pmbvar.parts.coefficients.adaptive.ceiling import held_out_loss
+from pmbvar.parts.coefficients.adaptive.system import SCALE, SHAPE
 from tests.conftest import QUIET, ROOT, assert_mean_close, exog_for, flat, p_value, simulate
+from tests.internals import Probe, prior_of, setup_of
 
 DATA = simulate(3, 40)
 SAMPLE = {"chains": 1, "compute_convergence_checks": False, **QUIET}
@@ -52,7 +53,7 @@ def test_the_closed_form_tightness_equals_a_grid_search(estimate, variance):
 
 def test_independent_draws_are_the_papers_marginals():
     spec = AdaptiveMinnesota(2, independent=True, own_mean=0.9, most_tightness=None)
-    fit, system = spec.fit(DATA, draws=3000, **QUIET), spec._system(spec._design(DATA, None))
+    fit, system = spec.fit(DATA, draws=3000, **QUIET), prior_of(spec)._system(setup_of(spec, DATA))
     s, tightness = system.units.scale, fit.idata["constant_data/tightness"].to_numpy()
     estimate, variance = (np.array(part[1:7]).reshape(2, 3) for part in system.rotated[1][:2])
     prior = tightness[:, 1] ** 2 * np.array([0.1, 1, 0.1]) / np.array([[1], [4]])
@@ -85,47 +86,40 @@ def test_an_equations_joint_posterior_against_quadrature(k):
 
 
 def test_the_rows_conditional_agrees_with_differences_of_the_model_density(interpreted):
-    spec, exog, rng = AdaptiveMinnesota(2, own_mean=0.5), exog_for(DATA), np.random.default_rng(0)
-    model = spec.build(DATA, exog, tightness=Prior("Gamma", alpha=2, beta=2))
-    adjustments = {"mean_shift": rng.normal(0, 0.3, (38, 3)), "error_scale": 1 + rng.random(38)}
-    pm.set_data(adjustments, model=model)
-    (step,) = spec.steps(model)
-    values = step._read(
-        {k: v + rng.normal(0, 0.3, v.shape) for k, v in model.initial_point().items()}
-    )
-    logp = remove_value_transforms(model).compile_logp()
-    point = {name: values[name] for name in ("scaled_coefs", "scaled_lower", "scaled_variance")}
-    point["tightness"] = values["sd"][:, 2:8] / np.sqrt(
-        spec._prior(spec._design(DATA, exog))[1][:, 2:8]
-    )
-    point["tightness"] = point["tightness"].reshape(3, 2, 3).swapaxes(0, 1)
-    lower = np.eye(3)
-    lower[np.tril_indices(3, -1)] = values["scaled_lower"]
-    state = Triangular(values["scaled_coefs"] - step._mean, lower, values["scaled_variance"])
-    row, move = np.r_[state.coefs[1], lower[1, 0]], rng.normal(0, 0.05, 9)
-    moved = {"scaled_coefs": point["scaled_coefs"] + np.outer([0, 1, 0], move[:8])}
-    moved["scaled_lower"] = point["scaled_lower"] + [move[8], 0, 0]
+    spec, prior = AdaptiveMinnesota(2, own_mean=0.5), Prior("Gamma", alpha=2, beta=2)
+    probe = Probe(spec, DATA, exog_for(DATA), adjusted=True, tightness=prior)
+    (block,), seen = probe.blocks, probe.state
+    system, state = block._system, block._current
+    x, y = system.units.weighted(seen.x, seen.y, seen.scale)
+    inverse = np.linalg.inv(state.lower)
+    shocks = (y - x @ (system.prior.mean + state.coefs).T) @ inverse.T
+    row, move = np.r_[state.coefs[1], state.lower[1, 0]], probe.rng.normal(0, 0.05, 9)
 
-    def change(z, target):
+    def logp(b):
+        coefs, lower = state.coefs.copy(), state.lower.copy()
+        coefs[1], lower[1, 0] = b[:8], b[8]
+        drawn = system.finish(coefs[None], lower[None], np.sqrt(state.variance)[None])
+        named = drawn.named(probe.setup.design)
+        return probe.logp(probe.given | {name: value[0] for name, value in named.items()})
+
+    def change(likelihood):
+        z, target, precision = likelihood(state, 1, x, shocks, inverse[:, 1])
         penalties = [
-            np.sum((target - z @ b) ** 2) + np.sum((b / values["sd"][1, :9]) ** 2)
+            precision * np.sum((target - z @ b) ** 2) + np.sum((b / block._sd[1, :9]) ** 2)
             for b in (row, row + move)
         ]
         return (penalties[0] - penalties[1]) / 2
 
-    actual = logp(point | moved) - logp(point)
-    x, y = values["x"], values["y"]
-    assert actual == pytest.approx(change(*independent_normal.row_likelihood(state, 1, x, y)))
-    assert actual != pytest.approx(change(*uncorrected(state, 1, x, y)))
+    assert logp(row + move) - logp(row) == pytest.approx(change(EXACT))
+    assert logp(row + move) - logp(row) != pytest.approx(change(uncorrected))
 
 
 EXACT = independent_normal.row_likelihood
 
 
-def uncorrected(state, i, x, y):
+def uncorrected(state, i, x, shocks, reach):
     """Ignores the later equations."""
-    first = Triangular(state.coefs[: i + 1], state.lower[: i + 1, : i + 1], state.variance[: i + 1])
-    return EXACT(first, i, x, y[:, : i + 1])
+    return EXACT(state, i, x, shocks, np.eye(len(reach))[i])
 
 
 @pytest.mark.parametrize("likelihood", [EXACT, uncorrected])

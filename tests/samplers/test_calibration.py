@@ -13,8 +13,9 @@ from models.minnesota import printed as glp
 from models.subspace import printed as hk
 from pmbvar import AsymmetricConjugate, Minnesota, Prior, Subspace
 from pmbvar.kernels import natural_conjugate, structural
-from pmbvar.zoo.conjugate.spec import ConjugateSpec
+from pmbvar.parts.coefficients.conjugate.scaled import scale
 from tests.conftest import simulate
+from tests.internals import prior_of
 
 DATA = simulate(2, 10, seed=3)
 VALUES = DATA.to_numpy()
@@ -71,9 +72,9 @@ def smallest_p_value(prior_draw, replications, monkeypatch):
     rng, ranks = np.random.default_rng(0), []
     for _ in range(replications):
         spec, y, truth = prior_draw(rng)
-        scaled = ConjugateSpec._scaled(spec, spec._design(DATA, None))
+        scaled = scale(spec.engine.design(DATA, None), np.full(2, 0.5), np.arange(2))
         scaled = scaled._replace(y=y / np.diag(scaled.y_chol))
-        monkeypatch.setattr(type(spec), "_scaled", lambda *_, scaled=scaled: scaled)
+        monkeypatch.setattr(type(prior_of(spec)), "_scaled", lambda *_, scaled=scaled: scaled)
         sampling = {"draws": 4 * KEPT, "thin": 4, "tune": 10, "chains": 1, "cores": 1}
         posterior = spec.fit(DATA, random_seed=rng, progressbar=False, **sampling).idata[
             "posterior"

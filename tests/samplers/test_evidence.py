@@ -19,8 +19,9 @@ from models.common import ar4_variances, lag_matrix
 from models.minnesota import printed as glp
 from models.subspace import printed as huber_koop
 from pmbvar import AsymmetricConjugate, Minnesota, Prior, SpecError, Subspace
-from pmbvar.zoo.subspace.fields import TIGHTNESS_GRID, tightness_points
+from pmbvar.parts.coefficients.subspace.fields import TIGHTNESS_GRID, tightness_points
 from tests.conftest import QUIET, flat, simulate
+from tests.internals import prior_of, setup_of
 from tests.samplers.test_hyperparameters import assert_matches, log_grid
 
 DATA = simulate(3, 40, seed=1)
@@ -76,7 +77,7 @@ def potential(spec, data, **point):
 
 
 def marginal(spec, data):
-    return spec._log_marginal_likelihood(spec._design(data, None), "marginal")
+    return prior_of(spec).log_evidence(setup_of(spec, data), "marginal")
 
 
 @pytest.mark.parametrize("more", [{}, {"sum_of_coefficients": 0.7, "single_unit_root": 2.0}])

@@ -14,6 +14,7 @@ from pmbvar import AsymmetricConjugate, Minnesota, Prior
 from pmbvar.kernels.normals import plain_normals
 from pmbvar.kernels.structural import to_reduced
 from tests.conftest import QUIET, assert_mean_close, exog_for, flat, simulate
+from tests.internals import conditional_of
 
 UNKNOWN = Prior("Gamma", alpha=2, beta=1)
 problems = st.builds(simulate, st.integers(1, 9), st.integers(14, 50), st.integers(0, 999))
@@ -23,7 +24,7 @@ weights = st.floats(-6, 2).map(np.exp)
 
 def evidence_at(spec, data, **values):
     """The marginal likelihood by the route that is taken when these values are unknown."""
-    conditional = spec._conditional(spec._scaled(spec._design(data, None)))
+    conditional = conditional_of(spec, data)
     return conditional.log_evidence({k: np.array([v]) for k, v in values.items()})[0]
 
 
@@ -177,14 +178,14 @@ def test_asymmetric_draws_follow_equation_10(n, rows, psi, full, unknown):
 
 
 def test_ar_variances_survive_a_huge_level(data):
-    scale = Minnesota()._design(data + 1e9, None).ar_scale
+    scale = Minnesota().engine.design(data + 1e9, None).ar_scale
     np.testing.assert_allclose(scale**2, ar4_variances(data.to_numpy()), rtol=1e-6)
 
 
 def test_ar_variance_of_a_pulse_ignores_its_dependent_lags():
     pulse = np.zeros(30)
     pulse[[27, 28]] = 1, 3
-    scale = Minnesota()._design(pd.DataFrame({"a": pulse}), None).ar_scale
+    scale = Minnesota().engine.design(pd.DataFrame({"a": pulse}), None).ar_scale
     np.testing.assert_allclose(scale**2, ar4_variances(pulse[:, None]))
 
 
@@ -207,7 +208,7 @@ def test_the_automatic_own_mean_changes_at_a_slope_of_four_fifths(slope, expecte
 def test_the_reduced_forms_own_route_gives_the_structural_draws(level):
     """In single precision too, which data far from zero must not be given."""
     spec, data = AsymmetricConjugate(2, own_lag=0.2, cross_lag=0.01), simulate(30, 50) + level
-    posterior = spec._conditional(spec._scaled(spec._design(data, None)))._only
+    posterior = conditional_of(spec, data)._only
     rows, chol = to_reduced(posterior.draw(6, np.random.default_rng(0), plain_normals))
     for quick in (False, True):
         ours = posterior.draw_reduced(6, np.random.default_rng(0), plain_normals, quick)

@@ -17,9 +17,10 @@ from models.asymmetric_conjugate import printed as chan
 from models.common import lag_matrix
 from models.minnesota import printed as glp
 from pmbvar import AsymmetricConjugate, Minnesota, Prior, SpecError, Subspace
+from pmbvar.graph.inspection import PointFunction
 from pmbvar.kernels.asymmetric import SharedPosterior
-from pmbvar.steps.graph import PointFunction
 from tests.conftest import QUIET, exog_for, simulate
+from tests.internals import Probe, gaussian_gap
 from tests.samplers.test_formulas import filtered
 from tests.samplers.test_hyperparameters import assert_matches, log_grid
 
@@ -46,106 +47,69 @@ def interpret_graphs(request):
         yield
 
 
-class ScriptedNormals:
-    """Returns given numbers for the normals that move coefficients, and fixed ones otherwise."""
+def conditional_gap(spec, data, exog):
+    """Between the model's log density and the one that the block's draw implies."""
+    probe = Probe(spec, data, exog, adjusted=True)
+    (block,), state = probe.blocks, probe.state
+    is_natural = not isinstance(spec, AsymmetricConjugate)
+    below = np.tril_indices(len(state.rows), -1) if not is_natural else ([], [])
 
-    def __init__(self, numbers, calls_to_skip):
-        self.numbers, self.skip, self.used = numbers, calls_to_skip, 0
-        self.rng = np.random.default_rng(0)
+    def draw(rng):
+        """Chan's structural coefficients and impact terms, or else the reduced form's."""
+        block.update(rng, state)
+        impact = np.eye(len(state.rows))
+        if not is_natural:
+            impact = np.linalg.inv(state.root / np.diag(state.root))
+        return np.r_[(impact @ state.rows).ravel(), impact[below]]
 
-    def __getattr__(self, name):
-        return getattr(self.rng, name)
+    def log_density(vector):
+        impact, size = np.eye(len(state.rows)), state.rows.size
+        impact[below] = vector[size:]
+        rows = np.linalg.solve(impact, vector[:size].reshape(state.rows.shape))
+        root = state.root if is_natural else np.linalg.solve(impact, np.diag(np.diag(state.root)))
+        return probe.logp(probe.with_rows(probe.point(), rows) | {"covariance": root @ root.T})
 
-    def standard_normal(self, shape):
-        self.skip -= 1
-        if self.skip >= 0:
-            return self.rng.standard_normal(shape)
-        self.used += np.prod(shape)
-        return self.numbers[self.used - np.prod(shape) : self.used].reshape(shape).copy()
-
-
-def conditional_errors(spec, data, exog):
-    """The model's log density less the one that the step's draw implies, at random points."""
-    model = spec.build(data, exog)
-    rng = np.random.default_rng(1)
-    shift, scale = rng.normal(0, 0.3, model["mean_shift"].eval().shape), model["error_scale"].eval()
-    pm.set_data({"mean_shift": shift, "error_scale": scale + rng.random(len(scale))}, model=model)
-    (step,) = spec.steps(model)
-    block = step._block
-    inputs = step._read({k: v + 0.4 for k, v in model.initial_point().items()})
-    moving = [name for name in block.names if name in ("scaled_coefs", "scaled_impact")]
-
-    def draw(numbers):
-        source = ScriptedNormals(numbers, calls_to_skip=not isinstance(spec, AsymmetricConjugate))
-        values = block.draw(inputs, source)
-        return values, np.concatenate([values[name].ravel() for name in moving]), source.used
-
-    centre, mean, count = draw(np.zeros(1000))
-    root = np.array([draw(unit)[1] - mean for unit in np.eye(count)])
-    gaussian = stats.multivariate_normal(mean, root.T @ root)
-    logp = remove_value_transforms(model).compile_logp()
-    errors = []
-    for _ in range(5):
-        vector = mean + 2 * rng.standard_normal(count) @ root
-        parts = np.split(vector, [centre[moving[0]].size])
-        point = {
-            name: part.reshape(centre[name].shape)
-            for name, part in zip(moving, parts, strict=False)
-        }
-        hyperparameters = {name: inputs[name] for name in block.hyperparameters}
-        errors.append(logp(hyperparameters | centre | point) - gaussian.logpdf(vector))
-    return np.array(errors)
+    return gaussian_gap(draw, log_density, calls_to_skip=is_natural)
 
 
 @cases
 def test_conditional_agrees_with_differences_of_the_model_density(spec, data, exog):
-    assert np.ptp(conditional_errors(spec, data, exog)) < 1e-6
+    assert conditional_gap(spec, data, exog) < 1e-6
 
 
 def test_a_sampler_without_the_own_lag_correction_disagrees(monkeypatch):
     monkeypatch.setattr(SharedPosterior, "_correction", np.zeros((1, 3, 2, 2)))
     spec = AsymmetricConjugate(2, cross_lag=0.01)
-    assert np.ptp(conditional_errors(spec, DATA, None)) > 0.1
+    assert conditional_gap(spec, DATA, None) > 0.1
 
 
 def test_minnesota_density_is_evidence_times_the_analytic_posterior():
     settings = {"tightness": 0.3, "own_mean": 1, "sum_of_coefficients": 2, "single_unit_root": 1}
     spec, values = Minnesota(2, **settings), DATA.to_numpy()
     exact = glp.prior(values, 2, **settings).update(lag_matrix(values, 2), values[2:])
-    s = spec._design(DATA, None).ar_scale
-    units = s[:, None] / np.r_[1, s, s]
     sigma, b = DATA.cov().to_numpy(), exact.mean + 0.1
-    precision = np.linalg.inv(sigma / np.outer(s, s))
-    posterior = stats.wishart(exact.dof, np.linalg.inv(exact.scale / np.outer(s, s))).logpdf(
-        precision
-    )
+    posterior = stats.invwishart(exact.dof, exact.scale).logpdf(sigma)
     posterior += stats.matrix_normal(exact.mean, np.linalg.inv(exact.precision), sigma).logpdf(b)
-    logp = remove_value_transforms(spec.build(DATA)).compile_logp()
-    joint = logp({"scaled_precision": precision, "scaled_coefs": b.T / units})
-    assert joint - posterior - np.log(units).sum() == pytest.approx(
-        spec.log_marginal_likelihood(DATA)
-    )
+    probe = Probe(spec, DATA)
+    joint = probe.logp(probe.with_rows({"covariance": sigma}, b.T))
+    assert joint - posterior == pytest.approx(spec.log_marginal_likelihood(DATA))
 
 
 def test_asymmetric_density_is_evidence_times_the_analytic_posterior():
     spec = AsymmetricConjugate(1, own_lag=0.3, cross_lag=0.02, own_mean=1, moving_average=-0.4)
-    s = spec._design(DATA, None).ar_scale
     system = filtered(chan.equations(DATA.to_numpy(), 1, (0.3, 0.02, 1, 100), 1), [-0.4] * 3)
-    variances, thetas, posterior = np.array([0.7, 1.1, 0.4]), [], 0
+    variances, impact, rows, posterior = np.array([0.7, 1.1, 2.4]), np.eye(3), [], 0
     for i, equation in enumerate(system):
         chol, mean, shape, scale = chan.posterior(equation)
-        units = s[i] / np.r_[s[:i], 1, s]
-        covariance = variances[i] * s[i] ** 2 * np.linalg.inv(chol @ chol.T)
-        posterior += stats.invgamma(shape, scale=scale / s[i] ** 2).logpdf(variances[i])
+        covariance = variances[i] * np.linalg.inv(chol @ chol.T)
+        posterior += stats.invgamma(shape, scale=scale).logpdf(variances[i])
         posterior += stats.multivariate_normal(mean, covariance).logpdf(mean + 0.1)
-        posterior += np.log(units).sum()
-        thetas.append((mean + 0.1) / units)
-    point = {
-        "scaled_variance": variances,
-        "scaled_coefs": np.array([theta[-4:] for theta in thetas]),
-        "scaled_impact": np.concatenate([theta[:-4] for theta in thetas]),
-    }
-    joint = remove_value_transforms(spec.build(DATA)).compile_logp()(point)
+        impact[i, :i] = mean[:i] + 0.1
+        rows.append(mean[i:] + 0.1)
+    posterior -= np.log(variances) @ [2, 1, 0]  # the Jacobian of the covariance
+    probe, inverse = Probe(spec, DATA), np.linalg.inv(impact)
+    point = {"covariance": inverse * variances @ inverse.T}
+    joint = probe.logp(probe.with_rows(point, inverse @ rows))
     assert joint - posterior == pytest.approx(spec.log_marginal_likelihood(DATA))
 
 
@@ -280,7 +244,7 @@ def test_the_step_pickles_and_gives_the_same_draws_on_any_number_of_cores():
     )
     np.testing.assert_array_equal(one["coefs"], two["coefs"])
     copy = cloudpickle.loads(cloudpickle.dumps(steps[0]))
-    moves = [step.step(model.initial_point())[0]["scaled_coefs"] for step in (copy, steps[0])]
+    moves = [step.step(model.initial_point())[0]["coefs_standard__"] for step in (copy, steps[0])]
     np.testing.assert_array_equal(*moves)
 
 

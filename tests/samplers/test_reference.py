@@ -6,7 +6,7 @@ from pmbvar import AsymmetricConjugate, Minnesota
 
 
 def test_ar_variance(us20):
-    scale = Minnesota()._design(us20, None).ar_scale
+    scale = Minnesota().engine.design(us20, None).ar_scale
     assert scale[0] ** 2 == pytest.approx(8.82201597, abs=1e-8)
 
 

@@ -9,7 +9,6 @@ import pytest
 from arviz_stats.base import array_stats
 from hypothesis import given
 from hypothesis import strategies as st
-from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import stats
 from scipy.linalg import block_diag
 from scipy.special import logsumexp, softmax
@@ -21,6 +20,7 @@ from models.subspace.replicate import simulate as factor_data
 from pmbvar import Minnesota, Prior, SpecError, Subspace
 from pmbvar.cli import main
 from tests.conftest import QUIET, assert_mean_close, exog_for, flat, real_data, simulate
+from tests.internals import Probe, prior_of, setup_of
 
 DATA = simulate(3, 40)
 GRIDS = {"tightness_grid": (0.05, 0.3, 2.0), "weight_grid": (0.1, 0.5, 0.9)}
@@ -28,8 +28,8 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*edge of its grid")
 
 
 def grid_of(spec, data, exog=None, rule="joint"):
-    with spec._solving(spec._design(data, exog), False) as (posterior, progress):
-        return posterior, spec._inference(posterior, rule, progress)
+    with prior_of(spec)._solving(setup_of(spec, data, exog), False) as (posterior, progress):
+        return posterior, prior_of(spec)._inference(posterior, rule, progress)
 
 
 def points(table):
@@ -78,7 +78,7 @@ def test_the_grid_equals_the_factorisation_that_draws(asymmetric, intercept):
     posterior, inference = grid_of(spec, data, exog_for(data))
     for index, point in list(points(inference.log_evidence))[::5]:
         fixed = replace(spec, **dict(zip(("tightness", "weight", "factors"), point, strict=True)))
-        direct = fixed._conditional(posterior.scaled).log_evidence({})[0]
+        direct = prior_of(fixed)._posterior(posterior.scaled).log_evidence({})[0]
         fast = inference.log_evidence[index].sum() + posterior.scaled.log_jacobian
         assert fast == pytest.approx(direct, abs=1e-5)
 
@@ -152,15 +152,14 @@ def test_each_equation_of_the_asymmetric_variant_against_a_student_density(inter
         )
     assert len(fit.plot_hyperparameters().axes) == 6
 
-    model = spec.build(DATA)
-    (step,) = spec.steps(model)
-    block, logp = step._block, remove_value_transforms(model).compile_logp()
-    inputs, rng = step._read(model.initial_point()), np.random.default_rng(0)
-    draws = [block.draw(inputs, rng) for _ in range(150)]
+    probe, scores = Probe(spec, DATA), []
+    for _ in range(150):
+        probe.chain.advance()
+        point, rows = probe.point(), probe.state.rows
+        scores.append(
+            (probe.logp(probe.with_rows(point, rows * (1 + 1e-6))) - probe.logp(point)) / 1e-6
+        )
     # At exact draws, a scaling of the coefficients has a score that averages to minus their count.
-    scores = [
-        (logp(d | {"scaled_coefs": d["scaled_coefs"] * (1 + 1e-6)}) - logp(d)) / 1e-6 for d in draws
-    ]
     assert_mean_close(np.array(scores), -21)
 
 

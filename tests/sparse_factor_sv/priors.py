@@ -4,7 +4,7 @@ import numpy as np
 
 import pmbvar
 from pmbvar.kernels.sparse.prior import RegressionPrior
-from pmbvar.zoo.sparse_factor_sv.shrinkage import Layout
+from pmbvar.parts.shrinkage import Layout
 
 SHRINKAGE = {
     "Dirichlet-Laplace": pmbvar.DirichletLaplace(0.1, own=0.4),

@@ -14,8 +14,7 @@ from pmbvar.kernels.factor_sv.chain import Chain, Problem
 from pmbvar.kernels.factor_sv.prior import VolatilityPrior
 from pmbvar.kernels.sparse import block, coefficient_moves, regression
 from pmbvar.kernels.sparse.local import active_above
-from pmbvar.zoo.sparse_factor_sv.factor_sv import process_prior
-from tests.conftest import p_value
+from tests.conftest import p_value, simulate
 from tests.sparse_factor_sv import priors
 from tests.sparse_factor_sv.priors import SHRINKAGE, serial
 
@@ -164,7 +163,8 @@ def chain_p_value(move, replicates, shrinkage="Dirichlet-Laplace", loadings=None
     x *= 1 if seen is None else seen.any(axis=0)
     coefs = priors.regression_prior(SHRINKAGE[shrinkage], n, k - 1, free=1, by_row=False)
     shapes = np.empty((n, periods)), np.empty(0), coefficient_moves.find_neighbours(x)
-    chain = Chain(Problem(x, *shapes, coefs, process_prior(errors, n)._replace(floor=0.0), seen))
+    prior = errors.process_prior(pmbvar.BVAR().engine.design(simulate(n), None))[0]
+    chain = Chain(Problem(x, *shapes, coefs, prior._replace(floor=0.0), seen))
     state = chain.process
 
     def describe(y):

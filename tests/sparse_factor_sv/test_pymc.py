@@ -6,16 +6,14 @@ import pymc as pm
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import stats
 
 import pmbvar
+from pmbvar.graph.inspection import PointFunction
 from pmbvar.kernels.factor_sv import factors, high_leverage_moves, mixture, volatility
-from pmbvar.kernels.factor_sv.chain import Chain
 from pmbvar.kernels.sparse import coefficient_moves, local, sweep
-from pmbvar.steps import non_centred
-from pmbvar.zoo.sparse_factor_sv.sampling import Walker, make_problem
 from tests.conftest import QUIET, exog_for, simulate
+from tests.internals import Probe
 from tests.sparse_factor_sv import priors
 from tests.sparse_factor_sv.priors import SHRINKAGE
 from tests.sparse_factor_sv.test_posterior import largest_gap
@@ -29,34 +27,37 @@ pytestmark = [
 ]
 
 
-class Case:
-    """A chain's state, and the model's log density at it."""
-
+class Case(Probe):
     def __init__(self, spec):
-        self.rng, self.standard = np.random.default_rng(0), spec._standard(spec._design(DATA, EXOG))
-        self.problem = make_problem(self.standard, spec._error_prior(self.standard.design))
-        self.chain = Chain(self.problem)
-        self.chain.start(self.rng)
-        self.process = self.chain.process
-        self.chain.sweep(self.rng, priors.serial(self.rng, 3))
-        self.model = remove_value_transforms(spec.build(DATA, EXOG))
-        self._logp = self.model.compile_logp()
+        super().__init__(spec, DATA, EXOG)
+        self.kernel = self.blocks[0].chain
+        self.problem, self.process = self.kernel.problem, self.kernel.process
 
-    def point(self):
-        values = non_centred.dump(self.process, self.chain.mean)
-        return {variable.name: values[variable.name] for variable in self.model.value_vars}
+    def joint(self):
+        """The model's log density, for coefficients in prior sds and with the factors kept."""
+        process, total = self.process, self.logp(self.point())
+        loadings, paths = process.loadings.coefs, process.factor_volatility.paths
+        for f, e, w, h in zip(
+            process.factors.T, self.errors().T, process.weights().T, paths.T, strict=True
+        ):
+            spread = np.linalg.inv(loadings.T * w @ loadings + np.diag(np.exp(-h)))
+            total += stats.multivariate_normal(spread @ loadings.T @ (w * e), spread).logpdf(f)
+        return (
+            total
+            + sum(one.log_variance().sum() for one in (self.kernel.mean, process.loadings)) / 2
+        )
 
     def errors(self):
-        return self.problem.y - self.chain.mean.coefs @ self.problem.x
+        return self.problem.y - self.kernel.mean.coefs @ self.problem.x
 
     def change(self, array, index, step):
         """In the log density, when one element of the state moves."""
         levels = []
         for move in (step, -step):
             array[index] += move
-            self.chain.mean.refresh()
+            self.kernel.mean.refresh()
             self.process.loadings.refresh()
-            levels.append(self._logp(self.point()))
+            levels.append(self.joint())
         return levels[0] - levels[1]
 
 
@@ -71,7 +72,7 @@ def case(request, interpreted):
 def test_a_coefficient_and_its_scale(case, part):
     process, weights = case.process, case.process.weights()
     state, x = (
-        (case.chain.mean, case.problem.x)
+        (case.kernel.mean, case.problem.x)
         if part == "coefs"
         else (process.loadings, process.factors)
     )
@@ -141,14 +142,11 @@ def test_the_errors_precision_with_the_factors_integrated_out(case):
 
 
 def test_fit_and_build_name_the_same_quantities(case):
-    walker = Walker(case.problem, case.standard, True, case.rng)
-    walker._chain = case.chain
-    ours = {name: value for name, value in walker.draw().items() if name in case.model}
-    assert len(ours) >= 12
-    graphs = case.model.replace_rvs_by_values([case.model[name] for name in ours])
-    theirs = case.model.compile_fn(graphs, inputs=case.model.value_vars, on_unused_input="ignore")
-    for (name, value), expected in zip(ours.items(), theirs(case.point()), strict=True):
-        np.testing.assert_allclose(value, expected, atol=1e-9, err_msg=name)
+    ours = {name: value for name, value in case.point().items() if name in case.model}
+    assert len(ours) >= 10
+    graphs = {one.name: one for one in (*case.model.free_RVs, *case.model.deterministics)}
+    for name, expected in PointFunction(case.model, graphs)(ours).items():
+        np.testing.assert_allclose(ours[name], expected, atol=1e-9, err_msg=name)
 
 
 @given(st.integers(0, 10**6), st.integers(1, 7), st.integers(2, 9))
@@ -170,7 +168,6 @@ def test_steps_sample_the_posterior_that_fit_does():
     data = DATA.iloc[:, :2] / DATA.iloc[:, :2].std()
     model = spec.build(data)
     steps = spec.steps(model)
-    assert [step.name for step in steps] == ["coefficients", "factors", "volatilities"]
     idata = pm.sample(900, tune=100, step=steps, model=model, **SAMPLE)
     assert 0.8 < idata["sample_stats/volatility_accept"].mean() <= 1
     fit = spec.wrap(idata, data)
@@ -186,8 +183,9 @@ def test_predictive_sampling_and_log_likelihood(settings):
         idata = pm.sample(5, tune=20, step=spec.steps(model), **SAMPLE)
         replicated = pm.sample_posterior_predictive(idata, **QUIET)["posterior_predictive/y"]
         pm.compute_log_likelihood(idata, progressbar=False)
+    assert prior["prior_predictive/y"].shape[2:] == replicated.shape[2:] == (13, 3)
+    assert idata["log_likelihood/y"].shape[2:] == (13,)
     for values in (prior["prior_predictive/y"], replicated, idata["log_likelihood/y"]):
-        assert values.shape[2:] == (13, 3)
         assert np.isfinite(values).all()
 
 

@@ -13,12 +13,13 @@ from models.common import panel
 from pmbvar import SparseFactorSV, SpecError
 from pmbvar.cli import main
 from pmbvar.kernels.sparse.prior import Gamma, Variances
+from pmbvar.parts.errors.modes import share_chains
+from pmbvar.parts.shrinkage import Shrinkage
 from pmbvar.results.draws.posterior import labelled
-from pmbvar.results.factor_volatility import DIMS, align_factors
-from pmbvar.zoo.sparse_factor_sv.sampling import Walker, make_problem
-from pmbvar.zoo.sparse_factor_sv.shrinkage import Shrinkage
-from pmbvar.zoo.sparse_factor_sv.stacking import share_chains
+from pmbvar.results.factor_volatility import align_factors
+from pmbvar.sampling.chain import Chain
 from tests.conftest import QUIET, assert_mean_close, flat, real_data, simulate
+from tests.internals import fit_with, setup_of
 
 DATA = simulate(4, 60)
 SHORT = {"draws": 40, "tune": 60, "chains": 2, **QUIET}
@@ -46,7 +47,9 @@ def test_forecasts_carry_the_volatilities_forward(fit):
         for label in ("volatility", "factor"):
             one[f"{label}_{name}"][:] = value
     tree = xr.DataTree.from_dict({"posterior": one, "constant_data": xr.Dataset()})
-    errors = fit.spec._disturbances(tree).simulate(3, np.random.default_rng(0))[:, 2]
+    errors = fit.spec.engine.disturbances(tree, fit._design).simulate(3, np.random.default_rng(0))[
+        :, 2
+    ]
     loadings, own, common, level = (
         one[name].to_numpy()[0, 0]
         for name in ("loadings", "log_variance", "factor_log_variance", "volatility_level")
@@ -140,14 +143,14 @@ def test_threads_across_equations_do_not_change_the_draws():
 @pytest.mark.parametrize("cores", [1, 2])
 def test_ctrl_c_keeps_the_draws_so_far(cores, monkeypatch):
     whole = SparseFactorSV().fit(DATA, **SHORT | {"draws": 100})
-    calls, advance = itertools.count(), Walker.advance
+    calls, advance = itertools.count(), Chain.advance
 
     def interrupted(self):
         if next(calls) == 230:
             raise KeyboardInterrupt
         advance(self)
 
-    monkeypatch.setattr(Walker, "advance", interrupted)
+    monkeypatch.setattr(Chain, "advance", interrupted)
     with pytest.warns(UserWarning, match="was interrupted, and"):
         fit = SparseFactorSV().fit(DATA, cores=cores, **SHORT | {"draws": 100})
     coefs = fit.idata["posterior/coefs"].to_numpy()
@@ -167,7 +170,7 @@ def test_chains_that_disagree_are_reported(fit):
     posterior = fit.idata["posterior"].to_dataset().isel(draw=np.arange(120) % 40).copy(deep=True)
     posterior["log_variance"][0, :, :, 2] -= 30
     posterior["coefs"][0] += 1
-    text = " ".join(str(fit.spec._result(fit._design, {"posterior": posterior}).summary()).split())
+    text = " ".join(str(fit_with(fit, posterior).summary()).split())
     assert "have not converged" in text
     assert "different factors: they disagree on how much of y2 the" in text
     assert "weight the modes by chance" in text and "within a mode" in text
@@ -188,18 +191,18 @@ def test_chains_are_shared_among_modes_by_how_many_periods_each_predicts_best():
 
 def test_the_density_that_stacking_uses_is_the_fits_own():
     spec = SparseFactorSV(1, factors=2, keep_all=True, exclude="1992Q1")
-    design, rng = spec._design(simulate(4, 30), None), np.random.default_rng(0)
-    standard = spec._standard(design)
-    walker = Walker(
-        make_problem(standard, spec._error_prior(standard.design)), standard, True, rng, range(2, 3)
+    setup, rng = setup_of(spec, simulate(4, 30)), np.random.default_rng(0)
+    chain, seen, design = spec.engine.assembly.chain(setup, rng), [], setup.design
+    chain.blocks[0]._errors.watch = lambda process, errors: seen.append(
+        process.log_likelihood(errors())
     )
     for _ in range(3):
-        walker.advance()
-    draw = {name: value[None, None] for name, value in walker.draw().items()}
-    one = spec._result(design, {"posterior": labelled(draw, DIMS, design)})
+        chain.advance()
+    dims = {name: one.dims for name, one in spec.engine.assembly.variables(setup).items()}
+    draw = {name: value[None, None] for name, value in chain.draw().items() if name in dims}
+    one = spec.engine.result(setup, {"posterior": labelled(draw, dims, design)}, rng)
     expected = one.with_log_likelihood()["log_likelihood/y"].to_numpy()[0, 0]
-    constant = np.log(standard.scale * np.sqrt(2 * np.pi)).sum()
-    np.testing.assert_allclose(walker.record[0][1] - constant, expected)
+    np.testing.assert_allclose(seen[-1] - np.log(design.sd * np.sqrt(2 * np.pi)).sum(), expected)
 
 
 def test_one_factor_for_two_like_groups_gives_each_group_half_of_the_chains(tmp_path):

@@ -11,6 +11,7 @@ from pmbvar.kernels.factor_sv.prior import ProcessPrior, VolatilityPrior
 from pmbvar.kernels.factor_sv.small_variance_moves import update_small_variances
 from pmbvar.kernels.factor_sv.volatility import Volatilities, update_volatilities
 from pmbvar.kernels.sparse.regression import Regressions, Spread
+from pmbvar.kernels.triangular import log_diagonal
 
 
 def _volatilities(rows: int, periods: int, prior: VolatilityPrior) -> Volatilities:
@@ -43,21 +44,38 @@ class Process:
         self.series_volatility = _volatilities(n, periods, prior.series)
         self.factor_volatility = _volatilities(q, periods, prior.factors)
 
+    def start(self, rng: Rng, errors: np.ndarray) -> None:
+        """A dispersed start around the principal components of these rough errors."""
+        sd = np.sqrt(np.mean(errors**2, axis=1, keepdims=True) + self.prior.floor)
+        (q, periods), states = self.factors.shape, (self.series_volatility, self.factor_volatility)
+        components = np.linalg.svd(errors / sd, full_matrices=False)[2][:q] * np.sqrt(periods)
+        factors = rng.normal(0, 0.5, (q, periods))
+        factors[: len(components)] += components
+        self.factors[:] = np.linalg.qr(rng.standard_normal((q, q)))[0] @ factors
+        self.loadings.start(rng, errors @ self.factors.T / (1.25 * periods))
+        for state in states:
+            state.persistence[:] = rng.uniform(0.7, 0.98, len(state.level))
+            state.shock[:] = rng.uniform(0.15, 0.6, len(state.level))
+        states[0].level[:] = 2 * np.log(sd[:, 0]) + rng.normal(0, 0.5, len(errors))
+        states[0].paths[:] = states[0].level[:, None]
+        for state in states:
+            state.paths[:] += rng.normal(0, state.shock[:, None], state.paths.shape)
+
+    def log_likelihood(self, errors: np.ndarray) -> np.ndarray:
+        """Of each period that was seen, up to a constant, with the factors integrated out."""
+        weights, loadings = self.weights(), self.loadings.coefs
+        own, common = self.series_volatility.paths, self.factor_volatility.paths
+        chol = np.tril(factor_precision(loadings, weights, common))
+        explained = np.linalg.solve(chol, ((weights * errors).T @ loadings)[..., None])
+        total = (weights * errors**2 + own).sum(axis=0) - (explained**2).sum(axis=(1, 2))
+        total += common.sum(axis=0) + 2 * log_diagonal(chol).sum(axis=1)
+        return -total[self.seen_periods] / 2
+
     def weights(self) -> np.ndarray:
         return np.exp(-self.series_volatility.paths)
 
     def common(self) -> np.ndarray:
         return self.loadings.coefs @ self.factors
-
-    def series_draw(self, scale: np.ndarray, precision: type) -> dict[str, np.ndarray]:
-        """The series' volatilities in the periods seen, for errors that are `scale` times these."""
-        series, shift = self.series_volatility, 2 * np.log(scale)
-        return {
-            "log_variance": (series.paths.T[self.seen_periods] + shift).astype(precision),
-            "volatility_level": series.level + shift,
-            "volatility_persistence": series.persistence,
-            "volatility_shock": series.shock,
-        }
 
     def fill(self, rng: Rng, errors: np.ndarray) -> None:
         """Draw the errors that were not seen, and the factors in their periods."""

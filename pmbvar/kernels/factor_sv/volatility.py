@@ -25,6 +25,17 @@ class Volatilities(NamedTuple):
     prior: VolatilityPrior
 
 
+def bridge(rng: Rng, state: Volatilities, seen: np.ndarray) -> None:
+    """Draw the paths in the periods not `seen`, each of which lies between two that are."""
+    paths, level, rho, shock, _ = state
+    for t in np.flatnonzero(~seen).tolist():
+        reach = rho ** (ahead := int(seen[t:].argmax()))
+        weight = reach * (1 - rho**2) / (1 - reach**2)
+        pull = rho * (paths[:, t - 1] - level) + weight * (paths[:, t + ahead] - level)
+        precision = 1 + weight * reach
+        paths[:, t] = level + rng.normal(pull / precision, shock / np.sqrt(precision))
+
+
 @jit
 def level_likelihood(path: np.ndarray, rho: float, sigma: float) -> tuple[float, float]:
     """(c, d) such that the path's density is proportional to exp(c·level − d·level²/2)."""

@@ -71,12 +71,22 @@ class Regressors:
         leading = self.narrow[:, self.exact :]
         self.remainder = np.maximum(self._variance - np.einsum("imt,imt->it", leading, leading), 0)
 
+    def replace(self, narrow: np.ndarray, x: np.ndarray) -> None:
+        """Change all the regressors. The preconditioner keeps its directions."""
+        self.narrow[:, : self.exact], self.x[:], self.single_x[:] = narrow, x, x
+        self.narrow[:, self.exact :] = (self._onto_leading.T @ x).reshape(
+            len(narrow), -1, x.shape[1]
+        )
+        self._variance = self.sd**2 @ x**2
+        self._set_remainder()
+
     def revise(
         self, periods: np.ndarray, rows: np.ndarray, values: np.ndarray, own: np.ndarray
     ) -> None:
         """Change some cells of the lags. `own` has them times their own equation's prior sd."""
         lag, series = np.divmod(rows, n := len(self.narrow))
-        self.narrow[series, self.fixed + lag, periods] = own
+        if self.exact > self.fixed:
+            self.narrow[series, self.fixed + lag, periods] = own
         if not len(self.x):
             return
         old, (k, count) = self.x[rows, periods], self.x.shape

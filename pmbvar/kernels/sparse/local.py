@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pmbvar.kernels.compiled import Rng, jit
+from pmbvar.kernels.sparse.prior import VANISHING
 
-VANISHING = -160.0  # a smaller log variance gives a coefficient of zero, not a subnormal one
 _DETECTABLE = 0.05  # prior variance over sampling variance
 
 

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+VANISHING = -160.0  # a smaller log variance gives a coefficient of zero, not a subnormal one
+
 
 class Gamma(NamedTuple):
     """The factor G ** power, where G is Gamma with this shape and rate one."""
@@ -33,6 +35,7 @@ class RegressionPrior(NamedTuple):
     free: int = 0
     free_variance: float = 1.0
     shared_by_row: bool = False
+    barred: bool | np.ndarray = False  # among the shrunk ones: the coefficients that are zero
 
     @property
     def shrunk_shape(self) -> tuple[int, int]:

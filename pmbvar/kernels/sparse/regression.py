@@ -14,12 +14,13 @@ from pmbvar.kernels.sparse.coefficient_moves import (
     update_each_coefficient,
 )
 from pmbvar.kernels.sparse.dense import draw_standardised
-from pmbvar.kernels.sparse.local import VANISHING, Law, Scales, active_above
-from pmbvar.kernels.sparse.prior import Gamma, RegressionPrior
+from pmbvar.kernels.sparse.local import Law, Scales, active_above
+from pmbvar.kernels.sparse.prior import VANISHING, Gamma, RegressionPrior
 
 # Calls work(generator, start, stop) on fixed groups of the equations, perhaps on several threads.
 type Spread = Callable[[Callable[[Rng, int, int], None]], None]
 
+_BARRED = 1e5  # taken from a log variance; no scale can make up for it
 _NO_NEIGHBOURS = Neighbours(np.empty((0, 0), dtype=np.int64), np.empty((0, 0)))
 
 
@@ -27,7 +28,7 @@ class Regressions:
     """Coefficients (equations, regressors) with their scales. Arrays of data are (rows, T)."""
 
     def __init__(self, prior: RegressionPrior) -> None:
-        self.prior = prior
+        self.prior, self._log_base = prior, np.log(prior.variances.base) - _BARRED * prior.barred
         one, two = (*prior.variances.local, Gamma(0, 0), Gamma(0, 0))[:2]
         law = Law(float(one.power), float(two.shape), float(two.power))
         log_base, log_heavy, log_light, z, coefs = (prior.padded(0.0, 0.0) for _ in range(5))
@@ -60,7 +61,7 @@ class Regressions:
         """Recompute what follows from z and the Gammas."""
         prior = self.prior
         self.scales.log_base[:, : prior.free] = np.log(prior.free_variance)
-        self.scales.log_base[:, prior.free :] = np.log(prior.variances.base) + self.log_shared
+        self.scales.log_base[:, prior.free :] = self._log_base + self.log_shared
         np.multiply(self.scales.z, self.prior_sd(), out=self.coefs)
 
     def start(self, rng: Rng, coefs: np.ndarray) -> None:
@@ -74,7 +75,17 @@ class Regressions:
         if scales.law.heavy_power:
             log_heavy = (np.log(coefs**2 + 1e-10) - scales.log_base) / scales.law.heavy_power
             scales.log_heavy[:] = np.where(scales.shape > 0, np.minimum(log_heavy, 3.0), 0.0)
-        scales.z[:] = np.clip(coefs * np.exp(-0.5 * self.log_variance()), -3, 3)
+        scales.z[:] = np.clip(
+            coefs * np.exp(-0.5 * np.maximum(self.log_variance(), VANISHING)), -3, 3
+        )
+        self.refresh()
+
+    def adopt(self, rng: Rng, coefs: np.ndarray) -> None:
+        """Take these coefficients, once the Gammas are set. A zero says nothing of its z."""
+        self.refresh()
+        sd, z = self.prior_sd(), self.scales.z
+        z[:] = rng.standard_normal(z.shape)
+        np.divide(coefs, sd, out=z, where=(sd > 0) & (coefs != 0))
         self.refresh()
 
     def update(
@@ -90,15 +101,49 @@ class Regressions:
         errors = np.array(y, order="C")
 
         def work(rng: Rng, start: int, stop: int) -> None:
-            large = _update_rows(rng, self.scales, start, stop, x, weights, errors, neighbours)
-            for i in (start + np.flatnonzero(large)).tolist():
-                self._draw_active(rng, i, x, weights[i], errors[i])
+            self._update_some(rng, start, stop, x, weights, errors, neighbours)
 
         if len(x):
             spread(work)
-            if self.prior.variances.shared:
-                self._update_shared(rng, x, weights, errors)
+            self._update_shared(rng, x, weights, errors)
         return errors
+
+    def update_correlated(
+        self,
+        rng: Rng,
+        x: np.ndarray,
+        y: np.ndarray,
+        weights: np.ndarray,
+        precision: np.ndarray,
+        neighbours: Neighbours,
+    ) -> np.ndarray:
+        """As `update`, where period t's errors have the precision matrix `weights[t] * precision`.
+
+        Each equation is drawn given the others' errors, which shift its own.
+        """
+        errors, given = y - self.coefs @ x, np.empty(y.shape)
+        own = np.diag(precision)[:, None] * weights
+        for i in range(len(y) * bool(len(x))):
+            shift = precision[i] @ errors / precision[i, i] - errors[i]
+            given[i] = y[i] + shift
+            self._update_some(rng, i, i + 1, x, own, given, neighbours)
+            errors[i] = given[i] - shift
+        self._update_shared(rng, x, weights, errors, precision)
+        return errors
+
+    def _update_some(
+        self,
+        rng: Rng,
+        start: int,
+        stop: int,
+        x: np.ndarray,
+        weights: np.ndarray,
+        errors: np.ndarray,
+        neighbours: Neighbours,
+    ) -> None:
+        large = _update_rows(rng, self.scales, start, stop, x, weights, errors, neighbours)
+        for i in (start + np.flatnonzero(large)).tolist():
+            self._draw_active(rng, i, x, weights[i], errors[i])
 
     def _draw_active(
         self, rng: Rng, i: int, x: np.ndarray, weights: np.ndarray, error: np.ndarray
@@ -112,9 +157,16 @@ class Regressions:
             error -= (sd * z) @ rows
 
     def _update_shared(
-        self, rng: Rng, x: np.ndarray, weights: np.ndarray, errors: np.ndarray
+        self,
+        rng: Rng,
+        x: np.ndarray,
+        weights: np.ndarray,
+        errors: np.ndarray,
+        precision: np.ndarray | None = None,
     ) -> None:
         """Each shared Gamma three ways: given the coefficients, the variances, and then z."""
+        if not self.prior.variances.shared:
+            return
         free = self.prior.free
         _, shape, log_heavy, _, z = (array[:, free:] for array in self.scales[:5])
         fitted = self.coefs[:, free:] @ x[free:]
@@ -139,12 +191,29 @@ class Regressions:
             if self.scales.law.heavy_power:
                 rate = -power / self.scales.law.heavy_power
                 log_heavy += rate * move(g, rate * total(shape), [(total(np.exp(log_heavy)), rate)])
-            square, cross = total(weights * fitted**2), total(weights * fitted * errors)
+            pull = weights * (fitted if precision is None else precision @ fitted)
+            square, cross = total(pull * fitted), total(pull * errors)
             change = move(g, 0.0, [(square / 2, power), (-square - cross, power / 2)])
             growth = fitted * np.expm1(power / 2 * change)
             fitted += growth
             errors -= growth
         self.refresh()
+
+
+def start_at_own_lags(
+    rng: Rng, regressions: Regressions, x: np.ndarray, y: np.ndarray, own: np.ndarray
+) -> np.ndarray:
+    """A dispersed start around AR(1)s on the rows `own` of x, if any. Returns their errors."""
+    guess, errors = np.zeros(regressions.coefs.shape), y - y.mean(axis=1, keepdims=True)
+    if len(own):
+        lagged = x[own] - x[own].mean(axis=1, keepdims=True)
+        slope = (lagged * errors).sum(axis=1) / np.maximum((lagged**2).sum(axis=1), 1e-300)
+        guess[range(len(y)), own] = slope
+        errors = errors - slope[:, None] * lagged
+    sd = np.sqrt(np.mean(errors**2, axis=1, keepdims=True))
+    few = rng.random(guess.shape) < 5 / max(len(x), 1)
+    regressions.start(rng, guess + few * rng.normal(0, 0.2 * sd, guess.shape))
+    return errors
 
 
 @allocating

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pmbvar.data.design import Design
-from pmbvar.results.draws.var import VAR, log_normal
+from pmbvar.results.draws.var import VAR
 
 
 def log_likelihood(var: VAR, design: Design) -> np.ndarray:
@@ -11,11 +11,7 @@ def log_likelihood(var: VAR, design: Design) -> np.ndarray:
     exog, parts, seen = design.exog.to_numpy()[design.start :], [], ~np.isnan(design.observed)
     for piece in var.pieces(4 * design.y.size):
         errors = var.means.take(piece).residuals(design.values, exog)[:, design.kept]
-        process = var.disturbances.past(piece)
-        parts.append(process.log_density(errors))
-        errors -= 0 if process.mean is None else process.mean
-        for t in np.flatnonzero(~seen.all(axis=1)).tolist():
-            parts[-1][:, t] = log_normal(errors[:, t, seen[t]], process.root(t)[:, None, seen[t]])
+        parts.append(var.disturbances.log_likelihood(piece, errors, seen))
     return np.concatenate(parts)
 
 

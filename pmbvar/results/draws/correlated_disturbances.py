@@ -5,11 +5,12 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
+from pmbvar.data.design import Design
 from pmbvar.kernels.predictive import Predictive
 from pmbvar.kernels.roots import cholesky
 from pmbvar.kernels.volatility_density import CorrelatedMixture
 from pmbvar.results.draws.disturbances import Piece, stacked
-from pmbvar.results.draws.following import LogVariances
+from pmbvar.results.draws.following import LogVariances, PriorOf
 from pmbvar.results.draws.gaussian_errors import Errors
 from pmbvar.results.draws.varying_disturbances import VaryingDisturbances
 from pmbvar.runtime.threads import block_size, blocks
@@ -18,8 +19,8 @@ from pmbvar.runtime.threads import block_size, blocks
 class CorrelatedDisturbances(VaryingDisturbances):
     """e_t ~ N(0, D_t R D_t), where the diagonal D_t holds the standard deviations."""
 
-    def __init__(self, idata: xr.DataTree) -> None:
-        super().__init__(idata)
+    def __init__(self, idata: xr.DataTree, design: Design, prior: PriorOf) -> None:
+        super().__init__(idata, design, prior)
         self._correlation = stacked(idata["posterior"].dataset["correlation"])
 
     def _errors(self, piece: Piece, given: LogVariances) -> Errors:

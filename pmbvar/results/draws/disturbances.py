@@ -1,13 +1,15 @@
 """The error process of a fitted VAR: the one part of forecasting that differs among models."""
 
 import copy
-from typing import Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 
+from pmbvar.kernels.predictive import Predictive
 from pmbvar.kernels.roots import cholesky
-from pmbvar.results.draws.gaussian_errors import Errors
+from pmbvar.results.draws.gaussian_errors import Errors, log_normal
 from pmbvar.runtime.alerts import warn
 from pmbvar.runtime.threads import block_size, blocks
 
@@ -32,29 +34,44 @@ def part(values: np.ndarray | None, piece: Piece) -> np.ndarray | None:
     return values if values is None or len(values) == 1 else values[piece]
 
 
-def warn_of_adjustments(idata: xr.DataTree) -> None:
-    for name, neutral in (("error_scale", 1), ("mean_shift", 0)):
-        value = optional(idata, name)
+class Disturbances(ABC):
+    learns = False  # whether errors after the sample change what it expects of later ones
+    fits_each_period = False  # whether a period's likelihood has a variance fitted to that period
+    _shift: np.ndarray | None = None  # `mean_shift`
+
+    @property
+    def varies(self) -> bool:
+        """Whether the covariance differs between the periods fitted."""
+        return False
+
+    def _warn_of(self, name: str, value: np.ndarray | None, neutral: float) -> None:
         if value is not None and not np.allclose(value[:, -1], neutral, rtol=0, atol=1e-9):
             warn(
                 f"{name} is still at work in the last period, but forecasts take it to be "
                 f"{neutral} from then on."
             )
 
+    def warn_of_adjustments(self) -> None:
+        """Of a PyMC model's inputs that were replaced, and that a forecast cannot carry on."""
+        self._warn_of("mean_shift", self._shift, 0)
 
-class Disturbances(Protocol):
+    @abstractmethod
     def variance(self, row: int) -> np.ndarray:
         """The diagonal (samples, n) of `covariance`."""
 
+    @abstractmethod
     def covariance(self, row: int) -> np.ndarray:
         """Covariance (samples, n, n) of the one-step errors in a row of the estimation sample."""
 
+    @abstractmethod
     def simulate(self, horizon: int, rng: np.random.Generator) -> np.ndarray:
         """Errors (samples, horizon, n) for the periods after the sample."""
 
+    @abstractmethod
     def past(self, piece: Piece) -> Errors:
         """Over the estimation sample, for some of the draws."""
 
+    @abstractmethod
     def ahead(self, piece: Piece, horizon: int, rng: np.random.Generator) -> Errors:
         """After the sample, for some of the draws. Future volatilities are simulated."""
 
@@ -63,9 +80,30 @@ class Disturbances(Protocol):
 
         NaN marks an error that was not seen.
         """
+        return self
+
+    def during(self, errors: np.ndarray, rng: np.random.Generator) -> "Disturbances":
+        """A copy whose future starts where it did, and knows these errors of its first periods."""
+        return self
+
+    def next_period(self, mean: np.ndarray) -> Iterator[Predictive]:
+        """The distribution around each draw's `mean`, with any unknown variance integrated out."""
+        return iter(())
+
+    def log_likelihood(self, piece: Piece, errors: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        """Of each fitted period's errors (s, T, n) that are `seen` (T, n), given earlier ones."""
+        process = self.past(piece)
+        values, errors = process.log_density(errors), errors - self.shift(piece)
+        for t in np.flatnonzero(~seen.all(axis=1)).tolist():
+            values[:, t] = log_normal(errors[:, t, seen[t]], process.root(t)[:, None, seen[t]])
+        return values
+
+    def shift(self, piece: Piece) -> np.ndarray | float:
+        shift = part(self._shift, piece)
+        return 0.0 if shift is None else shift
 
 
-class ConstantDisturbances:
+class ConstantDisturbances(Disturbances):
     """e_t = root z_t, for roots (samples, n, any)."""
 
     def __init__(self, roots: np.ndarray) -> None:
@@ -88,11 +126,8 @@ class ConstantDisturbances:
     def ahead(self, piece: Piece, horizon: int, rng: np.random.Generator) -> Errors:
         return Errors(self._roots[piece], np.ones((1, 1, 1)))
 
-    def after(self, errors: np.ndarray, rng: np.random.Generator) -> "ConstantDisturbances":
-        return self
 
-
-class GaussianDisturbances:
+class GaussianDisturbances(Disturbances):
     """e_t = P (z_t + ψ z_{t−1}) with P P' the posterior's `covariance`; ψ = 0 without MA terms.
 
     P is lower triangular. A posterior may hold that triangle, row by row, as `covariance_root`.
@@ -103,6 +138,14 @@ class GaussianDisturbances:
         self._covariance = stacked(idata["posterior"].dataset["covariance"])
         self._root = optional(idata, "covariance_root")
         self._psi, self._last = (optional(idata, name) for name in ("moving_average", "last_shock"))
+
+    @property
+    def varies(self) -> bool:
+        return self._scales is not None and bool(np.ptp(self._scales, 1).any())
+
+    def warn_of_adjustments(self) -> None:
+        self._warn_of("error_scale", self._scales, 1)
+        super().warn_of_adjustments()
 
     def covariance(self, row: int) -> np.ndarray:
         return self._covariance * self._scale(row)[:, None, None] ** 2

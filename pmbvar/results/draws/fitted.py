@@ -10,13 +10,10 @@ import xarray as xr
 from pmbvar.data import calendar
 from pmbvar.data.design import Design
 from pmbvar.data.future_exog import future_exog
-from pmbvar.kernels.factor_sv.prior import ProcessPrior
-from pmbvar.results.draws.disturbances import Disturbances, optional, stacked
-from pmbvar.results.draws.following import Follower
+from pmbvar.results.draws.disturbances import Disturbances, stacked
 from pmbvar.results.draws.ragged import with_released
 from pmbvar.results.draws.stability import explosion_warning, largest_roots, rough_roots
 from pmbvar.results.draws.var import VAR, Means, posterior_means
-from pmbvar.results.draws.varying_disturbances import VaryingDisturbances
 from pmbvar.runtime.alerts import warn
 
 _MOST_EXACT = 160  # states; with more, exact roots would cost more than the forecast
@@ -31,15 +28,18 @@ class Model(Protocol):
     @property
     def exclude(self) -> Sequence[str]: ...
 
+    @property
+    def name(self) -> str: ...
+
+    def restore(self, design: Design, idata: xr.DataTree) -> Any:
+        """The fit that has this tree."""
+
     def settings(self) -> dict[str, Any]:
         """As JSON, for a saved file."""
 
-    def disturbances(self, idata: xr.DataTree) -> Disturbances: ...
+    def disturbances(self, idata: xr.DataTree, design: Design) -> Disturbances: ...
 
-    def volatility_prior(self, design: Design) -> tuple[ProcessPrior, np.ndarray]:
-        """Of disturbances that vary; with the scale of each series, to which it applies."""
-
-    def remarks(self, idata: xr.DataTree) -> list[str]:
+    def remarks(self, idata: xr.DataTree, design: Design) -> list[str]:
         """What the summary should say of how the model was fitted."""
 
     def monitored(self, idata: xr.DataTree, design: Design) -> dict[str, np.ndarray]:
@@ -82,24 +82,11 @@ class Fitted:
         if message := explosion_warning(self.checked_roots if roots is None else roots, horizon):
             warn("About " * self._is_large + message)
 
-    @property
-    def covariance_changes(self) -> bool:
-        scale = optional(self.idata, "error_scale")
-        return "log_variance" in self.posterior or (
-            scale is not None and bool(np.ptp(scale, 1).any())
-        )
-
     def disturbances(self) -> Disturbances:
-        return self.model.disturbances(self.idata)
+        return self.model.disturbances(self.idata, self.design)
 
     def var(self) -> VAR:
-        design, means, disturbances = self.design, posterior_means(self.idata), self.disturbances()
-        if isinstance(disturbances, VaryingDisturbances):
-            prior, shift = self.model.volatility_prior(design), optional(self.idata, "mean_shift")
-            disturbances.follower = Follower(*prior, design, means, shift)
-            unseen = len(means.coefs), int(design.kept[::-1].argmax()), design.n_series
-            disturbances = disturbances.waiting(np.full(unseen, np.nan))
-        return VAR(means, disturbances, self.exact)
+        return VAR(posterior_means(self.idata), self.disturbances(), self.exact)
 
     def forecasting(self, exog: np.ndarray) -> VAR:
         """`var`, ready to forecast. `exog` covers the periods of a ragged end, at the least.

@@ -5,6 +5,7 @@ does filtering with each draw's law of motion. Instead each chain carries on ove
 paths, laws and loadings are sampled again, while the coefficients step through their fitted draws.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -13,6 +14,8 @@ import numpy as np
 from pmbvar.data.design import Design
 from pmbvar.kernels.factor_sv.prior import ProcessPrior
 from pmbvar.results.draws.var import Means
+
+type PriorOf = Callable[[Design], tuple[ProcessPrior, np.ndarray]]  # for series over these scales
 
 _BURN = 150  # sweeps for a chain to take in the new errors
 _MOST_STATES = 1000  # beyond this, neighbouring draws share one
@@ -27,8 +30,7 @@ class LogVariances(NamedTuple):
 
 
 class Follower(NamedTuple):
-    prior: ProcessPrior  # for the series divided by `scale`
-    scale: np.ndarray
+    prior_of: PriorOf
     design: Design
     means: Means
     mean_shift: np.ndarray | None  # (s or 1, fitted periods, n)
@@ -51,9 +53,10 @@ class Follower(NamedTuple):
 
         (samples, periods, n), kept = later.shape, self.design.seen
         seen = np.hstack([np.tile(kept, (n, 1)), ~np.isnan(later[0].T)])
-        process = Process(self.prior, seen.shape[1], seen)
+        prior, scale = self.prior_of(self.design)
+        process = Process(prior, seen.shape[1], seen)
         states = process.series_volatility, process.factor_volatility
-        shift = np.r_[2 * np.log(self.scale), np.zeros(len(process.factors))]
+        shift = np.r_[2 * np.log(scale), np.zeros(len(process.factors))]
         law_shift = np.array([[1], [0], [0]]) * shift
         out = LogVariances(
             np.empty((samples, periods + 1, len(shift))),
@@ -63,7 +66,7 @@ class Follower(NamedTuple):
         @lru_cache(_BURN)  # a short chain's draws come round again
         def errors(draw: int) -> np.ndarray:
             fitted = with_gaps(self._fitted_errors(draw).T, kept)
-            return np.hstack([fitted, later[draw].T]) / self.scale[:, None]
+            return np.hstack([fitted, later[draw].T]) / scale[:, None]
 
         def sweep(draw: int) -> None:
             process.sweep(rng, lambda work: work(rng, 0, n), errors(draw).copy("C"))
@@ -71,7 +74,7 @@ class Follower(NamedTuple):
         latest = np.r_[kept, np.zeros(periods, bool)].cumsum() - 1  # of the fitted periods
         chains, stride = np.split(np.arange(samples), len(starts.law)), -(-samples // _MOST_STATES)
         for draws, paths, law, loadings in zip(chains, *starts, strict=True):
-            process.loadings.start(rng, loadings / self.scale[:, None])
+            process.loadings.start(rng, loadings / scale[:, None])
             for state, rows in zip(states, (slice(n), slice(n, None)), strict=True):
                 state.paths[:] = (paths[latest] - shift).T[rows]
                 state.level[:], state.persistence[:], state.shock[:] = (law - law_shift)[:, rows]
@@ -82,5 +85,5 @@ class Follower(NamedTuple):
                 paths = np.vstack([state.paths[:, -periods - 1 :] for state in states])
                 out.paths[sharing] = paths.T + shift
                 out.law[sharing] = np.hstack([state[1:4] for state in states]) + law_shift
-                out.loadings[sharing] = process.loadings.coefs * self.scale[:, None]
+                out.loadings[sharing] = process.loadings.coefs * scale[:, None]
         return out

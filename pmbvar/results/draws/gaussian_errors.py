@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from pmbvar.kernels.roots import lower_root
 from pmbvar.kernels.triangular import invert_lower, log_diagonal
 
 if TYPE_CHECKING:
@@ -149,3 +150,21 @@ class Errors(NamedTuple):
             log_det = np.log(self.own).sum(axis=2) + np.linalg.slogdet(precision).logabsdet / 2
             squares = (z**2).sum(axis=2) + ((noise / self.own) ** 2).sum(axis=2)
         return -0.5 * (squares + errors.shape[2] * np.log(2 * np.pi)) - log_det
+
+
+def log_normal(gap: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Of gaps (s, m) that are sums of `weights` (s, T, m, width) times standard normals."""
+    if not gap.size:
+        return np.zeros(len(gap))
+    root = weights.swapaxes(1, 2).reshape(*gap.shape, -1)
+    if weights.shape[1] == 1:
+        chol = lower_root(root)
+    else:  # a sum over periods is seldom singular, and its product is far quicker
+        try:
+            chol = np.linalg.cholesky(root @ root.mT)
+        except np.linalg.LinAlgError:
+            chol = lower_root(root)
+    with np.errstate(over="ignore", invalid="ignore"):
+        squares = ((invert_lower(chol) @ gap[..., None]) ** 2).sum(axis=(1, 2))
+    squares[np.isnan(squares)] = np.inf
+    return -0.5 * (squares + gap.shape[1] * np.log(2 * np.pi)) - log_diagonal(chol).sum(axis=1)

@@ -1,6 +1,7 @@
 """Lay out posterior draws and their data as an ArviZ DataTree."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -25,13 +26,21 @@ def split_regressors[A](rows: A, design: Design) -> dict[str, A]:
     batch = tuple(tensor.shape[i] for i in range(tensor.ndim - 2))
     parts = {
         "coefs": tensor[..., fixed:].reshape((*batch, n, design.lags, n)).swapaxes(-3, -2),
-        "intercept": tensor[..., 0] if design.intercept else tensor[..., 0] * 0.0,
+        "intercept": tensor[..., 0] if design.intercept else tensor[..., :0].sum(axis=-1),
     }
     if not design.lags:
         del parts["coefs"]
     if design.exog.shape[1]:
         parts["exog_coefs"] = tensor[..., int(design.intercept) : fixed]
     return parts  # type: ignore[return-value]
+
+
+def join_regressors(draw: Mapping[str, np.ndarray], design: Design) -> np.ndarray:
+    """The coefficients (equation, regressor) of one draw."""
+    parts = [np.empty((design.n_series, 0)), *draw.get("coefs", ())]
+    if design.exog.shape[1]:
+        parts.insert(0, draw["exog_coefs"])
+    return np.hstack([draw["intercept"][:, None], *parts] if design.intercept else parts)
 
 
 def labelled(
@@ -50,16 +59,17 @@ def labelled(
 
 
 def assemble(
-    groups: Mapping[str, xr.Dataset], by_series: Mapping[str, np.ndarray], design: Design
+    groups: Mapping[str, xr.Dataset], constants: Mapping[str, tuple[Dims, Any]], design: Design
 ) -> xr.DataTree:
-    """Add the observations, and the model's settings by series, to sampled groups."""
+    """Add the observations, and what the parts took from the data, to sampled groups."""
     coords = design.coords()
     series = {"series": coords["series"]}
     observed = xr.Dataset(
         {"y": (("time", "series"), design.observed)}, {"time": coords["time"], **series}
     )
-    settings = xr.Dataset({name: ("series", values) for name, values in by_series.items()}, series)
-    constants = groups.get("constant_data", xr.Dataset()).assign(settings)
+    used = {"series", *(dim for dims, _ in constants.values() for dim in dims)}
+    taken = xr.Dataset(constants, {dim: coords[dim] for dim in coords if dim in used})
+    taken = groups.get("constant_data", xr.Dataset()).assign(taken)
     if design.holes is not None:  # PyMC's has a stand-in for each hole
         groups = {**groups, "observed_data": observed}
-    return xr.DataTree.from_dict({"observed_data": observed, **groups, "constant_data": constants})
+    return xr.DataTree.from_dict({"observed_data": observed, **groups, "constant_data": taken})

@@ -7,7 +7,6 @@ import numpy as np
 from pmbvar.data.design import Design
 from pmbvar.data.sample import within
 from pmbvar.results.draws.var import VAR
-from pmbvar.results.draws.varying_disturbances import VaryingDisturbances
 from pmbvar.results.draws.vintage import Vintage
 
 
@@ -19,7 +18,7 @@ def with_volatilities(
     `exog` starts with those rows. Where a released value has a missing one among its lags, that lag
     is drawn given the released values.
     """
-    if not len(design.released) or not isinstance(var.disturbances, VaryingDisturbances):
+    if not len(design.released) or not var.disturbances.learns:
         return var
     released, exog = design.monthly(design.released), exog[: len(design.released)]
     given, rows = var, np.tile(released, (len(var.means.coefs), 1, 1))

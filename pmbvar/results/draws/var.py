@@ -8,10 +8,8 @@ import xarray as xr
 
 from pmbvar.kernels.dynamics import propagate, response_rows
 from pmbvar.kernels.predictive import Predictive
-from pmbvar.kernels.roots import lower_root
-from pmbvar.kernels.triangular import invert_lower, log_diagonal
 from pmbvar.results.draws.disturbances import Disturbances, stacked
-from pmbvar.results.draws.gaussian_errors import Errors
+from pmbvar.results.draws.gaussian_errors import Errors, log_normal
 from pmbvar.results.draws.posterior import MEANS
 from pmbvar.runtime.threads import block_size, blocks
 
@@ -158,19 +156,6 @@ class VAR(NamedTuple):
         return out
 
 
-def log_normal(gap: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Of gaps (s, m) that are sums of `weights` (s, T, m, width) times standard normals."""
-    if not gap.size:
-        return np.zeros(len(gap))
-    root = weights.swapaxes(1, 2).reshape(*gap.shape, -1)
-    if weights.shape[1] == 1:
-        chol = lower_root(root)
-    else:  # a sum over periods is seldom singular, and its product is far quicker
-        try:
-            chol = np.linalg.cholesky(root @ root.mT)
-        except np.linalg.LinAlgError:
-            chol = lower_root(root)
-    with np.errstate(over="ignore", invalid="ignore"):
-        squares = ((invert_lower(chol) @ gap[..., None]) ** 2).sum(axis=(1, 2))
-    squares[np.isnan(squares)] = np.inf
-    return -0.5 * (squares + gap.shape[1] * np.log(2 * np.pi)) - log_diagonal(chol).sum(axis=1)
+def next_period(var: VAR, history: np.ndarray, exog: np.ndarray) -> Iterable[Predictive]:
+    """A `OneStep` that integrates out only what the disturbances can."""
+    return var.disturbances.next_period(var.next_means(history, exog))

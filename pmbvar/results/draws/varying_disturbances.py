@@ -1,27 +1,32 @@
 """What errors with stochastic volatility share: log variances that evolve, and follow the data."""
 
 import copy
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterator
 from typing import Self
 
 import numpy as np
 import xarray as xr
 
+from pmbvar.data.design import Design
 from pmbvar.kernels.predictive import Predictive
-from pmbvar.results.draws.disturbances import Piece, optional, part, stacked
-from pmbvar.results.draws.following import Follower, LogVariances
+from pmbvar.results.draws.disturbances import Disturbances, Piece, optional, part, stacked
+from pmbvar.results.draws.following import Follower, LogVariances, PriorOf
 from pmbvar.results.draws.gaussian_errors import Errors
-from pmbvar.results.draws.var import VAR
+from pmbvar.results.draws.var import posterior_means
 from pmbvar.runtime.threads import block_size, blocks
 
 
-class VaryingDisturbances(ABC):
+class VaryingDisturbances(Disturbances):
     """The log variances of the series and then of any factors are AR(1)s, side by side."""
 
-    follower: Follower  # set by the fit, which has the data
+    learns, fits_each_period = True, True
 
-    def __init__(self, idata: xr.DataTree) -> None:
+    def __init__(self, idata: xr.DataTree, design: Design, prior: PriorOf) -> None:
+        """`prior` gives the process's, with the scale of each series, to which it applies."""
+        self._follower = Follower(
+            prior, design, posterior_means(idata), optional(idata, "mean_shift")
+        )
         posterior = idata["posterior"].dataset
         self._shift, self._length = optional(idata, "mean_shift"), posterior.sizes["draw"]
         self._own = stacked(posterior["log_variance"])
@@ -40,7 +45,11 @@ class VaryingDisturbances(ABC):
         last = np.hstack([self._own[:, -1], self._common[:, -1]]).astype(float)
         # From the last fitted period to the last with data, and the errors since the first of them.
         self._known = LogVariances(last[:, None], self._law, self._loadings)
-        self._later = np.empty((samples, 0, n))
+        self._later = np.full((samples, design.unfitted, n), np.nan)
+
+    @property
+    def varies(self) -> bool:
+        return True
 
     @abstractmethod
     def _errors(self, piece: Piece, given: LogVariances) -> Errors:
@@ -81,20 +90,15 @@ class VaryingDisturbances(ABC):
         return [slice(None)]
 
     def during(self, errors: np.ndarray, rng: np.random.Generator) -> Self:
-        """A copy whose future starts where it did, and knows these errors of its first periods."""
         if np.isnan(errors).all():
             return self
         later, followed = np.concatenate([self._later, errors], axis=1), copy.copy(self)
         starts = self._fitted(slice(None, None, self._length))
-        followed._known = self.follower.follow(starts, later, rng)
+        followed._known = self._follower.follow(starts, later, rng)
         return followed
 
     def after(self, errors: np.ndarray, rng: np.random.Generator) -> Self:
-        return self.during(errors, rng).waiting(errors)
-
-    def waiting(self, errors: np.ndarray) -> Self:
-        """A copy whose future starts after these errors. It learns nothing from them itself."""
-        later = copy.copy(self)
+        later = copy.copy(self.during(errors, rng))
         later._later = np.concatenate([self._later, errors], axis=1)
         return later
 
@@ -106,12 +110,6 @@ class VaryingDisturbances(ABC):
         return centre, shock * np.sqrt(sum(persistence ** (2 * age) for age in range(steps)))
 
     def next_period(self, mean: np.ndarray) -> Iterator[Predictive]:
-        """The distribution around each draw's `mean`, with the next log variances unknown."""
         centre, sd = self._expected(1)
         for piece in blocks(len(mean), block_size(-(-(mean.shape[1] ** 2) // 4))):
             yield self._predictive(piece, mean[piece], centre[piece], sd[piece])
-
-
-def one_step(var: VAR, history: np.ndarray, exog: np.ndarray) -> Iterator[Predictive]:
-    assert isinstance(var.disturbances, VaryingDisturbances)
-    return var.disturbances.next_period(var.next_means(history, exog))

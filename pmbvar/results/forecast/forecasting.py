@@ -12,7 +12,6 @@ from pmbvar.data.spans import MOST_PERIODS
 from pmbvar.errors import SpecError, whole_number
 from pmbvar.identification.assumptions import Assumptions
 from pmbvar.results.display import Names
-from pmbvar.results.draws.disturbances import warn_of_adjustments
 from pmbvar.results.draws.fitted import Fitted
 from pmbvar.results.forecast import scenarios
 from pmbvar.results.forecast.conditions import Conditions
@@ -123,7 +122,7 @@ def _simulate(
                 paths[piece] = var.means.take(piece).run(design.values, future, paths[piece])
     history = design.history(var.means.missing[kept])
     forecast = result(paths)
-    warn_of_adjustments(fitted.idata)
+    whole.disturbances.warn_of_adjustments()
     if len(given.totals) > given.released:
         forecast.baseline, forecast.surprise = result(baseline), surprise
     fitted.warn_of_explosions(horizon)

@@ -47,9 +47,9 @@ class Analysis:
         self._identifier = Identifier(design, var, assumptions, generator(random_seed))
         self._scheme, self._generalised = self._identifier.scheme, assumptions.generalised
         self._one_period = np.array([fitted_row(design, period)])
-        if period is not None and not fitted.covariance_changes:
+        if period is not None and not var.disturbances.varies:
             warn_of_no_effect("period", "this model's covariance is the same in every period")
-        varying = period is None and fitted.covariance_changes
+        varying = period is None and var.disturbances.varies
         self._every_period = covariance_rows(design) if varying else self._one_period
         self._exog, names = list(design.exog.columns), self._scheme.names
         self._shocks = names if shocks is None else choose("shock", shocks, names + self._exog)

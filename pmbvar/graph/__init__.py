@@ -1,0 +1,1 @@
+"""The pieces of a PyMC model. Importing a module here loads PyMC."""

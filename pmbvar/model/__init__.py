@@ -1,0 +1,1 @@
+"""Models made of parts: `BVAR`, its presets, and how they are fitted and built."""

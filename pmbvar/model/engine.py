@@ -1,0 +1,257 @@
+"""A model as the package's other layers use it: a sampler, a fit's `Model`, and a `Contestant`."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pmbvar.data.design import Design
+from pmbvar.data.preparation import make_design, usual_lags
+from pmbvar.data.sample import warn_of_unused_spans
+from pmbvar.errors import SpecError, flag, whole_number
+from pmbvar.model.assembly import Assembly
+from pmbvar.model.estimate import Estimate
+from pmbvar.parts.base import Part, Sampled
+from pmbvar.parts.observed.first_fill import started
+from pmbvar.results.draws.disturbances import Disturbances
+from pmbvar.results.draws.posterior import assemble, labelled
+from pmbvar.results.draws.var import next_period
+from pmbvar.results.fit import Fit, review_of, state_of
+from pmbvar.runtime.alerts import muting_no_effect, warn_of_no_effect
+from pmbvar.runtime.threads import Seed, generator, single_blas_thread, worker_count
+from pmbvar.sampling.block import Block, Draw, Rng, Variable
+from pmbvar.sampling.chain import Chain
+from pmbvar.sampling.driver import Layout, run_chains
+from pmbvar.sampling.options import DRAWS, Sampling
+from pmbvar.sampling.setup import Setup
+from pmbvar.settings.values import Settings, arguments, changed, encode
+
+
+def _layout(variables: dict[str, Variable], design: Design) -> Layout:
+    sizes = {dim: len(labels) for dim, labels in design.coords().items()}
+    sizes |= {dim: size for one in variables.values() for dim, size in one.sizes.items()}
+    return {k: (tuple(sizes[dim] for dim in one.dims), one.dtype) for k, one in variables.items()}
+
+
+def _flat(settings: Settings) -> Iterator[tuple[Settings, str, Any]]:
+    """Each setting with its owner, and with any part's settings in place of the part."""
+    for name, value in arguments(settings).items():
+        yield from _flat(value) if isinstance(value, Part) else [(settings, name, value)]
+
+
+@dataclass(frozen=True)
+class Engine:
+    """`spec` is a `Spec`. `fits` is its `_fits`, and `respecified` its `_with_coefficients`."""
+
+    spec: Any
+    assembly: Assembly
+    name: str
+    fits: Callable[[Design, Sampling], Iterator[Fit]]
+    respecified: Callable[..., Any]
+
+    is_bayesian: ClassVar[bool] = True
+
+    @property
+    def exclude(self) -> tuple[str, ...]:
+        return self.spec.exclude
+
+    def settings(self) -> dict[str, Any]:
+        return encode(self.spec)
+
+    def design(self, data: object, exog: object) -> Design:
+        spec = self.spec
+        lags = usual_lags(data, spec.all_rows) if spec.lags is None else spec.lags
+        settings = spec.intercept, spec.exclude, spec.all_rows, spec.quarterly
+        return self.assembly.adapted(make_design(data, exog, lags, *settings))
+
+    def started(self, design: Design) -> Design:
+        """With a first draw in any holes."""
+        return started(design, min(part.pilot_rounds for part in self.assembly.parts))
+
+    def is_chain(self, design: Design) -> bool:
+        return design.holes is not None or any(part.is_chain for part in self.assembly.parts)
+
+    def _idle(self) -> dict[str, str]:
+        idle = {name: why for part in self.assembly.parts for name, why in part.idle().items()}
+        return {name: why for name, why in idle.items() if name != "tune" or self.assembly.alone}
+
+    def heeds(self, option: str, holes: bool = False) -> bool:
+        return holes or option not in self._idle()
+
+    def warn_of_idle(self, periods: pd.Index, exog: object, tune: int | None = None) -> None:
+        idle, given = self._idle(), {"tune"} if tune else set()
+        given |= {name for owner, name, _ in _flat(self.spec) if name in changed(owner)}
+        if exog is None and not (self.spec.intercept and self.assembly.mean.is_plain):
+            unused = ("intercept_variance", "shrink_intercept")
+            idle |= dict.fromkeys(unused, "the model has neither an intercept nor exog")
+        if self.spec.lags == 1:
+            idle["lag_decay"] = "the model has one lag"
+        for name in sorted(given & idle.keys()):
+            warn_of_no_effect(name, idle[name])
+        warn_of_unused_spans(periods, self.exclude)
+
+    def sampling(
+        self,
+        draws: int = DRAWS,
+        tune: int | None = None,
+        chains: int | None = None,
+        thin: int = 1,
+        cores: int | None = None,
+        random_seed: Seed = None,
+        progressbar: bool = True,
+    ) -> Sampling:
+        """Check the arguments of `Spec.fit`."""
+        draws, thin, parts = (
+            whole_number("draws", draws),
+            whole_number("thin", thin),
+            self.assembly.parts,
+        )
+        if thin > draws:
+            raise SpecError(f"thin={thin} would keep none of draws={draws}.")
+        return Sampling(
+            draws,
+            whole_number("tune", max(part.tune for part in parts) if tune is None else tune, 0),
+            whole_number(
+                "chains", max(part.chains for part in parts) if chains is None else chains
+            ),
+            thin,
+            worker_count(cores),
+            generator(random_seed),
+            flag("progressbar", progressbar),
+        )
+
+    def prepare(self, design: Design, sampling: Sampling, tune: int | None = None) -> Design:
+        """Ready for `fit` or `fits`. `tune` is as the user gave it."""
+        design = self.started(design)
+        periods = design.data.index.append(design.released.index)
+        exog = design.exog if design.exog.size else None
+        self.warn_of_idle(periods, exog, tune if design.holes is None else None)
+        return design
+
+    def fit(self, design: Design, sampling: Sampling) -> Fit:
+        with single_blas_thread():
+            (fit,) = self.fits(design, sampling)
+            if self.is_chain(design):
+                review_of(fit).warn_of_problems()
+        return fit
+
+    def sampled_fits(self, design: Design, sampling: Sampling) -> Iterator[Fit]:
+        """From the parts: one for each of `sampling.pieces`."""
+        assembly, spare = self.assembly, sampling.workers > sampling.chains
+        with ThreadPoolExecutor(sampling.workers) as pool:
+            options = {"tune": sampling.tune, "progressbar": sampling.progressbar}
+            setup = assembly.setup(design, pool=pool if spare else None, **options)
+            variables = assembly.variables(setup)
+            layout = _layout(variables, design)
+            each = sum(
+                math.prod(shape) * np.dtype(kind).itemsize for shape, kind in layout.values()
+            )
+            overhead = sum(part.workspace(setup, sampling) for part in assembly.parts)
+            sampling.require_memory(each // 8 + 16 * sampling.thin, overhead)
+            drawn = {name: one for name, one in layout.items() if not variables[name].afterwards}
+
+            def gibbs(block: Callable[[Rng], Block] | None = None) -> Iterator[Sampled]:
+                attributes: dict[str, Any] = {}
+
+                def between(chains: Sequence[Chain], done: int) -> None:
+                    attributes.update(assembly.errors.between_rounds(setup, chains, done))
+
+                chains = [
+                    assembly.chain(setup, rng, block) for rng in sampling.rng.spawn(sampling.chains)
+                ]
+                for draws, statistics in run_chains(chains, drawn, sampling, between):
+                    yield Sampled(draws, statistics, attributes)
+
+            try:
+                for sampled in assembly.coefficients.sample(setup, sampling, gibbs):
+                    yield self._fit_of(sampled, setup, variables, sampling)
+            except np.linalg.LinAlgError:
+                raise SpecError(
+                    "The posterior is numerically singular. Bring extreme settings nearer the "
+                    "defaults."
+                ) from None
+
+    def _fit_of(
+        self, sampled: Sampled, setup: Setup, variables: dict[str, Variable], sampling: Sampling
+    ) -> Fit:
+        dims, design = {name: one.dims for name, one in variables.items()}, setup.sample
+        groups = {
+            "posterior": labelled(sampled.draws, dims, design).assign_attrs(sampled.attributes)
+        }
+        if sampled.statistics:
+            groups["sample_stats"] = labelled(sampled.statistics, {}, design)
+        engine = self if sampled.chosen is None else self.respecified(sampled.chosen).engine
+        fit = engine.result(setup, groups, sampling.rng, sampling.workers)
+        state_of(fit).exact, state_of(fit).by_product = sampled.exact, sampled.by_product
+        return fit
+
+    def result(
+        self, setup: Setup, groups: dict[str, xr.Dataset], rng: Rng | None, workers: int = 1
+    ) -> Fit:
+        """The fit that has these sampled groups. Draws from the prior have no `rng`."""
+        design, parts = setup.sample, self.assembly.parts
+        constants = {
+            k: v for one in parts for k, v in one.constants(setup, groups["posterior"]).items()
+        }
+        idata = assemble(groups, constants, design)
+        self.assembly.errors.complete(idata, design, rng, workers)
+        return self.assembly.fit_type(replace(self.spec, lags=design.lags), design, idata)
+
+    def restore(self, design: Design, idata: xr.DataTree) -> Fit:
+        """The fit that was saved."""
+        with muting_no_effect():
+            return self.assembly.fit_type(self.spec, self.assembly.adapted(design), idata)
+
+    def disturbances(self, idata: xr.DataTree, design: Design) -> Disturbances:
+        return self.assembly.errors.disturbances(idata, design)
+
+    def remarks(self, idata: xr.DataTree, design: Design) -> list[str]:
+        return [text for part in self.assembly.parts for text in part.remarks(idata, design)]
+
+    def monitored(self, idata: xr.DataTree, design: Design) -> Draw:
+        """A scalar that no part declares is a user's own, and is checked too."""
+        setup, quantities = self.assembly.setup(design), {}
+        variables = self.assembly.variables(setup)
+        for name, array in idata["posterior"].dataset.items():
+            wanted = variables.get(str(name), Variable()).monitored
+            if array.ndim == 2 and wanted is not False:
+                quantities[str(name)] = array.to_numpy()
+            elif wanted:
+                labels = pd.MultiIndex.from_product(
+                    [array[dim].to_numpy() for dim in array.dims[2:]]
+                )
+                entries = np.moveaxis(array.to_numpy().reshape(*array.shape[:2], -1), 2, 0)
+                names = (f"{name}[{', '.join(map(str, label))}]" for label in labels)
+                quantities |= dict(zip(names, entries, strict=True))
+        for part in self.assembly.parts:
+            quantities |= part.monitored(idata, setup)
+        return quantities
+
+    def estimate(self, data: pd.DataFrame, exog: Any, rng: Rng, **sampling: Any) -> Estimate:
+        fit = self.spec.fit(data, exog, random_seed=rng, progressbar=False, **sampling)
+        return self.as_estimate(fit)
+
+    def as_estimate(self, fit: Fit) -> Estimate:
+        """The draws of a fit that was just made, ready to be scored. That uses the fit up."""
+        fitted, assembly = state_of(fit), fit.spec.engine.assembly  # with what the data chose
+        design, var = fitted.design, fitted.var()
+        if not assembly.errors.is_constant:
+            var = var._replace(one_step=next_period)
+        elif assembly.alone and design.holes is None and not design.foreign:
+            var = var._replace(
+                one_step=assembly.coefficients.one_step(assembly.setup(design), fitted)
+            )
+        pairs = zip(_flat(fit.spec), _flat(self.spec), strict=True)
+        chosen = {
+            name: float(value)
+            for (_, name, value), (_, _, given) in pairs
+            if type(value) in (int, float) and value != given
+        }
+        chosen |= {str(k): float(v.mean()) for k, v in fitted.posterior.items() if v.ndim == 2}
+        fitted.release()
+        return Estimate(var, design, chosen)

@@ -1,0 +1,1 @@
+"""The adaptive Minnesota prior (Korobilis and Pettenuzzo 2016)."""

@@ -1,0 +1,1 @@
+"""The asymmetric conjugate prior (Chan 2019)."""

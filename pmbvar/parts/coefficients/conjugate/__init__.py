@@ -1,0 +1,1 @@
+"""What the priors share whose posterior has a closed form, given their hyperparameters."""

@@ -1,0 +1,1 @@
+"""The Minnesota prior (Giannone, Lenza and Primiceri 2015)."""

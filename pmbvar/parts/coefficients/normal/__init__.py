@@ -1,0 +1,1 @@
+"""Independent normal priors, for errors that are drawn equation by equation."""

@@ -1,0 +1,75 @@
+"""The block of an independent normal prior, for errors that go equation by equation."""
+
+import numpy as np
+
+from pmbvar.kernels.correlation import correlation_root
+from pmbvar.kernels.minnesota_sv.tightness import climb, update_tightness
+from pmbvar.parts.coefficients.normal.prior import OWN
+from pmbvar.parts.coefficients.normal.regressions import Move, NormalRegressions
+from pmbvar.sampling.block import ROWS, Block, Draw, Rng
+from pmbvar.sampling.setup import Setup
+from pmbvar.sampling.state import State
+
+_TIGHTNESS_EVERY, _CLIMBS = 2, 30  # in a costly model, whose tightness costs most
+
+
+class NormalBlock(Block):
+    """The multiples with the coefficients integrated out, and then the coefficients."""
+
+    def __init__(self, setup: Setup, regressions: NormalRegressions, rng: Rng) -> None:
+        self._setup, self._prior, design = setup, regressions.prior, setup.design
+        holes = design.holes is not None
+        self._cells = design.cells()[0] if holes and design is setup.sample else None
+        self._x_changes = holes or design is not setup.sample
+        self.regressions = regressions.own_copy() if self._x_changes else regressions
+        self.tightness, self.statistics = regressions.start(rng), {"tightness_accept": 0.0}
+        self._climbs, self._done = min(_CLIMBS, setup.tune // 2) * setup.costly, 0
+        self._revision, self._error_sum = -1, np.zeros(design.y.shape[::-1])
+
+    def _given(self, state: State) -> tuple[np.ndarray, np.ndarray]:
+        """The targets (n, T) less the prior mean and any factors, and their error variances."""
+        prior = self._prior
+        if state.revision != self._revision:
+            if self._x_changes and state.revision:
+                self.regressions.follow(state.x, self._cells)
+            self._revision, self._target = (
+                state.revision,
+                prior.net_of(prior.own_mean, state.x, state.y),
+            )
+        assert state.variances is not None
+        noise = np.ascontiguousarray((state.variances / prior.scale**2).T)
+        return self._target - np.transpose(state.common / prior.scale).reshape(
+            len(noise), -1
+        ), noise
+
+    def update(self, rng: Rng, state: State) -> None:
+        before, scale = self.tightness, self._prior.scale
+        move: Move | None = climb if self._done < self._climbs else update_tightness
+        if self._setup.costly and self._done % _TIGHTNESS_EVERY:
+            move = None
+        self._done += 1
+        self.tightness, z, errors = self.regressions.update(rng, before, *self._given(state), move)
+        self._error_sum += errors
+        if move:
+            self.statistics = {"tightness_accept": float(self.tightness is not before)}
+        state.explain(self.regressions.rows(self.tightness, z), errors.T * scale + state.common)
+
+    def draw(self, rng: Rng, state: State) -> Draw:
+        """In a two-stage estimate, the coefficients are new ones that do not enter the chain.
+
+        The chain's own are independent between equations, which would break every identity among
+        the series in a forecast. The new ones' uncertainty is correlated as the errors are.
+        """
+        unknown = self._prior.unknown.items()
+        draw = {one.name: self.tightness[kind - OWN] ** (1 / one.power) for kind, one in unknown}
+        if not self._setup.two_stage:
+            return draw
+        y, noise = self._given(state)
+        root = correlation_root(self._error_sum / np.sqrt(noise))
+        z = self.regressions.draw_together(rng, self.tightness, y, noise, root)
+        return draw | {ROWS: self.regressions.rows(self.tightness, z)}
+
+    def restore(self, rng: Rng, state: State, draw: Draw) -> None:
+        for kind, one in self._prior.unknown.items():
+            self.tightness[kind - OWN] = draw[one.name] ** one.power
+        self._error_sum += (state.errors / self._prior.scale).T

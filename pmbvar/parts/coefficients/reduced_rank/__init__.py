@@ -1,0 +1,1 @@
+"""Rank selection (Jiang, Panagiotelis, Athanasopoulos, Hyndman and Vahid 2016)."""

@@ -1,0 +1,1 @@
+"""Global-local shrinkage (Kastner and Huber 2019)."""

@@ -1,0 +1,1 @@
+"""Subspace shrinkage (Huber and Koop 2023)."""

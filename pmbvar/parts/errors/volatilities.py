@@ -1,0 +1,137 @@
+"""The block of errors that have a stochastic volatility for each series, and perhaps factors."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from pmbvar.errors import DataError
+from pmbvar.kernels.correlation import best_weight, draw_correlations
+from pmbvar.kernels.factor_sv.process import Process, with_gaps
+from pmbvar.kernels.factor_sv.volatility import bridge
+from pmbvar.parts.shrunk import shrunk_draw, shrunk_restore
+from pmbvar.sampling.block import Block, Draw, Rng
+from pmbvar.sampling.setup import Spread
+from pmbvar.sampling.state import State
+
+_REWEIGHED_AFTER = (0, 4, 16, 64)  # sweeps
+
+
+class VolatilityBlock(Block):
+    """`process` is for the errors divided by `scale`. Each update makes `rounds` sweeps of it."""
+
+    def __init__(
+        self,
+        process: Process,
+        scale: np.ndarray,
+        spreader: Callable[[Rng], Spread],
+        rounds: int = 1,
+    ) -> None:
+        self.process, self.spreader, self._scale, self._rounds = process, spreader, scale, rounds
+        self._seen, self.statistics = process.seen_periods, {"volatility_accept": 0.0}
+        self.watch: Callable[[Process, Callable[[], np.ndarray]], None] = lambda *_: None
+
+    def standardised(self, errors: np.ndarray) -> np.ndarray:
+        return with_gaps((errors / self._scale).T, self._seen)
+
+    def start(self, state: State) -> None:
+        """It also serves to bring the state up to date with the process."""
+        process, seen, scale = self.process, self._seen, self._scale
+        state.variances = np.exp(process.series_volatility.paths.T[seen]) * scale**2
+        if len(process.factors):
+            state.loadings = process.loadings.coefs * scale[:, None]
+            state.factor_sd = np.exp(process.factor_volatility.paths.T[seen] / 2)
+            state.common = process.factors.T[seen] @ state.loadings.T
+
+    def update(self, rng: Rng, state: State) -> None:
+        errors = self.standardised(state.errors)
+        for _ in range(self._rounds):
+            moved = self.process.sweep(rng, self.spreader(rng), errors.copy())
+        self.statistics = {"volatility_accept": moved}
+        self.watch(self.process, lambda: errors)
+        self.start(state)
+
+    def resume(self, rng: Rng, state: State) -> None:
+        if len((process := self.process).factors):
+            process.draw_factors(
+                rng, self.standardised(state.errors), process.weights() * self._seen
+            )
+            self.start(state)
+
+    def draw(self, rng: Rng, state: State) -> Draw:
+        process, seen, shift = self.process, self._seen, 2 * np.log(self._scale)
+        own, common = process.series_volatility, process.factor_volatility
+        draw = {
+            "log_variance": own.paths.T[seen] + shift,
+            "volatility_level": own.level + shift,
+            "volatility_persistence": own.persistence,
+            "volatility_shock": own.shock,
+        }
+        if not len(process.factors):
+            return draw
+        return draw | {
+            "loadings": process.loadings.coefs * self._scale[:, None],
+            "factor_log_variance": common.paths.T[seen],
+            "factor_persistence": common.persistence,
+            "factor_shock": common.shock,
+            "factors": process.factors.T[seen],
+            "loadings_log_prior_variance": process.loadings.log_variance(),
+            **shrunk_draw("loadings", process.loadings),
+        }
+
+    def restore(self, rng: Rng, state: State, draw: Draw) -> None:
+        process, shift = self.process, 2 * np.log(self._scale)
+        own, common = process.series_volatility, process.factor_volatility
+        own.paths[:, self._seen] = (draw["log_variance"] - shift).T
+        own.level[:] = draw["volatility_level"] - shift
+        own.persistence[:], own.shock[:] = draw["volatility_persistence"], draw["volatility_shock"]
+        if len(process.factors):
+            common.paths[:, self._seen] = draw["factor_log_variance"].T
+            common.persistence[:], common.shock[:] = (
+                draw["factor_persistence"],
+                draw["factor_shock"],
+            )
+            shrunk_restore("loadings", process.loadings, draw)
+            process.loadings.adopt(rng, draw["loadings"] / self._scale[:, None])
+        for volatilities in (own, common):
+            bridge(rng, volatilities, self._seen)
+        self.start(state)
+        self.resume(rng, state)
+
+
+class CorrelatingBlock(VolatilityBlock):
+    """It draws the second stage's correlation too, so that holes learn from their period."""
+
+    _done, _weight = 0, 0.0
+
+    def update(self, rng: Rng, state: State) -> None:
+        super().update(rng, state)
+        self._correlate(rng, state)
+
+    def restore(self, rng: Rng, state: State, draw: Draw) -> None:
+        super().restore(rng, state, draw)
+        self._correlate(rng, state)
+
+    def _correlate(self, rng: Rng, state: State) -> None:
+        assert state.variances is not None
+        standardised = (state.errors / np.sqrt(state.variances))[None]
+        if self._done in _REWEIGHED_AFTER:
+            self._weight = best_weight(standardised)
+        self._done += 1
+        state.correlation = draw_correlations(rng, standardised, self._weight)[0]
+
+
+@contextmanager
+def naming_breakdown(series: list[str], health: Callable[[], np.ndarray]) -> Iterator[None]:
+    """`health` has a number for each series, which is large or not finite where a sweep failed."""
+    singular = False
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except np.linalg.LinAlgError:
+        singular = True
+    if not np.isfinite(sizes := health()).all() or singular:
+        raise DataError(
+            f"The sampler broke down in the equation for {series[sizes.argmax()]!r}. Transform "
+            "that series or leave it out, or bring extreme priors nearer their defaults."
+        )

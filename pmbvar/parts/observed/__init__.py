@@ -1,0 +1,1 @@
+"""What is not observed: holes, and the months behind a quarterly series."""

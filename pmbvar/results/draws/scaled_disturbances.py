@@ -1,0 +1,89 @@
+"""Errors with a constant covariance times a scale for each period, which forecasts carry on."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Self
+
+import numpy as np
+import xarray as xr
+
+from pmbvar.kernels.predictive import Predictive
+from pmbvar.kernels.scale_mixture import distances
+from pmbvar.results.draws.disturbances import Disturbances, GaussianDisturbances, Piece
+from pmbvar.results.draws.gaussian_errors import Errors
+from pmbvar.runtime.threads import block_size, blocks
+
+
+class ScaledDisturbances(GaussianDisturbances, ABC):
+    """Steps count the periods after the last one fitted, from 1. `waited` of them are over.
+
+    What a subclass is given and gives is twice the logarithm of the scale, for some draws.
+    """
+
+    learns, fits_each_period = True, True
+
+    def __init__(self, idata: xr.DataTree, waited: int) -> None:
+        super().__init__(idata)
+        assert self._scales is not None
+        self._scales = np.broadcast_to(self._scales, (len(self._covariance), self._scales.shape[1]))
+        self._known, self._waited = [2 * np.log(self._scales[:, -1])], waited
+
+    @abstractmethod
+    def _following(
+        self, piece: Piece, last: np.ndarray, step: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """A draw for that step, given the one before."""
+
+    @abstractmethod
+    def _given(
+        self, last: np.ndarray, step: int, squares: np.ndarray, count: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """The same for all the draws, given too the squared distances of `count` errors."""
+
+    def _predictive(self, piece: slice, mean: np.ndarray, last: np.ndarray) -> Predictive:
+        """Of one period, with its scale integrated out."""
+        return Predictive()
+
+    def _path(self, piece: Piece, steps: int, rng: np.random.Generator) -> list[np.ndarray]:
+        """From the last period fitted to that step."""
+        path = [known[piece] for known in self._known[: steps + 1]]
+        while len(path) <= steps:
+            path.append(self._following(piece, path[-1], len(path), rng))
+        return path
+
+    def _pieces(self) -> list[slice]:
+        return blocks(len(self._covariance), block_size(self._covariance[0].size))
+
+    def warn_of_adjustments(self) -> None:
+        Disturbances.warn_of_adjustments(self)
+
+    def ahead(self, piece: Piece, horizon: int, rng: np.random.Generator) -> Errors:
+        path = self._path(piece, self._waited + horizon, rng)[self._waited + 1 :]
+        return Errors(self._factor(piece), np.exp(np.transpose(path) / 2)[..., None])
+
+    def during(self, errors: np.ndarray, rng: np.random.Generator) -> Self:
+        followed = copy.copy(self)
+        followed._known = path = self._path(slice(None), self._waited, rng)
+        for row in errors.swapaxes(0, 1):
+            if not len(seen := np.flatnonzero(~np.isnan(row[0]))):
+                path.append(self._following(slice(None), path[-1], len(path), rng))
+                continue
+            squares = [
+                distances(self._covariance[piece][:, seen[:, None], seen], row[piece, None, seen])[
+                    0
+                ]
+                for piece in self._pieces()
+            ]
+            path.append(self._given(path[-1], len(path), np.vstack(squares)[:, 0], len(seen), rng))
+        return followed
+
+    def after(self, errors: np.ndarray, rng: np.random.Generator) -> Self:
+        later = self.during(errors, rng)
+        later._waited += errors.shape[1]
+        return later
+
+    def next_period(self, mean: np.ndarray) -> Iterator[Predictive]:
+        last = self._path(slice(None), self._waited, np.random.default_rng(0))[-1]
+        for piece in self._pieces():
+            yield self._predictive(piece, mean[piece], last[piece])

@@ -1,0 +1,1 @@
+"""Immutable settings: their checks, their JSON form, and priors on hyperparameters."""

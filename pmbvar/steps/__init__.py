@@ -1,1 +1,0 @@
-"""PyMC step methods and distributions, thin over the kernels."""

@@ -1,3 +1,0 @@
-from pmbvar.zoo.adaptive_minnesota.spec import AdaptiveMinnesota
-
-__all__ = ["AdaptiveMinnesota"]

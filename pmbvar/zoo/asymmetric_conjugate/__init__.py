@@ -1,3 +1,0 @@
-from pmbvar.zoo.asymmetric_conjugate.spec import AsymmetricConjugate
-
-__all__ = ["AsymmetricConjugate"]

@@ -1,1 +1,0 @@
-"""What the models share: settings, hyperpriors, and the machinery of conjugate priors."""

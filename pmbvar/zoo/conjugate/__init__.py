@@ -1,1 +1,0 @@
-"""The engine of the models whose posterior has a closed form, given their hyperparameters."""

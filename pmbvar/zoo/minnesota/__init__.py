@@ -1,3 +1,0 @@
-from pmbvar.zoo.minnesota.spec import Minnesota
-
-__all__ = ["Minnesota"]

@@ -1,3 +1,0 @@
-from pmbvar.zoo.minnesota_sv.spec import MinnesotaSV
-
-__all__ = ["MinnesotaSV"]

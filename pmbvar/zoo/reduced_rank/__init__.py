@@ -1,3 +1,0 @@
-from pmbvar.zoo.reduced_rank.spec import ReducedRank
-
-__all__ = ["ReducedRank"]

@@ -1,3 +1,0 @@
-from pmbvar.zoo.subspace.spec import Subspace
-
-__all__ = ["Subspace"]
