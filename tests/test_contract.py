@@ -1,7 +1,8 @@
-"""What every model must do. A new model in `pmbvar.zoo` joins these tests by existing."""
+"""What every model must do. `parts/test_pairs.py` takes every pair through less of it."""
 
 import dataclasses
 import pickle
+from functools import partial
 
 import arviz as az
 import numpy as np
@@ -10,12 +11,23 @@ import pytest
 import xarray as xr
 
 import pmbvar
+from pmbvar import parts
 from pmbvar.cli import main
 from pmbvar.model.catalogue import models
 from tests import outside_model
 from tests.conftest import QUIET, exog_for, flat, real_data, simulate
+from tests.ridge_var import RidgeVAR
 
-MODELS = models() | {"ridge-var": outside_model.RidgeVAR}
+MODELS = models() | {
+    "ridge-var": RidgeVAR,
+    "ridge+student-t+steady-state": partial(
+        pmbvar.BVAR,
+        coefficients=outside_model.Ridge(),
+        errors=parts.StudentT(),
+        mean=parts.SteadyState(),
+    ),
+    "sparse+common-sv": partial(pmbvar.BVAR, coefficients=parts.Sparse(), errors=parts.CommonSV()),
+}
 SMALL = {"draws": 100, "tune": 100, "chains": 2, "cores": 1, **QUIET}
 DATA = simulate()
 EXOG = exog_for(DATA, ahead=4)
@@ -195,7 +207,8 @@ def test_units_only_rescale_the_results(spec, fit):
 
 
 def test_thinning_and_no_intercept(spec):
-    fit = dataclasses.replace(spec, intercept=False).fit(DATA, **SMALL | {"thin": 3})
+    plain = {"mean": parts.Intercept()} if hasattr(spec, "mean") else {}
+    fit = dataclasses.replace(spec, intercept=False, **plain).fit(DATA, **SMALL | {"thin": 3})
     assert fit.idata["posterior"].sizes["draw"] == 33
     assert not flat(fit, "intercept").any()
 

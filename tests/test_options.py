@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import pmbvar
-from pmbvar import DataError, Minnesota, SpecError, backtest, benchmarks
+from pmbvar import DataError, Minnesota, SpecError, backtest, benchmarks, parts
 from pmbvar.model.catalogue import models
 from tests.conftest import QUIET, exog_for, flat, simulate
 
@@ -103,7 +103,7 @@ def calls(fit):
         (race.plot_cumulative, {"benchmark": "ar"}),
         (race.weights, {"pool": "equal"}),
         (race.forecast, {"model": "ar", "horizon": 2}),
-        *((kind, {}) for kind in models().values()),
+        *((kind, {}) for kind in (*models().values(), *parts.BUILT_IN, pmbvar.BVAR)),
         *((getattr(benchmarks, name), {}) for name in benchmarks.__all__),
     ]
 
@@ -115,9 +115,9 @@ def public(value):
 @pytest.mark.parametrize("wrong", ["no", object(), 2.5j], ids=["text", "object", "complex"])
 def test_no_keyword_takes_a_value_of_the_wrong_kind(fit, wrong, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    free_text, accepted = ("name", "folder", "exclude", "observed", "focus"), {}
+    free_text, accepted = ("name", "folder", "exclude", "observed", "focus", "foreign"), {}
     for function, needed in calls(fit):
-        names = keywords(function)
+        names = keywords(function) + ["collapsed"] * (function == SPEC.build)
         for name in (name for name in names if wrong != "no" or name not in free_text):
             try:
                 accepted[function.__qualname__, name] = type(function(**needed | {name: wrong}))

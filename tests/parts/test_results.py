@@ -1,0 +1,167 @@
+"""What the scaled errors and the steady state do for a forecaster."""
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+from scipy import stats
+
+import pmbvar
+from models.minnesota import pandemic
+from pmbvar import BVAR, SpecError, parts
+from pmbvar.results.fit import state_of
+from tests.conftest import QUIET, assert_mean_close, flat, real_data, simulate
+from tests.internals import fit_with
+
+DATA = simulate(4, 120)
+SHORT = {"draws": 200, "tune": 100, "chains": 1, **QUIET}
+PRIOR = parts.Minnesota(tightness=0.3)
+pytestmark = pytest.mark.filterwarnings("ignore:.*(converge|effective|explosive)")
+
+
+def with_scales(scale):
+    """White noise around the mean 5."""
+    noise = np.random.default_rng(0).standard_normal(DATA.shape)
+    return DATA * 0 + 5 + noise * np.r_[np.ones(120 - len(scale)), scale][:, None]
+
+
+def width(forecast):
+    """By horizon, as the sd of a normal with the same quartiles."""
+    low, high = forecast.draws.quantile([0.25, 0.75], ["chain", "draw"]).mean("series")
+    return (high - low).to_numpy() / 1.349
+
+
+def one_draw(errors, data, count=20_000, **values):
+    """A fit that repeats one draw, with no dynamics and the identity as its covariance."""
+    fit = BVAR(1, coefficients=PRIOR, errors=errors).fit(data, **SHORT | {"draws": 1, "tune": 5})
+    posterior = fit.idata["posterior"].to_dataset().copy(deep=True)
+    for name, value in ({"coefs": 0, "intercept": 0, "covariance": np.eye(4)} | values).items():
+        posterior[name][:] = value
+    return fit_with(fit, posterior.isel(draw=[0] * count).assign_coords(draw=range(count)))
+
+
+def test_a_student_forecast_is_multivariate_t():
+    draws = one_draw(parts.StudentT(4), DATA).forecast(2, random_seed=0).draws.to_numpy()[0]
+    sizes = (draws**2).mean(axis=2)
+    assert stats.kstest(sizes, stats.f(4, 4).cdf).pvalue.min() > 1e-3
+    assert abs(stats.spearmanr(*sizes.T).statistic) < 0.03
+
+
+def test_a_common_volatility_returns_to_its_level():
+    path = np.linspace(-0.5, 1.5, 119)
+    own = {"common_log_variance": path, "common_persistence": 0.8, "common_shock": 0.4}
+    fit = one_draw(parts.CommonSV(), DATA, error_scale=np.exp((path - 0.5) / 2), **own)
+    decay = 0.8 ** np.arange(1, 6)
+    expected = np.exp(1.5 * decay - 0.5 + 0.4**2 * (1 - decay**2) / (1 - 0.8**2) / 2)
+    assert_mean_close(
+        (fit.forecast(5, random_seed=0).draws[0] ** 2).mean("series").to_numpy(), expected
+    )
+
+
+@pytest.mark.parametrize("excluded", [0, 2])
+def test_a_pandemics_scale_decays(excluded):
+    scale = np.r_[np.ones(115), 4, 9, 7, 4]
+    fit = one_draw(parts.Pandemic(str(DATA.index[-4]), decay=0.5), DATA, error_scale=scale)
+    errors = state_of(fit).disturbances()
+    errors = errors.after(np.full((20_000, excluded, 4), np.nan), np.random.default_rng(0))
+    expected = (1 + 3 * 0.5 ** np.arange(1 + excluded, 4 + excluded)) ** 2
+    assert_mean_close((errors.simulate(3, np.random.default_rng(0)) ** 2).mean(axis=2), expected)
+
+
+SCALED = [parts.StudentT(), parts.CommonSV(), parts.Pandemic(str(DATA.index[-20]))]
+
+
+@pytest.mark.parametrize("errors", SCALED, ids=type)
+def test_a_crisis_that_is_over_leaves_the_bands_and_the_coefficients_alone(errors):
+    data = with_scales([10, 40, 5, *np.ones(17)])
+    scaled, constant = (
+        BVAR(1, errors=one).fit(data, **SHORT) for one in (errors, parts.Constant())
+    )
+    assert 0.8 < width(scaled.forecast(1, random_seed=0)) < 1.25
+    assert width(constant.forecast(1, random_seed=0)) > 2
+    assert abs(flat(scaled, "coefs").mean(axis=0)).max() < 0.15
+    peak = scaled.volatility("y0").median(["chain", "draw"]).squeeze()
+    assert peak.argmax() == 100 and peak.max() > 8
+
+
+@pytest.mark.parametrize("errors", [*SCALED[:2], parts.Pandemic(str(DATA.index[-1]))], ids=type)
+def test_a_wild_ragged_end_widens_the_nowcast_of_the_series_that_is_behind(errors):
+    widths = []
+    for size in (1, 30):
+        data = with_scales([size])
+        data.iloc[-1, 0] = np.nan
+        fit = BVAR(1, coefficients=PRIOR, errors=errors).fit(data, **SHORT)
+        widths.append((fit.filled(0.75) - fit.filled(0.25)).iloc[-1, 0])
+    assert widths[1] > 2 * widths[0]
+
+
+def test_a_student_score_is_the_multivariate_t_density():
+    fit, actual = one_draw(parts.StudentT(4), DATA, 3), np.array([30.0, -8, 2, 0])
+    (batch,) = state_of(fit).disturbances().next_period(np.zeros((3, 4)))
+    score = batch.joint(np.arange(4), actual, np.random.default_rng(0))
+    np.testing.assert_allclose(score, stats.multivariate_t(np.zeros(4), df=4).logpdf(actual))
+
+
+@pytest.mark.parametrize("size", [0.01, 1, 40])
+def test_a_common_volatilitys_score_against_quadrature(size):
+    own = {"common_log_variance": 0, "common_persistence": 0.5, "common_shock": 0.6}
+    fit, actual = one_draw(parts.CommonSV(), DATA, 3, error_scale=1, **own), size * np.ones(4)
+    (batch,) = state_of(fit).disturbances().next_period(np.zeros((3, 4)))
+    grid = np.arange(-10, 15, 0.001)
+    terms = stats.norm(0, 0.6).logpdf(grid) + 4 * stats.norm(0, np.exp(grid / 2)).logpdf(size)
+    score = batch.joint(np.arange(4), actual, np.random.default_rng(0))
+    np.testing.assert_allclose(score, np.logaddexp.reduce(terms) + np.log(0.001), atol=1e-5)
+
+
+def test_a_pandemic_after_the_data_is_not_foreseen():
+    with pytest.warns(UserWarning, match="Pandemic has no effect.*end before 2020Q1"):
+        fit = BVAR(1, errors=parts.Pandemic("2020Q1")).fit(with_scales([]), **SHORT)
+    assert width(fit.forecast(4, random_seed=0)).max() < 1.25
+
+
+def test_the_mode_of_lenza_and_primiceri(interpreted):
+    data = pandemic.read(real_data("lenza_primiceri_2022.csv"))
+    mode = pandemic.mode(data)
+    np.testing.assert_allclose(mode, [0.121, 16.3, 63.0, 19.8, 0.79], rtol=0.005)
+    model = pm.model.transform.remove_value_transforms(pandemic.SPEC.build(data, collapsed=True))
+    point = {"tightness": mode[0], "pandemic_scale": mode[1:4], "pandemic_decay": mode[4]}
+    assert model.compile_logp()(point) == pytest.approx(pandemic.log_posterior(data, mode))
+
+
+def prices(freq):
+    periods, rng = pd.period_range("1990", periods=120, freq=freq), np.random.default_rng(0)
+    level = 100 * np.exp(np.cumsum(rng.normal(0.04, 0.05, 120)) / {"Q": 4, "M": 12}[freq])
+    return pd.DataFrame({"prices": level, "rate": rng.normal(3, 1, 120)}, periods)
+
+
+@pytest.mark.parametrize("how", ["growth", "annualised growth"])
+@pytest.mark.parametrize("freq", ["Q", "M"])
+def test_a_steady_state_of_growth_is_in_percent_a_year(freq, how):
+    data = pmbvar.transform(prices(freq), {"prices": how}).dropna()
+    mean = parts.SteadyState({"prices": (2, 0.001), "rate": (2.5, 0.001)})
+    fit = BVAR(1, coefficients=PRIOR, mean=mean).fit(data, **SHORT | {"draws": 1000})
+    assert "long-run mean of prices is 2% a year" in " ".join(str(fit.summary()).split())
+    levels = fit.forecast(120, random_seed=0).levels().draws.median(["chain", "draw"]).to_pandas()
+    years = 100 / {"Q": 4, "M": 12}[freq]
+    growth = (levels["prices"].iloc[-1] / levels["prices"].iloc[19]) ** (1 / years) - 1
+    assert growth == pytest.approx(0.02, abs=0.002)
+    assert levels["rate"][20:].mean() == pytest.approx(2.5, abs=0.05)
+
+
+def test_a_steady_state_in_doubtful_units():
+    data = prices("Q")
+    with pytest.warns(UserWarning, match="'rate' is given as 300, far from"):
+        BVAR(1, mean=parts.SteadyState({"rate": (300, 1)})).fit(data, **SHORT | {"draws": 2})
+    with pytest.raises(SpecError, match="modelled as changes"):
+        changes = pmbvar.transform(data, {"rate": "difference"})
+        BVAR(1, mean=parts.SteadyState({"rate": (3, 1)})).fit(changes)
+
+
+@pytest.mark.parametrize("mean", [parts.Intercept(), parts.SteadyState()], ids=type)
+def test_the_long_run_means_are_where_the_draws_settle(mean):
+    exog = pd.DataFrame({"z": np.arange(120.0) % 7}, DATA.index)
+    fit = BVAR(2, coefficients=PRIOR, mean=mean).fit(DATA, exog, **SHORT)
+    level = fit.long_run_means().to_numpy()[0]
+    drift = flat(fit, "intercept") + flat(fit, "exog_coefs")[..., 0] * exog["z"][2:].mean()
+    np.testing.assert_allclose(drift + np.einsum("slij,sj->si", flat(fit, "coefs"), level), level)
+    assert (abs(np.median(level, axis=0) - DATA.mean()) < 0.2 * DATA.std()).all()
