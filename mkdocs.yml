@@ -32,6 +32,7 @@ nav:
   - missing-values.md
   - nowcasting.md
   - fitting.md
+  - parts.md
   - scenarios.md
   - identification.md
   - comparing.md

@@ -10,6 +10,7 @@ from hypothesis import settings
 from scipy import stats
 
 import pmbvar
+from pmbvar.cli import main
 
 matplotlib.use("agg")
 os.environ.setdefault("PYTENSOR_FLAGS", "traceback__limit=0")  # or each node records its stack
@@ -104,3 +105,16 @@ def close_figures():
     import matplotlib.pyplot as plt
 
     plt.close("all")
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys, data):
+    """Run a command in a folder that has data.csv. It gives the status and the two outputs."""
+    monkeypatch.chdir(tmp_path)
+    data.to_csv("data.csv")
+
+    def call(*words):
+        status = main([part for word in words for part in word.split(" ")])
+        return status, *capsys.readouterr()
+
+    return call

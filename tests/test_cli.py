@@ -6,20 +6,8 @@ import pandas as pd
 import pytest
 
 import pmbvar
-from pmbvar.cli import main, outputs
+from pmbvar.cli import outputs
 from tests.conftest import exog_for, real_data
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys, data):
-    monkeypatch.chdir(tmp_path)
-    data.to_csv("data.csv")
-
-    def call(*words):
-        status = main([part for word in words for part in word.split(" ")])
-        return status, *capsys.readouterr()
-
-    return call
 
 
 def test_options_reach_the_model_and_the_files(run, data, tmp_path):

@@ -14,9 +14,11 @@ _HORIZONS = {"M": (0, 1, 3, 6, 12, 24, 36, 48), "Y": (0, 1, 2, 3, 5, 10)}
 _OTHER_HORIZONS = (0, 1, 2, 4, 8, 12, 20)
 
 
-def on_order(panel: Panel) -> str:
-    slow, policy, fast = by_speed(panel.meanings)
-    groups = {"the slow series": slow, "the policy rate": policy, "the markets": fast}
+def on_order(panel: Panel, foreign: tuple[str, ...]) -> str:
+    speeds = by_speed(panel.meanings)
+    slow, policy, fast = ([name for name in names if name not in foreign] for names in speeds)
+    groups = {"the foreign series": [k for names in speeds for k in names if k in foreign]}
+    groups |= {"the slow series": slow, "the policy rate": policy, "the markets": fast}
     parts = [f"{what} ({listing(names, 12)})" for what, names in groups.items() if names]
     return (
         f"The shocks are assumed to be recursive, in this order: {', then '.join(parts)}. A shock "

@@ -95,7 +95,8 @@ def run(options: argparse.Namespace) -> None:
             raise SpecError(
                 "--show levels already sums the differenced series, so leave --cumulative out."
             )
-    assumed = [on_order(source.panel)] * ("order" in chosen and options.order is None)
+    by_default = "order" in chosen and options.order is None
+    assumed = [on_order(source.panel, source.design.foreign)] * by_default
     if options.kind == "irf" and options.shocks is None and options.output is None and assumed:
         chosen["shocks"] = _shown_shocks(options, source.panel, chosen["order"])
     fit = source.fit(rng)

@@ -1,5 +1,7 @@
 """What PyMC's own functions give on a model from `build`, and on the draws of `fit`."""
 
+from dataclasses import replace
+
 import numpy as np
 import pymc as pm
 import pytest
@@ -50,11 +52,13 @@ def test_a_periods_log_likelihood_is_of_what_was_seen_in_it():
         np.testing.assert_allclose(theirs, fit.with_log_likelihood()["log_likelihood/y"], rtol=1e-5)
 
 
-def test_a_sparse_fit_too_large_to_keep_its_scales_serves_too(monkeypatch):
+def test_a_large_sparse_fit_keeps_its_local_scales_on_request(monkeypatch):
     monkeypatch.setattr(sparse, "_MOST_WITH_SCALES", 0)
     spec = pmbvar.SparseFactorSV(shrinkage=pmbvar.Horseshoe())
     fit, model = spec.fit(DATA, **SHORT), spec.build(DATA)
+    assert "coefs_log_first" not in fit.idata["posterior"]
     assert spread(fit.idata, model).between(0.7, 1.5).all()
+    fit = replace(spec, keep_all=True).fit(DATA, **SHORT)
     options = {"model": model, "extend_inferencedata": False, "progressbar": False}
     theirs = pm.compute_log_likelihood(fit.idata, **options)["y"]
     np.testing.assert_allclose(theirs, fit.with_log_likelihood()["log_likelihood/y"], rtol=1e-5)

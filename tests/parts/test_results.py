@@ -20,8 +20,9 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*(converge|effective|explosive)
 
 
 def with_scales(scale):
-    """White noise around the mean 5."""
+    """White noise around the mean 5. The last period, which forecasts go by, has just its size."""
     noise = np.random.default_rng(0).standard_normal(DATA.shape)
+    noise[-1] /= np.sqrt(np.mean(noise[-1] ** 2))
     return DATA * 0 + 5 + noise * np.r_[np.ones(120 - len(scale)), scale][:, None]
 
 
