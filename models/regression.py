@@ -9,7 +9,7 @@ from pathlib import Path
 from models import common
 from pmbvar.model.presets import PRESETS
 
-SIZES = {20: (1000, 250, 7), 203: (100, 50, 3)}  # draws, tuning steps and repeats
+SIZES = {20: (1000, 250, 7), 203: (100, 50, 7)}  # draws, tuning steps and repeats
 # It uses public names alone, which every release has.
 WORKER = """
 import sys, warnings, pmbvar

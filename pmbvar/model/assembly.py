@@ -59,6 +59,7 @@ class Assembly(NamedTuple):
             by_equation=errors.by_equation,
             two_stage=errors.has_second_stage and not more.get("in_pymc"),
             alone=self.alone,
+            plain_mean=self.mean.is_plain,
             costly=self.coefficients.is_costly(design),
             pilot=errors.pilot(design),
             **more,

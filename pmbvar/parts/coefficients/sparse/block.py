@@ -102,7 +102,8 @@ class CoupledBlock(_Shrunk):
         errors: VolatilityBlock,
     ) -> None:
         super().__init__(standard, chain.mean, keep_all)
-        self.chain, self._errors, self._changes = chain, errors, setup.changes
+        self.chain, self._errors = chain, errors
+        self._only_block = setup.plain_mean and setup.design.holes is None and not setup.in_pymc
         self.statistics = {"volatility_accept": 0.0}
 
     def _follow(self, state: State) -> None:
@@ -125,7 +126,7 @@ class CoupledBlock(_Shrunk):
                 "volatility_accept": self.chain.sweep(rng, self._errors.spreader(rng))
             }
         self._errors.watch(self.chain.process, self._residuals)
-        if self._changes:
+        if not self._only_block:
             state.explain(self._rows())
             self._errors.start(state)
 
