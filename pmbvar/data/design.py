@@ -61,7 +61,8 @@ class Design:
     totals: tuple[Total, ...] = ()  # over the rows of `data` and then of `released`
     fill: np.ndarray | None = None  # a value for each hole; by default `holes.guess`
     foreign: tuple[str, ...] = ()  # the series whose equations take no other series' lags
-    calm_rows: int | None = None  # only so many first rows set the scales; by default all
+    wild_rows: tuple[int, ...] = ()  # they are fitted, but do not set the scales
+    covariance_weight: float = 1.0  # the periods that a conjugate prior's covariance counts for
     ar_order: int = AR_ORDER  # of the autoregressions behind `ar_scale`
 
     @property
@@ -94,8 +95,8 @@ class Design:
 
     @property
     def unusual(self) -> np.ndarray:
-        """By row: excluded, or after the `calm_rows`."""
-        return self.excluded | (np.arange(len(self.data)) >= (self.calm_rows or len(self.data)))
+        """By row: excluded, or among the `wild_rows`."""
+        return self.excluded | np.isin(np.arange(len(self.data)), self.wild_rows)
 
     @cached_property
     def scales(self) -> Scales:

@@ -104,6 +104,16 @@ def observe_correlated(target: Target, scale: Tensor, dof: Tensor = None) -> Ten
     return _observe(target, given, _correlated_density, _correlated_errors)
 
 
+def observe_student(target: Target, scale: Tensor, level: Tensor, dof: Tensor) -> None:
+    """`y` is Student t, as a new period would be. A Potential makes it normal given `scale`."""
+    usual, dof = pt.full(len(target.seen), level**0.5), pt.as_tensor(dof).astype("float64")
+    observe_correlated(target, usual, dof)
+    density = partial(_correlated_density, np.ones_like(target.seen), target.y - target.mean)
+    covariance = pm.modelcontext(None)["covariance"]
+    gain = density(scale[:, None], covariance) - density(usual[:, None], covariance, dof)
+    pm.Potential("errors_given_scales", gain.sum())
+
+
 def factor_conditional(
     weights: Tensor, errors: Tensor, loadings: Tensor, factor_log_variance: Tensor
 ) -> tuple[Tensor, Tensor]:

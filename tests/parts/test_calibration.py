@@ -13,9 +13,9 @@ from scipy import stats
 
 import pmbvar
 from pmbvar import BVAR, Prior, parts
-from pmbvar.kernels import common_volatility
+from pmbvar.graph.observations import mean_of_y
+from pmbvar.kernels import common_volatility, student_scales
 from pmbvar.kernels.sparse.regression import Regressions
-from pmbvar.parts.errors import student_t
 from pmbvar.parts.errors.pandemic import PandemicBlock
 from pmbvar.parts.mean.steady_state import SteadyStateBlock
 from pmbvar.sampling import chain as chains
@@ -74,6 +74,9 @@ def from_the_prior(spec, count):
     """The free variables' names, and draws of every variable with `y`."""
     built = spec.build(DATA)
     variables = [*built.free_RVs, *built.deterministics, built["y"]]
+    if "student_weight" in built:  # whose y has the scales integrated out
+        noise = pm.MvNormal.dist(np.zeros(3), built["covariance"], shape=built["y"].shape)
+        variables[-1] = (mean_of_y(built) + built["error_scale"][:, None] * noise).copy("y")
     arrays = pm.draw(variables, count, random_seed=0)
     names = [one.name for one in variables]
     draws = [dict(zip(names, values, strict=True)) for values in zip(*arrays, strict=True)]
@@ -85,9 +88,7 @@ def describe(draw, names, x, y):
     errors = y - draw["intercept"] - x[:, 1:] @ draw["coefs"][0].T
     if "covariance" in draw:
         errors = np.linalg.solve(np.linalg.cholesky(draw["covariance"]), errors.T).T
-        errors /= (
-            1 if "degrees_of_freedom" in draw else draw.get("error_scale", np.ones(1))[:, None]
-        )
+        errors /= draw.get("error_scale", np.ones(1))[:, None]
     else:
         errors /= np.exp(draw["log_variance"] / 2)
     entries = [abs(np.ravel(draw[name])[:: max(1, np.size(draw[name]) - 1)]) for name in names]
@@ -133,7 +134,7 @@ def _too_sure(right, block, state):
 
 
 FAULTS = {
-    "student-t": wrapped(student_t, "_variances", lambda f, *given: f(*given[:3], given[3] + 2)),
+    "student-t": wrapped(student_scales, "update", lambda f, *a: f(*a[:2], 4 * a[2], a[3])),
     "common-sv": wrapped(common_volatility, "update", lambda f, *a: f(*a[:2], 2 * a[2], *a[3:])),
     "pandemic": (PandemicBlock, "log_density", lambda _, free, *a, **k: -2 * np.log(free).sum()),
     "steady-state": wrapped(SteadyStateBlock, "conditional", _too_sure),

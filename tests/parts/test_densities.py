@@ -7,10 +7,11 @@ from scipy import stats
 from models.common import ar4_variances, lag_matrix
 from models.minnesota import printed as glp
 from pmbvar import BVAR, parts
-from pmbvar.kernels import common_volatility
+from pmbvar.kernels import common_volatility, student_scales
 from pmbvar.kernels.minnesota_sv import equations
+from pmbvar.settings.own_mean import own_means
 from tests.conftest import assert_mean_close, exog_for, simulate
-from tests.internals import Probe, gaussian_gap
+from tests.internals import Probe, gaussian_gap, setup_of
 
 DATA = simulate(3, 30)
 VALUES, EXOG = DATA.to_numpy(), exog_for(DATA)
@@ -20,11 +21,11 @@ ONE_STAGE = parts.SV(two_stage=False)
 pytestmark = pytest.mark.usefixtures("interpreted")
 
 
-def minnesota_density(point, errors_density, x=X, y=Y, **settings):
-    """`errors_density` takes the errors and the covariance."""
+def minnesota_density(point, errors_density, x=X, y=Y, weight=1, **settings):
+    """`errors_density` takes the errors and the covariance, whose prior has that `weight`."""
     prior, sigma = glp.prior(VALUES, 1, 0.3, 0.5, **settings), point["covariance"]
     b = np.vstack([point["intercept"], point["coefs"][0].T])
-    total = stats.invwishart(prior.dof, prior.scale).logpdf(sigma)
+    total = stats.invwishart(4 + weight, weight * prior.scale).logpdf(sigma)
     total += stats.matrix_normal(prior.mean, np.linalg.inv(prior.precision), sigma).logpdf(b)
     return total + errors_density(y - x @ b, sigma).sum()
 
@@ -39,13 +40,31 @@ def test_student_t():
     probe = Probe(BVAR(1, coefficients=FIXED, errors=parts.StudentT()), DATA)
     gaps = []
     for dof in (2.5, 7.0, 60.0):
-        point = probe.point() | {"degrees_of_freedom": np.array(dof)}
-        expected = minnesota_density(
-            point, lambda e, sigma, dof=dof: stats.multivariate_t(shape=sigma, df=dof).logpdf(e)
-        )
+        weights = probe.rng.gamma(4, 0.3, 29)
+        point = probe.point() | {"degrees_of_freedom": np.array(dof), "student_weight": weights}
+        scale = np.sqrt(stats.gmean(weights) / weights)
+        expected = minnesota_density(point, scaled_by(scale), weight=1.5)
+        expected += stats.gamma(dof / 2, scale=2 / dof).logpdf(weights).sum()
         assert probe.logp(point) == pytest.approx(expected - np.log(98))
-        gaps.append(probe.blocks[1].log_density(dof, probe.state.squares(), 3) - expected)
+        own = student_scales.log_density(
+            student_scales.Scales.of(weights, dof), probe.state.squares()
+        )
+        gaps.append(own - np.log(weights).sum() - expected)
     assert np.ptp(gaps) < 1e-8
+
+
+def test_the_student_block_against_importance_sampling():
+    """With three periods, where the proposal is at its worst."""
+    rng, squares, prior = np.random.default_rng(0), np.array([0.5, 3, 12]), stats.uniform(2, 10)
+    dof = prior.rvs(400_000, rng)
+    weights = rng.gamma(dof / 2, 2 / dof, (3, len(dof)))
+    likelihood = np.exp(-squares @ (weights / stats.gmean(weights)) / 2)
+    expected = np.average(np.log([dof, *weights]), axis=1, weights=likelihood)
+    state, draws = student_scales.Scales(np.ones(3), 1.0, 5.0), []
+    for _ in range(12_000):
+        state = student_scales.update(rng, state, squares, lambda x: 0 if 2 < x < 12 else -np.inf)
+        draws.append(np.log([state.dof, *state.precisions * state.level]))
+    assert_mean_close(np.reshape(draws, (200, -1, 4)).mean(axis=1), expected)
 
 
 def test_common_volatility_across_excluded_periods():
@@ -63,7 +82,7 @@ def test_common_volatility_across_excluded_periods():
     posterior = common_volatility.PathPosterior(probe.state.squares(), 3, -0.7, *links)
     for g in probe.rng.normal(0, 0.3, (3, len(time))):
         g -= g.mean()
-        rows = {"x": design.x, "y": design.y, "variances": design.ar_scale**2}
+        rows = {"x": design.x, "y": design.y, "variances": design.ar_scale**2, "weight": 1.5}
         expected = minnesota_density(point, scaled_by(np.exp(g / 2)), **rows) + others
         expected += stats.multivariate_normal(cov=covariance).logpdf(g + 0.7)
         assert probe.logp(point | {"common_log_variance": g + 0.7}) == pytest.approx(expected)
@@ -128,7 +147,7 @@ def test_the_covariance_beside_a_sparse_prior():
     probe = Probe(BVAR(1, coefficients=parts.Sparse(), errors=parts.CommonSV()), DATA)
     point, state, draws = probe.point(), probe.state, []
     errors = state.errors / state.scale[:, None]
-    exact = stats.invwishart(5 + 29, np.diag(ar4_variances(VALUES)) + errors.T @ errors)
+    exact = stats.invwishart(5.5 + 29, 1.5 * np.diag(ar4_variances(VALUES)) + errors.T @ errors)
     for _ in range(3000):
         probe.blocks[1].update(probe.rng, state)
         draws.append(state.root @ state.root.T)
@@ -207,3 +226,28 @@ def test_the_evidence_with_foreign_series_is_that_of_two_regressions():
     for data in (DATA, DATA.iloc[:, ::-1]):
         assert spec.log_marginal_likelihood(data) == pytest.approx(expected)
     assert spec.build(DATA, collapsed=True).compile_logp()({}) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("name", ["minnesota", "dummies", "asymmetric", "subspace"])
+def test_the_covariances_prior_weighs_more_beside_scaled_errors(name):
+    probe, points = Probe(BVAR(1, coefficients=CONJUGATE[name], errors=parts.CommonSV()), DATA), []
+    for _ in range(150):
+        probe.blocks[0].update(probe.rng, probe.state)
+        points.append(probe.point())
+    assert_mean_close(np.array([score(probe, point) for point in points]), 0)
+    if name in ("minnesota", "dummies"):
+        assert np.ptp([probe.logp(one) - weighted_density(one, name) for one in points[:3]]) < 1e-7
+
+
+def weighted_density(point, name):
+    """But for a constant, with the weight of 1.5 periods."""
+    own, sigma = CONJUGATE[name], point["covariance"]
+    own_mean = own_means(own.own_mean, setup_of(BVAR(1), DATA).design)
+    prior = glp.prior(VALUES, 1, 0.3, 0.0, intercept_variance=own.intercept_variance)
+    b, mean = np.vstack([point["intercept"], point["coefs"][0].T]), np.eye(4, 3, -1) * own_mean
+    total = stats.invwishart(5.5, 1.5 * prior.scale).logpdf(sigma)
+    total += stats.matrix_normal(mean, np.linalg.inv(prior.precision), sigma).logpdf(b)
+    if name == "dummies":
+        y = np.vstack([np.diag(VALUES[0]), VALUES[0] / 2])
+        total += stats.multivariate_normal(cov=sigma).logpdf(y - np.c_[[0, 0, 0, 0.5], y] @ b).sum()
+    return total + scaled_by(point["error_scale"])(Y - X @ b, sigma).sum()

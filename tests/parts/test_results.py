@@ -42,10 +42,44 @@ def one_draw(errors, data, count=20_000, **values):
 
 
 def test_a_student_forecast_is_multivariate_t():
-    draws = one_draw(parts.StudentT(4), DATA).forecast(2, random_seed=0).draws.to_numpy()[0]
+    fit = one_draw(parts.StudentT(4), DATA, student_weight=0.25)
+    draws = 2 * fit.forecast(2, random_seed=0).draws.to_numpy()[0]
     sizes = (draws**2).mean(axis=2)
     assert stats.kstest(sizes, stats.f(4, 4).cdf).pvalue.min() > 1e-3
     assert abs(stats.spearmanr(*sizes.T).statistic) < 0.03
+
+
+@pytest.mark.parametrize("weight", [1, 100])
+def test_the_covariances_prior_leaves_the_tails_of_many_series_alone(weight):
+    """It outweighs the scales' own prior, and is far from these errors, which have 8 degrees."""
+    rng, index = np.random.default_rng(0), pd.period_range("1970", periods=160, freq="Q")
+    noise = rng.standard_normal((160, 60)) + 2 * rng.standard_normal((160, 1))
+    data = pd.DataFrame(noise / np.sqrt(rng.gamma(4, 1 / 4, (160, 1))), index).add_prefix("y")
+    prior = parts.Asymmetric(own_lag=0.01, cross_lag=1e-4, covariance_weight=weight)
+    fit = BVAR(1, coefficients=prior, errors=parts.StudentT()).fit(data, **SHORT | {"tune": 30})
+    assert 4 < np.median(flat(fit, "degrees_of_freedom")) < 16
+    usual = (data.quantile(0.75) - data.quantile(0.25)).mean() / 1.349
+    assert 0.8 < width(fit.forecast(1, random_seed=0)) / usual < 1.25
+
+
+@pytest.mark.parametrize("errors", [parts.StudentT(), parts.CommonSV()], ids=type)
+@pytest.mark.parametrize("prior", [parts.Minnesota(), parts.Subspace()], ids=type)
+@pytest.mark.parametrize("count", [20, 60])
+def test_no_period_is_fitted_exactly_after_2020(count, prior, errors):
+    """Such periods have wild lags, and under a weak prior their scales fell below 0.1."""
+    data = pmbvar.read_fred(real_data("fred_qd_2023-10.csv"))["1960":"2021"].dropna(axis=1)
+    data = data.iloc[-88:, np.linspace(0, data.shape[1] - 1, count).astype(int)]
+    fit = BVAR(4, coefficients=prior, errors=errors).fit(data, **SHORT | {"draws": 30, "tune": 50})
+    scale = np.median(flat(fit, "error_scale"), axis=0)
+    assert scale.min() > 0.25 and scale.argmax() == 77 and 0.8 < np.median(scale) < 1.1
+
+
+@pytest.mark.parametrize("errors", [parts.StudentT(), parts.CommonSV()], ids=type)
+def test_an_upheaval_does_not_widen_the_covariances_prior(errors):
+    noise = np.random.default_rng(0).standard_normal((120, 20))
+    noise[100] *= 60
+    fit = BVAR(1, errors=errors).fit(pd.DataFrame(noise, DATA.index).add_prefix("y"), **SHORT)
+    assert 0.8 < width(fit.forecast(8, random_seed=0))[-1] < 1.25
 
 
 def test_a_common_volatility_returns_to_its_level():
@@ -82,9 +116,10 @@ def test_a_crisis_that_is_over_leaves_the_bands_and_the_coefficients_alone(error
     assert width(constant.forecast(1, random_seed=0)) > 2
     assert abs(flat(scaled, "coefs").mean(axis=0)).max() < 0.15
     peak = scaled.volatility("y0").median(["chain", "draw"]).squeeze()
-    assert peak.argmax() == 100 and peak.max() > 8
+    assert peak.argmax("time") == 100 and peak.max() > 8
 
 
+@pytest.mark.filterwarnings("ignore:The sample ends")
 @pytest.mark.parametrize("errors", [*SCALED[:2], parts.Pandemic(str(DATA.index[-1]))], ids=type)
 def test_a_wild_ragged_end_widens_the_nowcast_of_the_series_that_is_behind(errors):
     widths = []
@@ -97,10 +132,13 @@ def test_a_wild_ragged_end_widens_the_nowcast_of_the_series_that_is_behind(error
 
 
 def test_a_student_score_is_the_multivariate_t_density():
-    fit, actual = one_draw(parts.StudentT(4), DATA, 3), np.array([30.0, -8, 2, 0])
+    fit = one_draw(parts.StudentT(4), DATA, 3, student_weight=0.5)
+    actual = np.array([30.0, -8, 2, 0])
     (batch,) = state_of(fit).disturbances().next_period(np.zeros((3, 4)))
     score = batch.joint(np.arange(4), actual, np.random.default_rng(0))
-    np.testing.assert_allclose(score, stats.multivariate_t(np.zeros(4), df=4).logpdf(actual))
+    np.testing.assert_allclose(
+        score, stats.multivariate_t(shape=np.eye(4) / 2, df=4).logpdf(actual)
+    )
 
 
 @pytest.mark.parametrize("size", [0.01, 1, 40])

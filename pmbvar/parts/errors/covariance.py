@@ -13,11 +13,11 @@ _FEW_SERIES = 25
 def covariance_prior(design: Design) -> tuple[float, np.ndarray]:
     """The degrees of freedom, and the roots of the diagonal scale.
 
-    Its mean has the AR(4) residual variances. That counts for one period, or with many series for
-    n/2, which keeps near-identities among them from steering the coefficients.
+    Its mean has the AR(4) residual variances. With many series that counts for n/2 periods, which
+    keeps near-identities among them from steering the coefficients.
     """
     n = design.n_series
-    weight = 1 if n <= _FEW_SERIES else n / 2
+    weight = design.covariance_weight if n <= _FEW_SERIES else n / 2
     return n + 1 + weight, np.sqrt(weight) * design.ar_scale
 
 

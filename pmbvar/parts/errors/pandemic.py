@@ -1,7 +1,7 @@
 """A burst of volatility at a known date, which then decays (Lenza and Primiceri 2022)."""
 
 import math
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import Any
 
@@ -12,10 +12,9 @@ from scipy.special import gammainc, gammaincinv
 
 from pmbvar.data import calendar
 from pmbvar.data.design import Design
-from pmbvar.data.scales import MINIMUM_ROWS, too_short
 from pmbvar.errors import DataError, SpecError, listing
 from pmbvar.kernels.slice_sampling import slice_step
-from pmbvar.parts.errors.scaled import ScaledErrors, rough_scale
+from pmbvar.parts.errors.scaled import ScaledErrors, rough_scale, with_wild_rows
 from pmbvar.results.draws.disturbances import Disturbances, Piece, optional
 from pmbvar.results.draws.scaled_disturbances import ScaledDisturbances
 from pmbvar.runtime.alerts import warn_of_no_effect
@@ -28,7 +27,6 @@ from pmbvar.settings.values import instance
 SCALE, DECAY = "pandemic_scale", "pandemic_decay"
 _FREE = 3  # periods that have a scale of their own
 _DECAY_PRIOR = Prior("Beta", alpha=3.04, beta=1.51)
-_FEWEST_CALM = 2 * MINIMUM_ROWS
 
 
 def scales_at(ages: np.ndarray, free: Any, decay: Any, count: int) -> Any:
@@ -94,10 +92,7 @@ class Pandemic(ScaledErrors):
         first = self._first_row(design)
         if first >= len(design.data) + len(design.released):
             warn_of_no_effect("Pandemic", f"the data end before {self.start}")
-        calm = replace(design, calm_rows=max(first, 1))
-        enough = (~calm.unusual).sum() >= _FEWEST_CALM
-        enough = enough and not too_short(calm.data, calm.unusual, calm.quarterly)
-        return calm if enough and (calm.scales.shock > 1e-3 * design.scales.shock).all() else design
+        return with_wild_rows(design, range(max(first, 1), len(design.data)))
 
     def pilot(self, design: Design) -> np.ndarray:
         ages, count = self._ages(design)

@@ -1,11 +1,14 @@
 """What the errors share that scale whole periods."""
 
 from abc import abstractmethod
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from pmbvar.data.design import Design
+from pmbvar.data.scales import MINIMUM_ROWS, too_short
 from pmbvar.parts.base import Errors
 from pmbvar.results.fit import Fit
 from pmbvar.results.volatility import VolatilityFit
@@ -16,6 +19,7 @@ if TYPE_CHECKING:
     from pmbvar.graph.observations import Target
 
 _QUARTILE = 0.6745  # the median size of a standard normal
+_FEWEST_CALM = 2 * MINIMUM_ROWS
 
 
 def rough_errors(design: Design) -> np.ndarray:
@@ -35,12 +39,30 @@ def rough_scale(design: Design) -> np.ndarray:
     return np.maximum(np.sqrt(np.mean((errors / usual) ** 2, axis=1)), 1)
 
 
+def with_wild_rows(design: Design, rows: Iterable[int]) -> Design:
+    """Whose scales come from the other rows, if those are enough."""
+    calm = replace(design, wild_rows=tuple(map(int, rows)))
+    enough = (~calm.unusual).sum() >= _FEWEST_CALM
+    enough = enough and not too_short(calm.data, calm.unusual, calm.quarterly)
+    return calm if enough and (calm.scales.shock > 1e-3 * design.scales.shock).all() else design
+
+
 class ScaledErrors(Errors):
     """e_t = s_t N(0, Σ). The posterior has s as `error_scale`, and Σ as `covariance`."""
 
     is_chain: ClassVar[bool] = True
     tune: ClassVar[int] = 250
     fit_type: ClassVar[type[Fit]] = VolatilityFit
+
+    def adapted(self, design: Design) -> Design:
+        """Σ is an average period's, so no upheaval inflates its prior.
+
+        That prior must weigh enough too. At the weight of one period it expects the series to be
+        nearly collinear, and some periods are then fitted exactly, with scales near zero.
+        """
+        calm = replace(design, wild_rows=(), fill=None).without_upheavals()
+        design = replace(design, covariance_weight=max(design.n_series / 2, 1.0))
+        return with_wild_rows(design, np.flatnonzero(calm.excluded & ~design.excluded))
 
     def pilot(self, design: Design) -> np.ndarray:
         return rough_scale(design)

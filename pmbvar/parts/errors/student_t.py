@@ -9,14 +9,13 @@ import xarray as xr
 
 from pmbvar.data.design import Design
 from pmbvar.errors import SpecError
+from pmbvar.kernels import student_scales
 from pmbvar.kernels.predictive import Predictive, Student, log_student
 from pmbvar.kernels.scale_mixture import distances
-from pmbvar.kernels.slice_sampling import slice_step
+from pmbvar.kernels.student_scales import Scales
 from pmbvar.parts.errors.scaled import ScaledErrors
 from pmbvar.results.draws.disturbances import Disturbances, Piece, optional, stacked
 from pmbvar.results.draws.scaled_disturbances import ScaledDisturbances
-from pmbvar.results.draws.var import posterior_means
-from pmbvar.runtime.threads import block_size, blocks
 from pmbvar.sampling.block import Block, Draw, Rng, Variable
 from pmbvar.sampling.setup import Setup
 from pmbvar.sampling.state import State
@@ -25,22 +24,17 @@ from pmbvar.settings.prior import Hyperparameter, Prior, density, hyperparameter
 if TYPE_CHECKING:
     from pmbvar.graph.observations import Target
 
-DOF = "degrees_of_freedom"
+DOF, WEIGHT = "degrees_of_freedom", "student_weight"
 _UNKNOWN = Prior("Uniform", lower=2, upper=100)
-
-
-def _variances(rng: Rng, dof: Any, squares: Any, count: int) -> np.ndarray:
-    """The squared scales, given the squared distances of so many errors each."""
-    total = dof + squares
-    return total / rng.chisquare(np.broadcast_to(dof + count, total.shape))
 
 
 @dataclass(frozen=True)
 class StudentT(ScaledErrors):
     """Fat tails: each period's errors are multivariate Student t (Chan 2020).
 
-    e_t = s_t N(0, Σ), where ν / s_t² is chi-squared with ν degrees of freedom, independently in
-    each period. So a wild period counts for little, and does not widen the next one's bands.
+    e_t = s_t N(0, Σ), where 1 / s_t² is an independent Gamma(ν/2, ν/2) weight over the geometric
+    mean of the sample's weights. So Σ is the covariance of an average period. A wild period counts
+    for little, and does not widen the next one's bands.
 
     Parameters
     ----------
@@ -65,107 +59,96 @@ class StudentT(ScaledErrors):
 
     def variables(self, setup: Setup) -> dict[str, Variable]:
         unknown = {DOF: Variable(needed=True)} if isinstance(self.degrees_of_freedom, Prior) else {}
-        return unknown | {"error_scale": Variable(("time",))}
+        return unknown | {WEIGHT: Variable(("time",), needed=True)} | super().variables(setup)
 
     def block(self, setup: Setup, rng: Rng) -> Block:
         return StudentBlock(self.degrees_of_freedom)
 
-    def scale(self, setup: Setup) -> np.ndarray:
-        """The PyMC model has the scales integrated out."""
-        return np.ones(len(setup.design.periods))
+    def _graphs(self) -> tuple[Any, Any, Any]:
+        """ν, the weights' geometric mean, and the scales."""
+        import pymc as pm
 
-    def pymc(self, setup: Setup, target: "Target") -> None:
-        from pmbvar.graph.frame import hyperparameters
-        from pmbvar.graph.observations import observe_correlated
+        from pmbvar.graph.frame import hyperparameters, sized
 
         dof = hyperparameters({DOF: self.degrees_of_freedom})[DOF]
-        observe_correlated(target, self.scale(setup), dof)
+        weights = pm.Gamma(WEIGHT, dof / 2, dof / 2, **sized("time"))
+        level = pm.math.exp(pm.math.log(weights).mean())
+        return dof, level, (level / weights) ** 0.5
 
-    def _dof(self, idata: xr.DataTree) -> np.ndarray:
-        """One for each draw."""
-        if (sampled := optional(idata, DOF)) is None:
-            sampled = np.array(self.degrees_of_freedom)
-        return np.broadcast_to(sampled, len(stacked(idata["posterior"].dataset["intercept"])))
+    def scale(self, setup: Setup) -> Any:
+        return self._graphs()[2]
 
-    def complete(self, idata: xr.DataTree, design: Design, rng: Rng | None, workers: int) -> None:
-        if "error_scale" in (posterior := idata["posterior"].dataset):
-            return
-        means, covariance = posterior_means(idata), stacked(posterior["covariance"])
-        squares, exog = np.zeros((len(covariance), len(design.y))), design.exog.to_numpy()
-        shift = np.broadcast_to(
-            0 if (s := optional(idata, "mean_shift")) is None else s,
-            (len(squares), *design.y.shape),
-        )
-        for piece in blocks(len(squares), block_size(4 * design.y.size)) if rng else ():
-            errors = means.take(piece).residuals(design.values, exog[design.start :])
-            squares[piece] = distances(covariance[piece], errors[:, design.kept] - shift[piece])[0]
-        count = design.n_series if rng else 0
-        variances = _variances(
-            rng or np.random.default_rng(0), self._dof(idata)[:, None], squares, count
-        )
-        scale = np.sqrt(variances).reshape(*posterior["intercept"].shape[:2], -1)
-        time = {"time": design.coords()["time"]}
-        idata["posterior"]["error_scale"] = xr.DataArray(scale, time, ("chain", "draw", "time"))
+    def pymc(self, setup: Setup, target: "Target") -> None:
+        import pymc as pm
+
+        from pmbvar.graph.observations import observe_student
+
+        dof, level, scale = self._graphs()
+        observe_student(target, pm.Deterministic("error_scale", scale, dims="time"), level, dof)
 
     def disturbances(self, idata: xr.DataTree, design: Design) -> Disturbances:
-        return StudentDisturbances(idata, design.unfitted, self._dof(idata))
+        level = np.exp(np.log(stacked(idata["posterior"].dataset[WEIGHT])).mean(axis=1))
+        dof = np.array(self.degrees_of_freedom) if (own := optional(idata, DOF)) is None else own
+        return StudentDisturbances(idata, design.unfitted, np.broadcast_to(dof, len(level)), level)
 
 
 class StudentBlock(Block):
-    """The degrees of freedom with the scales integrated out, and then the scales."""
-
     def __init__(self, setting: Hyperparameter) -> None:
         self._prior = density(setting) if isinstance(setting, Prior) else None
-        self._dof = density(setting).near(8.0) if isinstance(setting, Prior) else setting
+        dof = density(setting).near(8.0) if isinstance(setting, Prior) else setting
+        self._scales = Scales(np.empty(0), 1.0, dof)
 
-    def log_density(self, dof: float, squares: np.ndarray, n: int) -> float:
+    def _log_prior(self, dof: float) -> float:
         assert self._prior is not None
-        each = log_student(squares / dof, np.array(n / 2 * math.log(dof)), dof, n)
-        return float(each.sum() + self._prior.log(np.array([dof]))[0])
+        inside = self._prior.lower < dof < self._prior.upper
+        return float(self._prior.log(np.array([dof]))[0]) if inside else -math.inf
 
     def update(self, rng: Rng, state: State) -> None:
-        squares, n = state.squares(), state.y.shape[1]
-        if self._prior is not None:
+        scales, squares = self._scales, state.squares()
+        if not scales.precisions.size:
+            scales = student_scales.fresh(rng, squares, scales.level, scales.dof)
+        log_prior = self._log_prior if self._prior else None
+        self._adopt(state, student_scales.update(rng, scales, squares, log_prior))
 
-            def of_logarithm(at: float) -> float:
-                return self.log_density(math.exp(at), squares, n) + at
-
-            limits = math.log(self._prior.lower), math.log(self._prior.upper)
-            self._dof = math.exp(slice_step(rng, of_logarithm, math.log(self._dof), 0.5, limits))
-        state.rescale(np.sqrt(_variances(rng, self._dof, squares, n)))
+    def _adopt(self, state: State, scales: Scales) -> None:
+        self._scales = scales
+        state.rescale(scales.precisions**-0.5)
 
     def draw(self, rng: Rng, state: State) -> Draw:
-        return {DOF: np.array(self._dof), "error_scale": state.scale}
+        precisions, level, dof = self._scales
+        return {DOF: np.array(dof), WEIGHT: precisions * level, "error_scale": state.scale}
 
     def restore(self, rng: Rng, state: State, draw: Draw) -> None:
-        self._dof = float(draw.get(DOF, self._dof))
-        if "error_scale" not in draw:
-            state.rescale(np.sqrt(_variances(rng, self._dof, state.squares(), state.y.shape[1])))
+        self._adopt(state, Scales.of(draw[WEIGHT], float(draw.get(DOF, self._scales.dof))))
 
 
 class StudentDisturbances(ScaledDisturbances):
+    """A new period's errors are Student t, with the scale matrix `level` times Σ."""
+
     fits_each_period = False
 
-    def __init__(self, idata: xr.DataTree, waited: int, dof: np.ndarray) -> None:
+    def __init__(self, idata: xr.DataTree, waited: int, dof: np.ndarray, level: np.ndarray) -> None:
         super().__init__(idata, waited)
-        self._dof = dof
+        self._dof, self._size = dof, dof * level
 
     def _following(self, piece: Piece, last: np.ndarray, step: int, rng: Rng) -> np.ndarray:
-        return np.log(_variances(rng, self._dof[piece], 0.0, 0))
+        return np.log(self._size[piece] / rng.chisquare(self._dof[piece]))
 
     def _given(
         self, last: np.ndarray, step: int, squares: np.ndarray, count: int, rng: Rng
     ) -> np.ndarray:
-        return np.log(_variances(rng, self._dof, squares, count))
+        return np.log((self._size + squares) / rng.chisquare(self._dof + count))
+
+    def _matrix(self, piece: Piece) -> np.ndarray:
+        return self._size[piece, None, None] * self._covariance[piece]
 
     def _predictive(self, piece: slice, mean: np.ndarray, last: np.ndarray) -> Predictive:
-        dof = self._dof[piece]
-        return Student(mean, dof[:, None, None] * self._covariance[piece], dof)
+        return Student(mean, self._matrix(piece), self._dof[piece])
 
     def log_likelihood(self, piece: Piece, errors: np.ndarray, seen: np.ndarray) -> np.ndarray:
-        """With the scales integrated out."""
+        """With each period's scale integrated out."""
         dof, errors = self._dof[piece, None], errors - self.shift(piece)
-        matrix, values = dof[..., None] * self._covariance[piece], np.zeros(errors.shape[:2])
+        matrix, values = self._matrix(piece), np.zeros(errors.shape[:2])
         for pattern in np.unique(seen[seen.any(axis=1)], axis=0):
             rows, known = (seen == pattern).all(axis=1), np.flatnonzero(pattern)
             squares, half_log_det = distances(

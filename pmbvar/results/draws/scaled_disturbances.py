@@ -62,20 +62,25 @@ class ScaledDisturbances(GaussianDisturbances, ABC):
         path = self._path(piece, self._waited + horizon, rng)[self._waited + 1 :]
         return Errors(self._factor(piece), np.exp(np.transpose(path) / 2)[..., None])
 
+    def _squares(self, errors: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        """Each draw's squared distance of the errors that are seen in each period."""
+        squares = np.zeros(errors.shape[:2])
+        for pattern in np.unique(seen[seen.any(axis=1)], axis=0):
+            rows, known = (seen == pattern).all(axis=1), np.flatnonzero(pattern)
+            for piece in self._pieces():
+                covariance = self._covariance[piece][:, known[:, None], known]
+                squares[piece, rows] = distances(covariance, errors[piece, rows][..., known])[0]
+        return squares
+
     def during(self, errors: np.ndarray, rng: np.random.Generator) -> Self:
         followed = copy.copy(self)
         followed._known = path = self._path(slice(None), self._waited, rng)
-        for row in errors.swapaxes(0, 1):
-            if not len(seen := np.flatnonzero(~np.isnan(row[0]))):
+        seen = ~np.isnan(errors[0])
+        for squares, count in zip(self._squares(errors, seen).T, seen.sum(axis=1), strict=True):
+            if count:
+                path.append(self._given(path[-1], len(path), squares, count, rng))
+            else:
                 path.append(self._following(slice(None), path[-1], len(path), rng))
-                continue
-            squares = [
-                distances(self._covariance[piece][:, seen[:, None], seen], row[piece, None, seen])[
-                    0
-                ]
-                for piece in self._pieces()
-            ]
-            path.append(self._given(path[-1], len(path), np.vstack(squares)[:, 0], len(seen), rng))
         return followed
 
     def after(self, errors: np.ndarray, rng: np.random.Generator) -> Self:

@@ -69,7 +69,8 @@ class Asymmetric(EitherForm, Conjugate):
         order of the series). The defaults are n + 2 and the diagonal of AR(4) residual variances.
     covariance_weight
         Sets the defaults of those two, so that the diagonal counts for this many periods. It is 1,
-        as in the paper, but n/2 where the marginal rule weighs the κs of over 25 series.
+        as in the paper, but n/2 where the marginal rule weighs the κs of over 25 series, and beside
+        `StudentT` or `CommonSV`.
     moving_average
         MA(1) coefficients of the structural errors: a number, a mapping by series, or a `Prior`
         that each has independently. True makes them uniform on (-1, 1).
@@ -189,9 +190,11 @@ class Asymmetric(EitherForm, Conjugate):
             psi = np.full(n, psi)
         # In each series' own evidence, covariance_weight plays no part.
         alone = np.sqrt(np.diag(self._scale(design, 1.0))), given - n if given else 2.0
-        return AsymmetricPrior(
-            kappas, given - n if given else 1 + (self.covariance_weight or 1), psi, alone
-        )
+        return AsymmetricPrior(kappas, given - n if given else 1 + self._weight(design), psi, alone)
+
+    def _weight(self, design: Design) -> float:
+        usual = self.covariance_dof is None and self.covariance_scale is None
+        return self.covariance_weight or (design.covariance_weight if usual else 1.0)
 
     def _scale(self, design: Design, weight: float) -> np.ndarray:
         if self.covariance_scale is None:
@@ -200,7 +203,7 @@ class Asymmetric(EitherForm, Conjugate):
 
     def _scaled(self, setup: Setup) -> Scaled:
         design, order = setup.design, setup.order
-        matrix = self._scale(design, self.covariance_weight or 1.0)[np.ix_(order, order)]
+        matrix = self._scale(design, self._weight(design))[np.ix_(order, order)]
         return scale(design, own_means(self.own_mean, design), order, np.linalg.cholesky(matrix))
 
     def _posterior(self, scaled: Scaled) -> Conditional:

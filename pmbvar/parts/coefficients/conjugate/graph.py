@@ -52,7 +52,7 @@ def add_evidence(
 
 
 def natural_conjugate(
-    setup: Setup, scaled: Scaled, sd: Tensor, dummies: Dummies, dof: int, as_data: bool
+    setup: Setup, scaled: Scaled, sd: Tensor, dummies: Dummies, dof: float, as_data: bool
 ) -> None:
     """Σ ~ IW(dof, I), and coefficients of covariance Σ ⊗ diag(sd²), both in scaled units.
 

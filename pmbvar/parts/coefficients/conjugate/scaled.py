@@ -33,6 +33,11 @@ class Scaled(NamedTuple):
         return len(self.y if isinstance(self.y, np.ndarray) else self.design.periods)
 
     @property
+    def dof(self) -> float:
+        """Of a natural conjugate prior's inverse Wishart."""
+        return len(self.series) + 1 + self.design.covariance_weight
+
+    @property
     def log_jacobian(self) -> float:
         return -self.rows * np.log(np.diag(self.y_chol)).sum() - len(self.series) * self.log_scale
 
@@ -104,7 +109,7 @@ def scale(
     The series are taken in that `order`, as `y_chol` must have them.
     """
     s, exog_sd = design.ar_scale, design.fitted_exog.std(axis=0)
-    y_chol = np.diag(s[order]) if y_chol is None else y_chol
+    y_chol = np.diag(s[order] * design.covariance_weight**0.5) if y_chol is None else y_chol
     x_scale = np.concatenate([np.ones(int(design.intercept)), exog_sd, np.tile(s, design.lags)])
     own_mean, columns = (own_mean * s)[order] / np.diag(y_chol), np.arange(len(x_scale))
     empty = Scaled(design, x_scale[:0], s[:0], x_scale, y_chol, own_mean, 0.0, order, columns)

@@ -33,7 +33,7 @@ def _dummies(scaled: Scaled, given: Given) -> tuple[tuple[Tensor, Tensor] | None
 
 def add_prior(setup: Setup, scaled: Scaled, given: Given) -> None:
     """Dummy observations are part of the prior: they update it as data would."""
-    dof, sd = len(scaled.series) + 2 + _dummies(scaled, given)[1], _prior_sd(scaled, given)
+    dof, sd = scaled.dof + _dummies(scaled, given)[1], _prior_sd(scaled, given)
     natural_conjugate(setup, scaled, sd, lambda part: _dummies(part, given)[0], dof, as_data=True)
 
 

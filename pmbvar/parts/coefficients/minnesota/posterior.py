@@ -35,7 +35,7 @@ def dummy_observations(scaled: Scaled) -> dict[str, tuple[np.ndarray, np.ndarray
     return {
         name: (
             np.hstack([constant, np.tile(y, design.lags)])[:, scaled.columns],
-            y[:, scaled.series] * (1 - scaled.own_mean),
+            y[:, scaled.series] * (design.covariance_weight**-0.5 - scaled.own_mean),
         )
         for name, (y, constant) in zip(DUMMIES, pairs, strict=True)
     }
@@ -54,7 +54,7 @@ class MinnesotaPosterior(NaturalConditional):
         self._dummy_rows = sum(len(y) for _, y in self._dummies.values())
         self._prior_mean = scaled.prior_mean
         self._x, self._y = scaled.x, scaled.y - scaled.x[:, scaled.own[:, 0]] * scaled.own_mean
-        self._dof = scaled.y.shape[1] + 2
+        self._dof = scaled.dof
         self._kept = {}
         if reusable:
             parts = (True, False) if self._dummies else (True,)

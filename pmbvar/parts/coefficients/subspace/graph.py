@@ -51,7 +51,7 @@ def _moments(scaled: Scaled, prior: SubspacePrior, given: Given) -> tuple[Tensor
 
 def add_prior(setup: Setup, scaled: Scaled, prior_of: Callable[[Scaled], SubspacePrior]) -> None:
     given = add_hyperparameters(prior := prior_of(scaled))
-    sd, dof = _prior_sd(scaled, prior, given), len(scaled.series) + 2
+    sd, dof = _prior_sd(scaled, prior, given), scaled.dof
     natural_conjugate(
         setup, scaled, sd, lambda one: _dummies(one, prior_of(one), given), dof, False
     )

@@ -84,13 +84,14 @@ class GridInference:
         return np.sum([sign * self._of(one) for sign, one in self._conditional.terms], axis=0)
 
     def _of(self, posterior: Any) -> np.ndarray:
-        n = posterior.scaled.y.shape[1]
+        n, dof = posterior.scaled.y.shape[1], posterior.scaled.dof
         if self._rule == "marginal":
-            table = self._tabulate(posterior, self._focus or slice(None), Grid.log_marginals, 3)
+            weighed = self._focus or slice(None)
+            table = self._tabulate(posterior, weighed, Grid.log_marginals, dof - n + 1)
             return table if self._asymmetric else table.sum(axis=3, keepdims=True)
         if not self._asymmetric:
-            return self._tabulate(posterior, slice(None), Grid.log_evidence, n + 2)
-        shape = structural.variance_shapes(n, n + 2)
+            return self._tabulate(posterior, slice(None), Grid.log_evidence, dof)
+        shape = structural.variance_shapes(n, dof)
         return self._tabulate(posterior, slice(None), Grid.log_evidence_by_equation, shape)
 
     @cached_property

@@ -41,7 +41,7 @@ class SubspacePosterior(NaturalConditional):
         super().__init__(scaled, prior.settings, batched=True)
         self.prior, self._mean = prior, scaled.prior_mean
         n, k = self._mean.shape
-        self._dof = n + 2
+        self._dof = scaled.dof
         self._ridge = lru_cache(max(4, 2**23 // (k + n) ** 2))(self._solve)
 
     def given(self, scaled: Scaled) -> "SubspacePosterior":
