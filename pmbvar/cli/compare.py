@@ -12,7 +12,7 @@ import pandas as pd
 import pmbvar
 from pmbvar.briefing.modelling import default_model, in_file_units, with_rules
 from pmbvar.cli import inputs
-from pmbvar.cli.models import make_spec
+from pmbvar.cli.models import has_setting, make_spec
 from pmbvar.cli.report import leading_horizon, ranking, report_page
 from pmbvar.data import calendar
 from pmbvar.data.future_exog import future_exog
@@ -51,6 +51,13 @@ def register(add: Callable[..., argparse.ArgumentParser]) -> None:
     group.add_argument(
         "--models", default=DEFAULT_SET, help=f"the first is the benchmark ({DEFAULT_SET})"
     )
+    group.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="FIELD=VALUE",
+        help="a setting, for each VAR that has it",
+    )
     group.add_argument("--lags", type=int, help="for the Bayesian models (default: each one's own)")
     group.add_argument(
         "--first", help="first period to forecast (default: the last third, 40 at most)"
@@ -71,12 +78,22 @@ def register(add: Callable[..., argparse.ArgumentParser]) -> None:
     )
 
 
-def _models(text: str, lags: int | None, exclude: Sequence[str]) -> dict[str, Any]:
+def _models(
+    text: str, settings: list[str], lags: int | None, exclude: Sequence[str]
+) -> dict[str, Any]:
     chosen = [name.strip() for name in text.split(",")]
     whole = [name for name in chosen if "+" not in name]
-    require_known(whole, [*BENCHMARKS, *models(), *known_parts()], "model")
+    require_known(whole, [*BENCHMARKS, *models(), "bvar", *known_parts()], "model")
     found = {name: BENCHMARKS.get(name) or make_spec(name, [], default_model()) for name in chosen}
-    raced = {name: dataclasses.replace(one, exclude=exclude) for name, one in found.items()}
+    own = {
+        name: [one for one in settings if has_setting(model, one)]
+        for name, model in found.items()
+        if name not in BENCHMARKS
+    }
+    if unused := [one for one in settings if not any(one in each for each in own.values())]:
+        raise SpecError(f"None of the VARs in --models has the setting of --set {unused[0]}.")
+    found |= {name: make_spec(name, given, default_model()) for name, given in own.items()}
+    raced = {k: dataclasses.replace(v, exclude=(*v.exclude, *exclude)) for k, v in found.items()}
     if lags is None:
         return raced
     bayesian = [name for name, one in raced.items() if one.engine.is_bayesian]
@@ -116,7 +133,7 @@ def _folder(options: argparse.Namespace) -> OutputFolder:
 
 
 def run(options: argparse.Namespace) -> None:
-    raced = _models(options.models, options.lags, options.exclude or ())
+    raced = _models(options.models, options.set, options.lags, options.exclude or ())
     horizons = options.horizons and [
         _number("--horizons", word) for word in options.horizons.split(",")
     ]

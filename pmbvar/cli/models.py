@@ -73,10 +73,21 @@ def make_spec(name: str | None, assignments: list[str], usual: Spec) -> Spec:
     if wanted := [one for one in settings if one in _fields(BVAR) and one not in _fields(kind)]:
         raise SpecError(
             f"A ready-made model has no setting {wanted[0]!r}. Name its parts instead, as in "
-            "--model asymmetric+sv. 'pmbvar models' lists them."
+            f"--model {_parts_of(kind())}. 'pmbvar models' lists them."
         )
     require_known(settings, _fields(kind), "setting")
     return dataclasses.replace(usual, **settings) if name is None else kind(**settings)
+
+
+def has_setting(spec: Spec, assignment: str) -> bool:
+    own = spec.engine.assembly.parts if isinstance(spec, BVAR) else ()
+    known = [name for one in own for k in _fields(one) for name in (k, f"{one.role}.{k}")]
+    return assignment.partition("=")[0].strip().replace("-", "_") in (*_fields(spec), *known)
+
+
+def _parts_of(spec: Spec) -> str:
+    names = {kind: name for name, kind in known_parts().items()}
+    return "+".join(names.get(type(one), "minnesota") for one in spec.engine.assembly.parts[:2])
 
 
 def _spelt(name: str, known: Iterable[str]) -> str:

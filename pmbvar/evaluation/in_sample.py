@@ -137,7 +137,7 @@ def leave_future_out(
             "benchmark with backtest."
         )
     design, rng = spec.engine.design(data, exog), generator(random_seed)
-    limit = number("pareto_k", pareto_k)
+    spec, limit = spec.engine.for_pieces_of(data), number("pareto_k", pareto_k)
     index = design.data.index
     first = int((index < calendar.locate(index, start)).sum())
     if not (needed := max(MINIMUM_ROWS, design.start + 1)) <= first < len(index):

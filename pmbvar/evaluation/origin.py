@@ -39,6 +39,13 @@ class Entry(NamedTuple):
     def contestant(self) -> Contestant:
         return self.model.engine
 
+    @muting_no_effect()
+    def for_pieces_of(self, frame: pd.DataFrame, memory: str | None) -> "Entry":
+        if not isinstance(self.model, Spec):
+            return self
+        (data := frame[self.series]).attrs = {MEMORY: memory}
+        return self._replace(model=self.model.engine.for_pieces_of(data))
+
     @stopping_at_interrupt()
     @muting_no_effect()
     def estimate(

@@ -53,6 +53,7 @@ def make_plan(
         samples, stop, known = _with_exog(frame, exog, samples, min(stop, limit), stop)
     _warn_of_samples(frame, entries, samples, quarterly, memory)
 
+    entries = {name: one.for_pieces_of(frame, memory) for name, one in entries.items()}
     first, last = int((index < calendar.locate(index, start)).sum()), min(limit, stop)
     needed = MINIMUM_ROWS if window is None else whole_number("window", window, MINIMUM_ROWS)
     latest = max(rows.start for rows in samples.values())

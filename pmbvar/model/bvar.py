@@ -39,7 +39,7 @@ class BVAR(WithEvidence):
     Parameters
     ----------
     lags
-        None chooses them as `MinnesotaSV` does.
+        By default it chooses them as `MinnesotaSV` does.
     coefficients
         `parts.Minnesota`, `Asymmetric`, `Subspace`, `Adaptive`, `Sparse` or `ReducedRank`.
     errors
@@ -56,6 +56,7 @@ class BVAR(WithEvidence):
     >>> pmbvar.BVAR(4, coefficients=parts.Subspace(), errors=parts.CommonSV(), foreign=["oil"])
     """
 
+    lags: int | None = None  # type: ignore[assignment]
     _: KW_ONLY
     coefficients: Coefficients = _MINNESOTA
     errors: Errors = _CONSTANT

@@ -73,6 +73,12 @@ class Engine:
         """With a first draw in any holes."""
         return started(design, min(part.pilot_rounds for part in self.assembly.parts))
 
+    def for_pieces_of(self, data: pd.DataFrame) -> Any:
+        """The spec that gives this model on samples that are cut from these data."""
+        if (mean := self.assembly.mean).is_plain:
+            return self.spec
+        return replace(self.spec, mean=mean.in_data_units(self.design(data, None)))
+
     def is_chain(self, design: Design) -> bool:
         return design.holes is not None or any(part.is_chain for part in self.assembly.parts)
 
@@ -88,7 +94,10 @@ class Engine:
         given |= {name for owner, name, _ in _flat(self.spec) if name in changed(owner)}
         if exog is None and not (self.spec.intercept and self.assembly.mean.is_plain):
             unused = ("intercept_variance", "shrink_intercept")
-            idle |= dict.fromkeys(unused, "the model has neither an intercept nor exog")
+            why = "the model has neither an intercept nor exog"
+            if self.spec.intercept:
+                why = f"parts.{type(self.assembly.mean).__name__} takes the intercept's place"
+            idle |= dict.fromkeys(unused, why)
         if self.spec.lags == 1:
             idle["lag_decay"] = "the model has one lag"
         for name in sorted(given & idle.keys()):

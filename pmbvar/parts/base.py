@@ -143,6 +143,10 @@ class Mean(Part):
     role: ClassVar[str] = "mean"
     is_plain: ClassVar[bool] = False
 
+    def in_data_units(self, design: Design) -> "Mean":
+        """The same part, for pieces of these data that do not remember their transformations."""
+        return self
+
     def regression(self, design: Design) -> Design:
         """The one that the coefficients face."""
         return design

@@ -10,6 +10,7 @@ import xarray as xr
 from pmbvar.data import spans
 from pmbvar.data.design import Design
 from pmbvar.data.future_exog import future_exog
+from pmbvar.data.quarters import WEIGHTS
 from pmbvar.errors import SpecError, flag, whole_number
 from pmbvar.identification.assumptions import Assumptions, LongRunSigns, Proxies, Shares
 from pmbvar.identification.restrictions import Bounds, Narrative, Signs
@@ -113,8 +114,11 @@ class Fit(StructuralMethods):
         the model has a `SteadyState`.
         """
         fitted, names = self._fitted, self._design.coords()["series"]
+        rules = self._design.quarterly
+        months = np.array([WEIGHTS[rules[k]].sum() if k in rules else 1 for k in names])
         if "steady_state" in self._posterior:
-            return fitted.labelled(stacked(self._posterior["steady_state"]), "mean", series=names)
+            level = stacked(self._posterior["steady_state"])
+            return fitted.labelled(level * months, "mean", series=names)
         coefs, exog = fitted.coefs, self._design.fitted_exog.mean(axis=0, keepdims=True)
         drift = posterior_means(self.idata).drift(exog)[:, 0]
         try:
@@ -126,7 +130,7 @@ class Fit(StructuralMethods):
             raise SpecError(
                 "A series is a random walk in this model, so it has no long-run mean."
             ) from None
-        return fitted.labelled(np.array(each), "mean", series=names)
+        return fitted.labelled(np.array(each) * months, "mean", series=names)
 
     def forecast(
         self,

@@ -52,7 +52,7 @@ class Chain:
     def draw(self) -> Draw:
         """The posterior variables. They may be views of the blocks' own arrays."""
         state = self.state
-        draw: Draw = {}
+        draw: Draw = {"error_scale": state.scale}
         for block in self.blocks:
             draw |= block.draw(self.rng, state)
         draw |= split_regressors(draw.pop(ROWS, state.rows), self._design)

@@ -5,6 +5,7 @@ import pytest
 
 import pmbvar
 from pmbvar import BVAR, parts
+from pmbvar.cli.compare import _models
 from pmbvar.cli.models import make_spec
 
 SHORT = "--lags 1 --draws 20 --cores 1"
@@ -55,7 +56,8 @@ def test_each_spelling_gives_the_same_model(name, settings):
             "coefficients.keep_all or errors.keep_all",
         ),
         ("--model minnesota+sv --set tightnes=1", "tightness"),
-        ("--model minnesota-sv --set foreign=y0", "Name its parts"),
+        ("--model minnesota-sv --set foreign=y0", "--model asymmetric+sv"),
+        ("--model subspace --set foreign=y0", "--model subspace+constant"),
         ("--model bvar --set foreign=y7", "y7"),
         ("--model minnesota+pandemic --set start=soon", "soon"),
     ],
@@ -89,3 +91,13 @@ def test_parts_race(run):
     names = ["ar", "minnesota+student-t", "adaptive+common-sv"]
     status, *_ = run(f"compare data.csv --models {','.join(names)} --first 2004Q1", SHORT)
     assert status == 0 and set(names) <= set(pd.read_csv("comparison/scores.csv")["model"])
+
+
+def test_a_setting_goes_to_the_raced_models_that_have_it(run):
+    raced = _models("ar,minnesota,bvar,sparse+student-t", ["tightness=0.1", "foreign=y2"], None, ())
+    assert list(raced.values())[1:] == [
+        pmbvar.Minnesota(tightness=0.1),
+        BVAR(coefficients=parts.Minnesota(tightness=0.1), foreign=["y2"]),
+        BVAR(coefficients=parts.Sparse(), errors=parts.StudentT(), foreign=["y2"]),
+    ]
+    assert "None of the VARs" in run("compare data.csv --models ar,minnesota --set foreign=y2")[2]

@@ -1,14 +1,19 @@
 """Each part's PyMC density against SciPy's, and each block's conditional against that density."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import stats
+from scipy.special import softmax
 
 from models.common import ar4_variances, lag_matrix
 from models.minnesota import printed as glp
 from pmbvar import BVAR, parts
 from pmbvar.kernels import common_volatility, student_scales
 from pmbvar.kernels.minnesota_sv import equations
+from pmbvar.runtime.progress import Progress
 from pmbvar.settings.own_mean import own_means
 from tests.conftest import assert_mean_close, exog_for, simulate
 from tests.internals import Probe, gaussian_gap, setup_of
@@ -251,3 +256,35 @@ def weighted_density(point, name):
         y = np.vstack([np.diag(VALUES[0]), VALUES[0] / 2])
         total += stats.multivariate_normal(cov=sigma).logpdf(y - np.c_[[0, 0, 0, 0.5], y] @ b).sum()
     return total + scaled_by(point["error_scale"])(Y - X @ b, sigma).sum()
+
+
+@pytest.mark.parametrize("foreign", [(), ["y1"]])
+@pytest.mark.parametrize("rule", ["joint", "marginal"])
+def test_the_subspace_priors_walk_on_its_grid_with_scaled_rows(rule, foreign):
+    """Its prior is made from the rows as they are, and its likelihood has them scaled."""
+    grids = {"tightness_grid": (0.05, 0.2, 0.5), "weight_grid": (0.6, 0.7), "max_factors": 2}
+    prior = parts.Subspace(evidence=rule, **grids)
+    spec = BVAR(2, coefficients=prior, errors=parts.Pandemic("1995Q1"), foreign=foreign)
+    setup, rng = setup_of(spec, DATA), np.random.default_rng(0)
+    scale = np.r_[np.ones(18), 3, 9, 5, 1 + 4 * 0.5 ** np.arange(1, 8)]
+    conditional = prior._conditional(replace(setup, pilot=scale))
+    inference = prior._inference(conditional, rule, Progress("", None, False))
+    places = list(np.ndindex(3, 2, 2))
+    exact = np.concatenate([conditional.evidence(rule)(inference._at(one)) for one in places])
+    if rule == "joint":
+        model = remove_value_transforms(spec.build(DATA, collapsed=True))
+        density = model.compile_logp(model.potentials)
+        errors = {"pandemic_scale": np.array([3.0, 9, 5]), "pandemic_decay": 0.5}
+        points = ({k: v[0] for k, v in inference._at(one).items()} | errors for one in places)
+        np.testing.assert_allclose(exact, [density(point) for point in points])
+    else:  # the table is right for rows as they are
+        plain = prior._conditional(replace(setup, pilot=None))
+        table = prior._inference(plain, rule, Progress("", None, False)).log_evidence.ravel()
+        assert (
+            np.ptp(table - [plain.evidence(rule)(inference._at(one))[0] for one in places]) < 1e-7
+        )
+    state, seen = inference.start(), []
+    for _ in range(4000):
+        seen.append(state := inference.step(state, rng)[0])
+    chances = softmax(exact + inference._log_prior().ravel())
+    assert_mean_close(np.reshape(seen, (50, -1, 3)).mean(axis=1), chances @ places)

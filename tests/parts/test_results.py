@@ -1,5 +1,7 @@
 """What the scaled errors and the steady state do for a forecaster."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -12,6 +14,8 @@ from pmbvar import BVAR, SpecError, parts
 from pmbvar.results.fit import state_of
 from tests.conftest import QUIET, assert_mean_close, flat, real_data, simulate
 from tests.internals import fit_with
+from tests.missing.reference import mixed
+from tests.parts.pairs import PARTS, TABLE
 
 DATA = simulate(4, 120)
 SHORT = {"draws": 200, "tune": 100, "chains": 1, **QUIET}
@@ -204,3 +208,62 @@ def test_the_long_run_means_are_where_the_draws_settle(mean):
     drift = flat(fit, "intercept") + flat(fit, "exog_coefs")[..., 0] * exog["z"][2:].mean()
     np.testing.assert_allclose(drift + np.einsum("slij,sj->si", flat(fit, "coefs"), level), level)
     assert (abs(np.median(level, axis=0) - DATA.mean()) < 0.2 * DATA.std()).all()
+
+
+def test_a_quarterly_series_long_run_mean_is_that_of_its_figures():
+    data = mixed() + 5
+    for mean in (parts.Intercept(), parts.SteadyState({"y0": (5, 1)})):
+        spec = BVAR(1, coefficients=PRIOR, mean=mean, quarterly={"y0": "sum"})
+        level = spec.fit(data, **SHORT).long_run_means().median(["chain", "draw"])
+        assert (abs(level.to_pandas() - data.mean()) < 0.5 * data.std()).all()
+
+
+@pytest.mark.parametrize("name", ["prices", "renamed"])
+def test_samples_that_are_cut_from_the_data_have_the_same_steady_state(name):
+    data = pmbvar.transform(prices("Q"), {"prices": "growth"}).dropna()
+    data = data.rename(columns={"prices": name})
+    quoted, own = (
+        BVAR(1, coefficients=PRIOR, mean=parts.SteadyState({name: pair}, quoted=flag))
+        for pair, flag in (((2, 0.01), True), ((25 * np.log(1.02), 0.25 / 102), False))
+    )
+    options = {"start": "2017Q1", "horizons": [12], "targets": [name], "cores": 1, **SHORT}
+    means = [
+        pmbvar.backtest({"it": one}, data, **options).forecasts()["mean"] for one in (quoted, own)
+    ]
+    assert means[0].item() == pytest.approx(0.5, abs=0.3)
+    a, b = (pmbvar.leave_future_out(one, data, start="2019Q1", **SHORT) for one in (quoted, own))
+    pd.testing.assert_frame_equal(a, b)
+
+
+def test_a_steady_state_of_a_series_that_was_edited():
+    data = pmbvar.transform(prices("Q"), {"prices": "growth"}).dropna()
+    spec = BVAR(1, mean=parts.SteadyState({"prices": (4, 0.01)}))
+    with pytest.raises(SpecError, match=r"changed after it was transformed.*quoted=False"):
+        spec.fit(data.round(2))
+    data.attrs = {}
+    with pytest.warns(UserWarning, match="taken in the data's units"):
+        spec.fit(data, **SHORT | {"draws": 2})
+
+
+def test_a_pandemic_whose_periods_are_not_fitted():
+    for start, exclude in (("1920Q1", ()), ("2010Q1", "2010Q1:2010Q4")):
+        with pytest.warns(UserWarning, match="None of the 3 periods"):
+            fit = BVAR(1, errors=parts.Pandemic(start), exclude=exclude).fit(DATA, **SHORT)
+        assert re.search(r"usual one, is [\d.]+ in 2019Q4\.", " ".join(str(fit.summary()).split()))
+
+
+@pytest.mark.filterwarnings("ignore:.*edge of its grid")
+@pytest.mark.parametrize("name", TABLE.index)
+def test_nearly_normal_errors_and_a_loose_mean_leave_a_priors_dynamics_alone(name):
+    data = pmbvar.datasets.us_macro()[["gdp_growth", "inflation", "tbill_rate", "unemployment"]]
+    others = {"errors": parts.StudentT(1000), "mean": parts.SteadyState()}
+    plain, joined = (
+        flat(BVAR(2, coefficients=PARTS[name], **more).fit(data, **SHORT), "coefs")
+        for more in ({}, others)
+    )
+    first = [np.einsum("sii->si", one[:, 0]).mean(axis=0) for one in (plain, joined)]
+    np.testing.assert_allclose(*first, atol=0.1)
+
+
+def test_the_default_lags_follow_the_frequency():
+    assert [BVAR().engine.design(prices(freq), None).lags for freq in "QM"] == [4, 12]

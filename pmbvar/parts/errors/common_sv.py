@@ -87,8 +87,7 @@ class CommonBlock(Block):
         state.rescale(np.exp((common.path - common.path.mean()) / 2))
 
     def draw(self, rng: Rng, state: State) -> Draw:
-        own = dict(zip(NAMES, map(np.asarray, self._common), strict=True))
-        return own | {"error_scale": state.scale}
+        return dict(zip(NAMES, map(np.asarray, self._common), strict=True))
 
     def restore(self, rng: Rng, state: State, draw: Draw) -> None:
         self._adopt(state, Common(draw[NAMES[0]], *(float(draw[name]) for name in NAMES[1:])))

@@ -17,7 +17,7 @@ from pmbvar.kernels.slice_sampling import slice_step
 from pmbvar.parts.errors.scaled import ScaledErrors, rough_scale, with_wild_rows
 from pmbvar.results.draws.disturbances import Disturbances, Piece, optional
 from pmbvar.results.draws.scaled_disturbances import ScaledDisturbances
-from pmbvar.runtime.alerts import warn_of_no_effect
+from pmbvar.runtime.alerts import warn_of_no_effect, warn_unless_muted
 from pmbvar.sampling.block import Block, Draw, Rng, Variable
 from pmbvar.sampling.setup import Setup
 from pmbvar.sampling.state import State
@@ -88,10 +88,20 @@ class Pandemic(ScaledErrors):
         ages = design.start + np.flatnonzero(design.kept) - self._first_row(design)
         return ages, int(np.clip(ages[-1] + 1, 0, _FREE))
 
+    def _fitted(self, design: Design) -> np.ndarray:
+        """Which of the free scales are those of periods in the likelihood."""
+        ages, count = self._ages(design)
+        return np.isin(np.arange(count), ages)
+
     def adapted(self, design: Design) -> Design:
         first = self._first_row(design)
         if first >= len(design.data) + len(design.released):
             warn_of_no_effect("Pandemic", f"the data end before {self.start}")
+        elif first < len(design.data) and not self._fitted(design).any():
+            warn_unless_muted(
+                f"None of the {_FREE} periods from {self.start} on is fitted, so Pandemic learns "
+                "little of their scales. Check its start, and any periods that are excluded."
+            )
         return with_wild_rows(design, range(max(first, 1), len(design.data)))
 
     def pilot(self, design: Design) -> np.ndarray:
@@ -132,14 +142,11 @@ class Pandemic(ScaledErrors):
         return PandemicDisturbances(idata, design.unfitted, self._ages(design)[0][-1], decay)
 
     def remarks(self, idata: xr.DataTree, design: Design) -> list[str]:
-        if (scales := optional(idata, SCALE)) is None:
+        ages, scales = self._ages(design)[0], np.median(idata["posterior/error_scale"], axis=(0, 1))
+        if not len(rows := np.flatnonzero((ages >= 0) & ((ages < _FREE) | (ages == ages[-1])))):
             return []
-        sizes = listing(f"{size:.3g}" for size in np.median(scales, axis=0))
-        last = np.median(idata["posterior/error_scale"].to_numpy()[..., -1])
-        return [
-            f"From {self.start} on, the errors are {sizes} times their usual size. In the last "
-            f"period they are {last:.3g} times it."
-        ]
+        sizes = listing(f"{scales[at]:.3g} in {calendar.label(design.periods[at])}" for at in rows)
+        return [f"The errors' size, as a multiple of their usual one, is {sizes}."]
 
 
 class PandemicBlock(Block):
@@ -182,7 +189,7 @@ class PandemicBlock(Block):
         state.rescale(scale)
 
     def draw(self, rng: Rng, state: State) -> Draw:
-        return {SCALE: self._free, DECAY: np.array(self._decay), "error_scale": state.scale}
+        return {SCALE: self._free, DECAY: np.array(self._decay)}
 
     def restore(self, rng: Rng, state: State, draw: Draw) -> None:
         self._free, self._decay = draw.get(SCALE, self._free), float(draw.get(DECAY, self._decay))

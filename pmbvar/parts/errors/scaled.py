@@ -6,10 +6,12 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+import xarray as xr
 
 from pmbvar.data.design import Design
 from pmbvar.data.scales import MINIMUM_ROWS, too_short
 from pmbvar.parts.base import Errors
+from pmbvar.results.draws.disturbances import Disturbances
 from pmbvar.results.fit import Fit
 from pmbvar.results.volatility import VolatilityFit
 from pmbvar.sampling.block import Variable
@@ -73,6 +75,10 @@ class ScaledErrors(Errors):
     @abstractmethod
     def scale(self, setup: Setup) -> Any:
         """Add its variables to the open PyMC model, and return the scales (T,)."""
+
+    @abstractmethod
+    def disturbances(self, idata: xr.DataTree, design: Design) -> Disturbances:
+        """A `ScaledDisturbances`, which carries the scale forward."""
 
     def pymc(self, setup: Setup, target: "Target") -> None:
         import pymc as pm

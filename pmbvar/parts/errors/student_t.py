@@ -116,7 +116,7 @@ class StudentBlock(Block):
 
     def draw(self, rng: Rng, state: State) -> Draw:
         precisions, level, dof = self._scales
-        return {DOF: np.array(dof), WEIGHT: precisions * level, "error_scale": state.scale}
+        return {DOF: np.array(dof), WEIGHT: precisions * level}
 
     def restore(self, rng: Rng, state: State, draw: Draw) -> None:
         self._adopt(state, Scales.of(draw[WEIGHT], float(draw.get(DOF, self._scales.dof))))

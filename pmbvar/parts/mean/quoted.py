@@ -11,6 +11,8 @@ from pmbvar.data.quarters import WEIGHTS
 from pmbvar.data.transforms import LEVEL, SourceFinder, remembered
 from pmbvar.errors import SpecError
 
+_OWN_UNITS = "To give the means in the data's own units, set quoted=False."
+
 
 class Quoting(NamedTuple):
     """The modelled mean is `multiple` times the quoted figure, or times the logarithm of it."""
@@ -37,12 +39,23 @@ class Quoting(NamedTuple):
         return 100 * np.expm1(values) if self.kind == "growth" else np.exp(values)
 
 
+def as_it_stands(design: Design, name: str) -> Quoting:
+    """A quarterly series' figure is made from its months, which are what is modelled."""
+    rule = design.quarterly.get(name)
+    return Quoting("as it stands", 1 / WEIGHTS[rule].sum() if rule else 1.0)
+
+
 def quoting_of(design: Design, name: str) -> Quoting:
     """A series that the table remembers as growth is quoted in percent a year."""
-    index, series = design.data.index, design.data[name]
-    source = SourceFinder(remembered(design.memory), index).find(name, series)
+    index, known = design.data.index, remembered(design.memory)
+    source = SourceFinder(known, index).find(name, design.data[name])
+    if not source and name in known and known[name].recipe != LEVEL:
+        raise SpecError(
+            f"{name!r} was changed after it was transformed, so the units of its steady state are "
+            f"in doubt. Change its levels and then transform them. {_OWN_UNITS}"
+        )
     step, differences, multiple, every = source.recipe if source else LEVEL
-    multiple /= WEIGHTS[design.quarterly[name]].sum() if name in design.quarterly else 1
+    multiple *= as_it_stands(design, name).multiple
     meaning = restored(source.meaning) if source and source.meaning else None
     if not differences:
         return Quoting("level" if step == "log" else "as it stands", multiple)
@@ -50,7 +63,7 @@ def quoting_of(design: Design, name: str) -> Quoting:
         raise SpecError(
             f"{name!r} is modelled as changes in the figure that people quote, so that figure has "
             f"no steady state. Model its level (--transform {name}=level), or leave it out of "
-            "SteadyState."
+            f"SteadyState. {_OWN_UNITS}"
         )
     a_year = 1 if calendar.frequency(index) == "undated" else calendar.rows_a_year(index) / every
     return Quoting("growth", multiple / a_year)

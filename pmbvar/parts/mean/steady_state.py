@@ -1,17 +1,18 @@
 """A prior on the series' long-run means (Villani 2009)."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
 from scipy.linalg import solve_triangular
 
+from pmbvar.data import calendar
 from pmbvar.data.design import Design
-from pmbvar.errors import SpecError, require_known
+from pmbvar.errors import SpecError, flag, require_known
 from pmbvar.parts.base import Mean
-from pmbvar.parts.mean.quoted import quoting_of
+from pmbvar.parts.mean.quoted import Quoting, as_it_stands, quoting_of
 from pmbvar.runtime.alerts import warn_unless_muted
 from pmbvar.sampling.block import Block, Draw, Rng, Variable
 from pmbvar.sampling.setup import Setup
@@ -41,12 +42,21 @@ def _means(name: str, value: object) -> FrozenMap[tuple[float, float]]:
     return FrozenMap(checked)
 
 
+def _looks_annual(design: Design, name: str, mean: float) -> bool:
+    """Whether it would suit the series far better as a rate for the year than for a period."""
+    if calendar.frequency(design.data.index) == "undated":
+        return False
+    at, count = design.series.index(name), calendar.rows_a_year(design.data.index)
+    gaps = np.abs([mean, mean / count] - design.scales.mean[at]) / design.sd[at]
+    return bool(gaps[0] > 1 and gaps[1] < 0.5)
+
+
 @dataclass(frozen=True)
 class SteadyState(Mean):
     """A normal prior on the long-run means, in place of one on the intercept (Villani 2009).
 
     y_t − μ = Σ_l B_l (y_{t−l} − μ) + errors, with any `exog` measured from its mean. The posterior
-    has μ as `steady_state`, in the data's units.
+    has μ as `steady_state`, in the data's units; for a quarterly series, it is that of the months.
 
     Parameters
     ----------
@@ -54,6 +64,8 @@ class SteadyState(Mean):
         A mean and an sd for some series, in the units that people quote. A series that `transform`
         or `prepare` made into growth is in percent a year, and one in logarithms is in its level.
         Any other series has its sample mean and its own sd.
+    quoted
+        With False, `means` are in the data's units, however those were made.
 
     Examples
     --------
@@ -61,11 +73,28 @@ class SteadyState(Mean):
     """
 
     means: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    _: KW_ONLY
+    quoted: bool = True
 
     is_chain: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         self._check("means", _means)
+        self._check("quoted", flag)
+
+    def idle(self) -> dict[str, str]:
+        return {} if self.means else {"quoted": "no means are given"}
+
+    def _quoting(self, design: Design, name: str) -> Quoting:
+        return (quoting_of if self.quoted else as_it_stands)(design, name)
+
+    def in_data_units(self, design: Design) -> "SteadyState":
+        means = {}
+        for name, pair in self.means.items():
+            mean, sd = self._quoting(design, name).modelled(name, *pair)
+            each = as_it_stands(design, name).multiple
+            means[name] = mean / each, sd / each
+        return replace(self, means=means, quoted=False) if means else self
 
     def prior(self, setup: Setup) -> tuple[np.ndarray, np.ndarray]:
         """Each series' mean and sd, in the data's units."""
@@ -73,18 +102,22 @@ class SteadyState(Mean):
         mean, sd = design.scales.mean.copy(), design.sd.copy()
         for name, pair in self.means.items():
             at = design.series.index(name)
-            mean[at], sd[at] = quoting_of(design, name).modelled(name, *pair)
+            mean[at], sd[at] = self._quoting(design, name).modelled(name, *pair)
         return mean, sd
 
     def adapted(self, design: Design) -> Design:
         require_known(self.means, design.series, "series for SteadyState named")
         for name, pair in self.means.items():
-            quoting, at = quoting_of(design, name), design.series.index(name)
+            quoting, at = self._quoting(design, name), design.series.index(name)
             mean, usual = quoting.modelled(name, *pair)[0], design.scales.mean[at]
+            given = f"The steady state of {name!r} is given as {pair[0]:g}{quoting.unit}, far from"
+            given += f" its sample mean of {quoting.quoted(usual):.3g}."
             if abs(mean - usual) > _IMPLAUSIBLE * design.sd[at]:
+                warn_unless_muted(f"{given} Check its units.")
+            elif self.quoted and not design.memory and _looks_annual(design, name, mean):
                 warn_unless_muted(
-                    f"The steady state of {name!r} is given as {pair[0]:g}{quoting.unit}, far from "
-                    f"its sample mean of {quoting.quoted(usual):.3g}. Check its units."
+                    f"{given} It is taken in the data's units, since the table remembers no "
+                    "transformation. If that is meant, set quoted=False."
                 )
         return design
 
@@ -114,11 +147,12 @@ class SteadyState(Mean):
     def remarks(self, idata: xr.DataTree, design: Design) -> list[str]:
         draws, sentences = idata["posterior/steady_state"], []
         for name, (mean, _) in self.means.items():
-            quoting, own = quoting_of(design, name), draws.sel(series=name).to_numpy()
-            low, middle, high = quoting.quoted(np.quantile(own, [0.05, 0.5, 0.95]))
+            quoting, own = self._quoting(design, name), draws.sel(series=name).to_numpy()
+            figures = quoting.quoted(np.quantile(own, [0.05, 0.5, 0.95]))
+            low, middle, high = (f"{x:,.0f}" if abs(x) >= 100 else f"{x:.3g}" for x in figures)
             sentences.append(
-                f"The long-run mean of {name} is {middle:.3g}{quoting.unit}, with a 90% interval "
-                f"of {low:.3g} to {high:.3g}. Its prior mean was {mean:g}."
+                f"The long-run mean of {name} is {middle}{quoting.unit}, with a 90% interval of "
+                f"{low} to {high}. Its prior mean was {mean:g}."
             )
         return sentences
 

@@ -1,7 +1,6 @@
 """Errors with a constant covariance times a scale for each period, which forecasts carry on."""
 
 import copy
-from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Self
 
@@ -15,7 +14,7 @@ from pmbvar.results.draws.gaussian_errors import Errors
 from pmbvar.runtime.threads import block_size, blocks
 
 
-class ScaledDisturbances(GaussianDisturbances, ABC):
+class ScaledDisturbances(GaussianDisturbances):
     """Steps count the periods after the last one fitted, from 1. `waited` of them are over.
 
     What a subclass is given and gives is twice the logarithm of the scale, for some draws.
@@ -29,17 +28,17 @@ class ScaledDisturbances(GaussianDisturbances, ABC):
         self._scales = np.broadcast_to(self._scales, (len(self._covariance), self._scales.shape[1]))
         self._known, self._waited = [2 * np.log(self._scales[:, -1])], waited
 
-    @abstractmethod
     def _following(
         self, piece: Piece, last: np.ndarray, step: int, rng: np.random.Generator
     ) -> np.ndarray:
-        """A draw for that step, given the one before."""
+        """A draw for that step, given the one before. By default the scale stays."""
+        return last
 
-    @abstractmethod
     def _given(
         self, last: np.ndarray, step: int, squares: np.ndarray, count: int, rng: np.random.Generator
     ) -> np.ndarray:
         """The same for all the draws, given too the squared distances of `count` errors."""
+        return self._following(slice(None), last, step, rng)
 
     def _predictive(self, piece: slice, mean: np.ndarray, last: np.ndarray) -> Predictive:
         """Of one period, with its scale integrated out."""

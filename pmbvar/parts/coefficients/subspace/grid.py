@@ -10,7 +10,7 @@ from scipy.special import log_softmax, logsumexp, softmax
 
 from pmbvar.errors import SpecError
 from pmbvar.kernels import structural
-from pmbvar.kernels.subspace import Grid
+from pmbvar.kernels.subspace import Grid, principal_components
 from pmbvar.parts.coefficients.conjugate.conditional import Conditional
 from pmbvar.parts.coefficients.conjugate.evidence import Rule
 from pmbvar.parts.coefficients.subspace.posterior import NAMES, SubspacePosterior
@@ -20,6 +20,8 @@ from pmbvar.sampling.options import Sampling
 from pmbvar.settings.prior import Prior, density
 
 type Axis = tuple[np.ndarray, np.ndarray]  # points and their log prior probabilities
+
+_NEAREST = 0.6  # the chance that a chain proposes a neighbouring point
 
 
 def make_axis(name: str, setting: Any, points: Sequence[float]) -> Axis:
@@ -62,14 +64,21 @@ class GridInference:
         measure: Callable[..., np.ndarray],
         last: Any,
     ) -> np.ndarray:
+        """The table's algebra needs a prior that is made from the very rows that it weighs.
+
+        For rows that a chain has scaled or filled, it is therefore only a guide.
+        """
         scaled, prior = posterior.scaled, posterior.prior
+        lags, components = scaled.x[:, scaled.lag > 0], prior.components
+        if not np.allclose(lags - lags.mean(axis=0), prior.centred[:, scaled.lag > 0]):
+            components = principal_components(lags, prior.most)
         x, fit = scaled.x * prior.unit_sd, (scaled.x @ scaled.prior_mean.T)[:, columns]
         y = scaled.y[:, columns] - fit
         if self._asymmetric and self._rule == "joint" and fit.any():
             y, fit = np.hstack([scaled.y, y]), np.hstack([0 * fit, fit])
-        grid = Grid(x[:, scaled.lag == 0], x[:, scaled.lag > 0], y, fit, prior.components)
+        grid = Grid(x[:, scaled.lag == 0], x[:, scaled.lag > 0], y, fit, components)
         tightness, weight, factors = (self._axes[name][0] for name in NAMES)
-        rows, used = [], np.minimum(factors.astype(int), prior.components.shape[1]) - 1
+        rows, used = [], np.minimum(factors.astype(int), components.shape[1]) - 1
         for pair in itertools.product(tightness, weight):
             rows.append(measure(grid, *pair, last)[used])
             self._progress.update()
@@ -158,14 +167,39 @@ class GridInference:
 
     def start(self) -> tuple[int, ...]:
         shape = [len(self._axes[name][0]) for name in NAMES]
-        return tuple(map(int, np.unravel_index(self.mode()[0], shape)[:2]))
+        return tuple(map(int, np.unravel_index(self.mode()[0], shape)))
+
+    def _at(self, state: Sequence[int]) -> dict[str, np.ndarray]:
+        values = {name: self._axes[name][0][[at]] for name, at in zip(NAMES, state, strict=True)}
+        return {name: values[name] for name in self._posterior.unknown}
 
     def step(
         self, state: tuple[int, ...], rng: np.random.Generator
     ) -> tuple[tuple[int, ...], dict[str, np.ndarray]]:
+        """By Metropolis along each axis, on the exact evidence."""
+        if self._focus:
+            return self._step_by_table(state, rng)
+        evidence, masses = self._conditional.evidence(self._rule), [self._axes[k][1] for k in NAMES]
+
+        def log_posterior(place: tuple[int, ...]) -> float:
+            prior = sum(mass[at] for mass, at in zip(masses, place, strict=True))
+            return prior + evidence(self._at(place))[0]
+
+        current = log_posterior(state)
+        for axis, mass in enumerate(masses):
+            at = int(state[axis] + rng.choice([-1, 1]) * rng.geometric(_NEAREST))
+            if 0 <= at < len(mass):
+                new = log_posterior(place := (*state[:axis], at, *state[axis + 1 :]))
+                if new - current > -rng.standard_exponential():
+                    state, current = place, new
+        return state, self._at(state)
+
+    def _step_by_table(
+        self, state: tuple[int, ...], rng: np.random.Generator
+    ) -> tuple[tuple[int, ...], dict[str, np.ndarray]]:
         """Choose among all the factors, and two neighbours on each other axis, placed at random."""
         axes, firsts = dict(self._axes), []
-        for name, at in zip(NAMES, state, strict=False):
+        for name, at in zip(NAMES[:2], state, strict=False):
             stop = at + 1 + int(rng.integers(2))
             firsts.append(first := max(stop - 2, 0))
             axes[name] = axes[name][0][first:stop], axes[name][1][first:stop]
@@ -174,9 +208,8 @@ class GridInference:
         )
         table = (near._criterion + near._log_prior())[..., 0]
         index = np.unravel_index(np.argmax(table + rng.gumbel(size=table.shape)), table.shape)
-        values = {name: axes[name][0][[at]] for name, at in zip(NAMES, index, strict=True)}
-        state = tuple(int(first + at) for first, at in zip(firsts, index, strict=False))
-        return state, {name: values[name] for name in self._posterior.unknown}
+        state = tuple(int(first + at) for first, at in zip([*firsts, 0], index, strict=True))
+        return state, self._at(state)
 
     def review(self, draws: Mapping[str, np.ndarray]) -> None:
         self._warn_at_edges({name: draws[name] for name in self._posterior.unknown})

@@ -48,8 +48,7 @@ class SubspacePosterior(NaturalConditional):
         return type(self)(scaled, self.prior)
 
     def evidence(self, rule: Rule) -> Callable[[Values], np.ndarray]:
-        assert rule == "joint"  # the other is needed only on the grid
-        return self.log_evidence
+        return self.log_evidence if rule == "joint" else self.sum_of_marginals
 
     def _solve(
         self, tightness: float, weight: float, factors: int, i: int | None = None
@@ -80,6 +79,16 @@ class SubspacePosterior(NaturalConditional):
             [natural_conjugate.log_evidence(one, rows, self._dof) for one in ridges]
         )
         return total + self.scaled.log_jacobian
+
+    def sum_of_marginals(self, values: Values) -> np.ndarray:
+        rows, ridges = len(self.scaled.y), (self._ridge(*p) for p in self._points(values))
+        each = [
+            natural_conjugate.log_marginals(
+                one.log_det, np.einsum("hii->hi", one.residual), rows, self._dof
+            )
+            for one in ridges
+        ]
+        return np.concatenate(each).sum(axis=1) + self.scaled.log_jacobian
 
     def predictive(self, values: Values, later: Later, components: int) -> Predictive:
         points, back = np.unique(self._points(values), axis=0, return_inverse=True)
