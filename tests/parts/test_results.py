@@ -267,3 +267,16 @@ def test_nearly_normal_errors_and_a_loose_mean_leave_a_priors_dynamics_alone(nam
 
 def test_the_default_lags_follow_the_frequency():
     assert [BVAR().engine.design(prices(freq), None).lags for freq in "QM"] == [4, 12]
+
+
+def test_ordinary_periods_after_the_sample_look_ordinary_among_many_series():
+    rng, index = np.random.default_rng(0), pd.period_range("1990", periods=100, freq="Q")
+    loadings = rng.standard_normal((100, 100)) / np.arange(1, 101)[:, None]
+    noise = rng.standard_normal((120, 100)) @ loadings
+    scale = np.exp(0.5 * np.sin(np.arange(100) / 4))[:, None]
+    data = pd.DataFrame(noise[:100] * scale, index).add_prefix("y")
+    spec = BVAR(1, coefficients=parts.Minnesota(tightness=0.001), errors=parts.CommonSV())
+    errors = state_of(spec.fit(data, **SHORT | {"draws": 100})).disturbances()
+    later = errors.after(np.broadcast_to(noise[100:], (100, 20, 100)), rng)
+    sds = later.simulate(1, rng).std(axis=(0, 1)) / np.linalg.norm(loadings, axis=0)
+    assert 0.8 < np.median(sds) < 1.25

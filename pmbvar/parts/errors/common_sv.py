@@ -70,7 +70,7 @@ class CommonSV(ScaledErrors):
         return pt.exp((path - path.mean()) / 2)
 
     def disturbances(self, idata: xr.DataTree, design: Design) -> Disturbances:
-        return CommonDisturbances(idata, design.unfitted)
+        return CommonDisturbances(idata, design)
 
 
 class CommonBlock(Block):
@@ -94,8 +94,8 @@ class CommonBlock(Block):
 
 
 class CommonDisturbances(ScaledDisturbances):
-    def __init__(self, idata: xr.DataTree, waited: int) -> None:
-        super().__init__(idata, waited)
+    def __init__(self, idata: xr.DataTree, design: Design) -> None:
+        super().__init__(idata, design)
         path, self._rho, self._shock = (stacked(idata["posterior"].dataset[k]) for k in NAMES)
         self._level = -path.mean(axis=1)
 

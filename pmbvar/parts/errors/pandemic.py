@@ -139,7 +139,7 @@ class Pandemic(ScaledErrors):
 
     def disturbances(self, idata: xr.DataTree, design: Design) -> Disturbances:
         decay = np.array(self.decay) if (drawn := optional(idata, DECAY)) is None else drawn
-        return PandemicDisturbances(idata, design.unfitted, self._ages(design)[0][-1], decay)
+        return PandemicDisturbances(idata, design, self._ages(design)[0][-1], decay)
 
     def remarks(self, idata: xr.DataTree, design: Design) -> list[str]:
         ages, scales = self._ages(design)[0], np.median(idata["posterior/error_scale"], axis=(0, 1))
@@ -199,8 +199,8 @@ class PandemicBlock(Block):
 class PandemicDisturbances(ScaledDisturbances):
     """No period's scale is foreseen: until its errors come, it decays from the one before."""
 
-    def __init__(self, idata: xr.DataTree, waited: int, age: int, decay: np.ndarray) -> None:
-        super().__init__(idata, waited)
+    def __init__(self, idata: xr.DataTree, design: Design, age: int, decay: np.ndarray) -> None:
+        super().__init__(idata, design)
         self._age, self._decay = age, np.broadcast_to(decay, len(self._covariance))
 
     def _following(self, piece: Piece, last: np.ndarray, step: int, rng: Rng) -> np.ndarray:

@@ -89,7 +89,7 @@ class StudentT(ScaledErrors):
     def disturbances(self, idata: xr.DataTree, design: Design) -> Disturbances:
         level = np.exp(np.log(stacked(idata["posterior"].dataset[WEIGHT])).mean(axis=1))
         dof = np.array(self.degrees_of_freedom) if (own := optional(idata, DOF)) is None else own
-        return StudentDisturbances(idata, design.unfitted, np.broadcast_to(dof, len(level)), level)
+        return StudentDisturbances(idata, design, np.broadcast_to(dof, len(level)), level)
 
 
 class StudentBlock(Block):
@@ -127,8 +127,10 @@ class StudentDisturbances(ScaledDisturbances):
 
     fits_each_period = False
 
-    def __init__(self, idata: xr.DataTree, waited: int, dof: np.ndarray, level: np.ndarray) -> None:
-        super().__init__(idata, waited)
+    def __init__(
+        self, idata: xr.DataTree, design: Design, dof: np.ndarray, level: np.ndarray
+    ) -> None:
+        super().__init__(idata, design)
         self._dof, self._size = dof, dof * level
 
     def _following(self, piece: Piece, last: np.ndarray, step: int, rng: Rng) -> np.ndarray:

@@ -2,31 +2,38 @@
 
 import copy
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 import xarray as xr
 
+from pmbvar.data.design import Design
 from pmbvar.kernels.predictive import Predictive
 from pmbvar.kernels.scale_mixture import distances
 from pmbvar.results.draws.disturbances import Disturbances, GaussianDisturbances, Piece
 from pmbvar.results.draws.gaussian_errors import Errors
+from pmbvar.results.draws.var import posterior_means
 from pmbvar.runtime.threads import block_size, blocks
+
+_AVERAGED = ("intercept", "coefs", "exog_coefs")
+_MOST_LEVERAGE = 0.9
 
 
 class ScaledDisturbances(GaussianDisturbances):
-    """Steps count the periods after the last one fitted, from 1. `waited` of them are over.
+    """Steps count the periods after the last one fitted, from 1. Some may be over already.
 
     What a subclass is given and gives is twice the logarithm of the scale, for some draws.
     """
 
     learns, fits_each_period = True, True
 
-    def __init__(self, idata: xr.DataTree, waited: int) -> None:
+    def __init__(self, idata: xr.DataTree, design: Design) -> None:
         super().__init__(idata)
         assert self._scales is not None
         self._scales = np.broadcast_to(self._scales, (len(self._covariance), self._scales.shape[1]))
-        self._known, self._waited = [2 * np.log(self._scales[:, -1])], waited
+        self._known, self._waited = [2 * np.log(self._scales[:, -1])], design.unfitted
+        self._design, self._means = design, posterior_means(idata)
 
     def _following(
         self, piece: Piece, last: np.ndarray, step: int, rng: np.random.Generator
@@ -61,21 +68,43 @@ class ScaledDisturbances(GaussianDisturbances):
         path = self._path(piece, self._waited + horizon, rng)[self._waited + 1 :]
         return Errors(self._factor(piece), np.exp(np.transpose(path) / 2)[..., None])
 
+    @cached_property
+    def _sample(self) -> tuple[np.ndarray, np.ndarray]:
+        """At the posterior means: the covariance, and the sample's errors over their scales."""
+        design, means = self._design, self._means
+        averaged = means.take(slice(1))._replace(
+            **{k: getattr(means, k).mean(axis=0, keepdims=True) for k in _AVERAGED}
+        )
+        exog = design.exog.to_numpy()[design.start :]
+        errors = averaged.residuals(design.values, exog)[:, design.kept] - self.shift(slice(1))
+        assert self._scales is not None
+        scales = np.exp(np.log(self._scales).mean(axis=0))[:, None]
+        return self._covariance.mean(axis=0, keepdims=True), errors / scales
+
     def _squares(self, errors: np.ndarray, seen: np.ndarray) -> np.ndarray:
-        """Each draw's squared distance of the errors that are seen in each period."""
-        squares = np.zeros(errors.shape[:2])
+        """The squared distance of the errors that are seen in each period, for all the draws.
+
+        With many series, a distance is far from its nominal size: a single draw adds its own
+        mistakes, and the prior and the sample have shaped the covariance. So it is taken at the
+        posterior means, and relative to what the sample's periods would have had if left out.
+        """
+        squares, errors = np.zeros(len(seen)), errors.mean(axis=0, keepdims=True)
         for pattern in np.unique(seen[seen.any(axis=1)], axis=0):
             rows, known = (seen == pattern).all(axis=1), np.flatnonzero(pattern)
-            for piece in self._pieces():
-                covariance = self._covariance[piece][:, known[:, None], known]
-                squares[piece, rows] = distances(covariance, errors[piece, rows][..., known])[0]
-        return squares
+            covariance, fitted = self._sample
+            new, old = (
+                distances(covariance[:, known[:, None], known], one[..., known])[0][0]
+                for one in (errors[:, rows], fitted)
+            )
+            leverage = np.minimum(old / (len(old) + self._design.covariance_weight), _MOST_LEVERAGE)
+            squares[rows] = new * len(known) / np.mean(old / (1 - leverage))
+        return np.broadcast_to(squares, (len(self._covariance), len(seen)))
 
     def during(self, errors: np.ndarray, rng: np.random.Generator) -> Self:
-        followed = copy.copy(self)
-        followed._known = path = self._path(slice(None), self._waited, rng)
         seen = ~np.isnan(errors[0])
-        for squares, count in zip(self._squares(errors, seen).T, seen.sum(axis=1), strict=True):
+        each, followed = self._squares(errors, seen), copy.copy(self)
+        followed._known = path = self._path(slice(None), self._waited, rng)
+        for squares, count in zip(each.T, seen.sum(axis=1), strict=True):
             if count:
                 path.append(self._given(path[-1], len(path), squares, count, rng))
             else:
