@@ -19,7 +19,7 @@ def distances(covariance: np.ndarray, gap: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 def tabulate(
-    squares: np.ndarray, count: int, centre: np.ndarray, sd: np.ndarray
+    squares: np.ndarray, count: float, centre: np.ndarray, sd: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Even grids (s, nodes) of the log variance, and the log joint mass of each cell.
 
@@ -40,7 +40,7 @@ def tabulate(
 
 
 def draw_log_variance(
-    rng: np.random.Generator, squares: np.ndarray, count: int, centre: np.ndarray, sd: np.ndarray
+    rng: np.random.Generator, squares: np.ndarray, count: float, centre: np.ndarray, sd: np.ndarray
 ) -> np.ndarray:
     grid, log_mass = tabulate(squares, count, centre, sd)
     cell = np.argmax(log_mass + rng.gumbel(size=grid.shape), axis=1)

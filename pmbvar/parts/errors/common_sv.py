@@ -106,7 +106,7 @@ class CommonDisturbances(ScaledDisturbances):
         return rng.normal(self._centre(piece, last), self._shock[piece])
 
     def _given(
-        self, last: np.ndarray, step: int, squares: np.ndarray, count: int, rng: Rng
+        self, last: np.ndarray, step: int, squares: np.ndarray, count: float, rng: Rng
     ) -> np.ndarray:
         return draw_log_variance(rng, squares, count, self._centre(slice(None), last), self._shock)
 

@@ -207,7 +207,7 @@ class PandemicDisturbances(ScaledDisturbances):
         return 2 * np.log1p(self._decay[piece] * np.expm1(last / 2))
 
     def _given(
-        self, last: np.ndarray, step: int, squares: np.ndarray, count: int, rng: Rng
+        self, last: np.ndarray, step: int, squares: np.ndarray, count: float, rng: Rng
     ) -> np.ndarray:
         if not 0 <= self._age + step < _FREE:
             return self._following(slice(None), last, step, rng)

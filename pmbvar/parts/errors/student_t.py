@@ -137,7 +137,7 @@ class StudentDisturbances(ScaledDisturbances):
         return np.log(self._size[piece] / rng.chisquare(self._dof[piece]))
 
     def _given(
-        self, last: np.ndarray, step: int, squares: np.ndarray, count: int, rng: Rng
+        self, last: np.ndarray, step: int, squares: np.ndarray, count: float, rng: Rng
     ) -> np.ndarray:
         return np.log((self._size + squares) / rng.chisquare(self._dof + count))
 

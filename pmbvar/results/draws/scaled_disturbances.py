@@ -17,7 +17,7 @@ from pmbvar.results.draws.var import posterior_means
 from pmbvar.runtime.threads import block_size, blocks
 
 _AVERAGED = ("intercept", "coefs", "exog_coefs")
-_MOST_LEVERAGE = 0.9
+_FEW_SERIES = 25
 
 
 class ScaledDisturbances(GaussianDisturbances):
@@ -42,7 +42,12 @@ class ScaledDisturbances(GaussianDisturbances):
         return last
 
     def _given(
-        self, last: np.ndarray, step: int, squares: np.ndarray, count: int, rng: np.random.Generator
+        self,
+        last: np.ndarray,
+        step: int,
+        squares: np.ndarray,
+        count: float,
+        rng: np.random.Generator,
     ) -> np.ndarray:
         """The same for all the draws, given too the squared distances of `count` errors."""
         return self._following(slice(None), last, step, rng)
@@ -69,8 +74,8 @@ class ScaledDisturbances(GaussianDisturbances):
         return Errors(self._factor(piece), np.exp(np.transpose(path) / 2)[..., None])
 
     @cached_property
-    def _sample(self) -> tuple[np.ndarray, np.ndarray]:
-        """At the posterior means: the covariance, and the sample's errors over their scales."""
+    def _fitted_errors(self) -> np.ndarray:
+        """(T, n): the sample's, at the posterior means, over their scales."""
         design, means = self._design, self._means
         averaged = means.take(slice(1))._replace(
             **{k: getattr(means, k).mean(axis=0, keepdims=True) for k in _AVERAGED}
@@ -79,36 +84,35 @@ class ScaledDisturbances(GaussianDisturbances):
         errors = averaged.residuals(design.values, exog)[:, design.kept] - self.shift(slice(1))
         assert self._scales is not None
         scales = np.exp(np.log(self._scales).mean(axis=0))[:, None]
-        return self._covariance.mean(axis=0, keepdims=True), errors / scales
+        return errors[0] / scales
 
-    def _squares(self, errors: np.ndarray, seen: np.ndarray) -> np.ndarray:
-        """The squared distance of the errors that are seen in each period, for all the draws.
+    def _evidence(self, errors: np.ndarray) -> tuple[np.ndarray, float]:
+        """What a period's errors (s, n) say of its scale: their squared distances and their count.
 
-        With many series, a distance is far from its nominal size: a single draw adds its own
-        mistakes, and the prior and the sample have shaped the covariance. So it is taken at the
-        posterior means, and relative to what the sample's periods would have had if left out.
+        Among many series a distance rests on near-identities, which no new period meets as well as
+        the sample's did. Their mean square is used instead. Its size and its degrees of freedom
+        are then those that it has in the sample.
         """
-        squares, errors = np.zeros(len(seen)), errors.mean(axis=0, keepdims=True)
-        for pattern in np.unique(seen[seen.any(axis=1)], axis=0):
-            rows, known = (seen == pattern).all(axis=1), np.flatnonzero(pattern)
-            covariance, fitted = self._sample
-            new, old = (
-                distances(covariance[:, known[:, None], known], one[..., known])[0][0]
-                for one in (errors[:, rows], fitted)
-            )
-            leverage = np.minimum(old / (len(old) + self._design.covariance_weight), _MOST_LEVERAGE)
-            squares[rows] = new * len(known) / np.mean(old / (1 - leverage))
-        return np.broadcast_to(squares, (len(self._covariance), len(seen)))
+        if len(seen := np.flatnonzero(~np.isnan(errors[0]))) <= _FEW_SERIES:
+            each = [
+                distances(self._covariance[at][:, seen[:, None], seen], errors[at, None, seen])[0]
+                for at in self._pieces()
+            ]
+            return np.vstack(each)[:, 0], len(seen)
+        variances = (fitted := self._fitted_errors[:, seen] ** 2).mean(axis=0)
+        usual, new = (np.mean(one / variances, -1) for one in (fitted, errors.mean(0)[seen] ** 2))
+        count = min(2 / usual.var(), len(seen))
+        return np.full(len(errors), count * new), count
 
     def during(self, errors: np.ndarray, rng: np.random.Generator) -> Self:
-        seen = ~np.isnan(errors[0])
-        each, followed = self._squares(errors, seen), copy.copy(self)
-        followed._known = path = self._path(slice(None), self._waited, rng)
-        for squares, count in zip(each.T, seen.sum(axis=1), strict=True):
-            if count:
-                path.append(self._given(path[-1], len(path), squares, count, rng))
-            else:
+        path = self._path(slice(None), self._waited, rng)
+        for row in errors.swapaxes(0, 1):
+            if np.isnan(row[0]).all():
                 path.append(self._following(slice(None), path[-1], len(path), rng))
+            else:
+                path.append(self._given(path[-1], len(path), *self._evidence(row), rng))
+        followed = copy.copy(self)
+        followed._known = path
         return followed
 
     def after(self, errors: np.ndarray, rng: np.random.Generator) -> Self:
