@@ -189,4 +189,4 @@ def test_ranks_are_uniform(name, monkeypatch):
 @pytest.mark.parametrize("name", FAULTS)
 def test_a_wrong_blocks_ranks_are_not(name, monkeypatch):
     monkeypatch.setattr(*FAULTS[name])
-    assert rank_p_value(NEW[name], 100, monkeypatch) < LEVEL
+    assert rank_p_value(NEW[name], 300, monkeypatch) < LEVEL
