@@ -52,14 +52,14 @@ class Chain:
     def draw(self) -> Draw:
         """The posterior variables. They may be views of the blocks' own arrays."""
         state = self.state
-        draw: Draw = {"error_scale": state.scale}
+        draw: Draw = {}
         for block in self.blocks:
             draw |= block.draw(self.rng, state)
         draw |= split_regressors(draw.pop(ROWS, state.rows), self._design)
         if (intercept := self._intercept(draw)) is not None:
             draw["intercept"] = intercept
         if state.root is not None:
-            draw["covariance"] = state.root @ state.root.T
+            draw["covariance"], draw["error_scale"] = state.root @ state.root.T, state.scale
         return draw
 
     def restore(self, draw: Draw) -> None:

@@ -115,7 +115,7 @@ def test_a_pool_of_twins_scores_as_they_do():
 
 
 def test_compare_gives_its_options_to_every_model():
-    raced = compare._models("ar,independent-minnesota,minnesota", 2, ["2001"])
+    raced = compare._models("ar,independent-minnesota,minnesota", [], 2, ["2001"])
     assert [model.lags for model in raced.values()] == ["bic", 2, 2]
     assert {model.exclude for model in raced.values()} == {("2001",)}
 
