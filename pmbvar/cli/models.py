@@ -57,10 +57,10 @@ def make_spec(name: str | None, assignments: list[str], usual: Spec) -> Spec:
     """
     settings: dict[str, Any] = {}
     for assignment in assignments:
-        field, equals, text = assignment.partition("=")
+        _, equals, text = assignment.partition("=")
         if not equals:
             raise SpecError(f"--set needs FIELD=VALUE, not {assignment!r}.")
-        field, value = field.strip().replace("-", "_"), _value(text.strip())
+        field, value = _field_of(assignment), _value(text.strip())
         if field == "foreign" and isinstance(value, str):
             value = [word.strip() for word in value.split(",")]
         if settings.get(field, value) != value:
@@ -79,10 +79,14 @@ def make_spec(name: str | None, assignments: list[str], usual: Spec) -> Spec:
     return dataclasses.replace(usual, **settings) if name is None else kind(**settings)
 
 
+def _field_of(assignment: str) -> str:
+    return assignment.partition("=")[0].strip().replace("-", "_")
+
+
 def has_setting(spec: Spec, assignment: str) -> bool:
     own = spec.engine.assembly.parts if isinstance(spec, BVAR) else ()
     known = [name for one in own for k in _fields(one) for name in (k, f"{one.role}.{k}")]
-    return assignment.partition("=")[0].strip().replace("-", "_") in (*_fields(spec), *known)
+    return _field_of(assignment) in (*_fields(spec), *known)
 
 
 def _parts_of(spec: Spec) -> str:

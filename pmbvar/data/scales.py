@@ -9,6 +9,7 @@ import pandas as pd
 from pmbvar.data.quarters import WEIGHTS
 
 AR_ORDER = 4
+FEW_SERIES = 25  # a wider panel holds near-identities, which several defaults guard against
 MINIMUM_ROWS = 2 * AR_ORDER + 2  # the AR fit then has one degree of freedom
 FEWEST_PAIRS = 6  # of consecutive values, in a series with holes
 _MONTHLY_SLOPES = 1 - np.geomspace(1, 1e-3, 200)

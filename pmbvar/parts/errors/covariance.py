@@ -3,11 +3,10 @@
 import numpy as np
 
 from pmbvar.data.design import Design
+from pmbvar.data.scales import FEW_SERIES
 from pmbvar.kernels.triangular import invert_lower
 from pmbvar.sampling.block import Block, Rng
 from pmbvar.sampling.state import State
-
-_FEW_SERIES = 25
 
 
 def covariance_prior(design: Design) -> tuple[float, np.ndarray]:
@@ -17,7 +16,7 @@ def covariance_prior(design: Design) -> tuple[float, np.ndarray]:
     keeps near-identities among them from steering the coefficients.
     """
     n = design.n_series
-    weight = design.covariance_weight if n <= _FEW_SERIES else n / 2
+    weight = design.covariance_weight if n <= FEW_SERIES else n / 2
     return n + 1 + weight, np.sqrt(weight) * design.ar_scale
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from pmbvar.data.design import Design
+from pmbvar.data.scales import FEW_SERIES
 from pmbvar.kernels.predictive import Predictive
 from pmbvar.kernels.scale_mixture import distances
 from pmbvar.results.draws.disturbances import Disturbances, GaussianDisturbances, Piece
@@ -17,7 +18,6 @@ from pmbvar.results.draws.var import posterior_means
 from pmbvar.runtime.threads import block_size, blocks
 
 _AVERAGED = ("intercept", "coefs", "exog_coefs")
-_FEW_SERIES = 25
 
 
 class ScaledDisturbances(GaussianDisturbances):
@@ -93,7 +93,7 @@ class ScaledDisturbances(GaussianDisturbances):
         the sample's did. Their mean square is used instead. Its size and its degrees of freedom
         are then those that it has in the sample.
         """
-        if len(seen := np.flatnonzero(~np.isnan(errors[0]))) <= _FEW_SERIES:
+        if len(seen := np.flatnonzero(~np.isnan(errors[0]))) <= FEW_SERIES:
             each = [
                 distances(self._covariance[at][:, seen[:, None], seen], errors[at, None, seen])[0]
                 for at in self._pieces()

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from pmbvar.data.design import Design
+from pmbvar.data.scales import FEW_SERIES
 from pmbvar.data.units import lag_layout
 from pmbvar.errors import SpecError, flag, require_known
 from pmbvar.parts.base import Errors, Mean
@@ -18,7 +19,7 @@ from pmbvar.parts.coefficients.asymmetric.moving_average import (
 )
 from pmbvar.parts.coefficients.asymmetric.posterior import AsymmetricPosterior, AsymmetricPrior
 from pmbvar.parts.coefficients.conjugate.conditional import Conditional
-from pmbvar.parts.coefficients.conjugate.evidence import FEW_SERIES, Choice, Inference, Rule
+from pmbvar.parts.coefficients.conjugate.evidence import Choice, Inference, Rule
 from pmbvar.parts.coefficients.conjugate.part import Conjugate
 from pmbvar.parts.coefficients.conjugate.scaled import Scaled, scale
 from pmbvar.parts.coefficients.normal.either import EitherForm

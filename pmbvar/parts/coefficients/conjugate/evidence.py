@@ -11,6 +11,7 @@ from typing import Any, Literal, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
+from pmbvar.data.scales import FEW_SERIES
 from pmbvar.errors import SpecError, listing
 from pmbvar.sampling.gather import Arrays
 from pmbvar.sampling.options import Sampling
@@ -23,7 +24,6 @@ POTENTIALS: dict[Rule, str] = {"joint": "log_marginal_likelihood", "marginal": "
 # The joint rule is dropped if it costs more log score than this for each series and period, and
 # more in all than chance could explain. With many series, backtests favour the marginal rule even
 # where the sample shows little loss.
-FEW_SERIES = 25
 _TOLERATED_WITH_FEW, _TOLERATED_WITH_MANY, _CHANCE = 0.02, 0.002, 10.0
 
 

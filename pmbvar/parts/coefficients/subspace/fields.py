@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from pmbvar.data.scales import FEW_SERIES
 from pmbvar.errors import SpecError, whole_number
-from pmbvar.parts.coefficients.conjugate.evidence import FEW_SERIES
 from pmbvar.settings.prior import Prior, density
 from pmbvar.settings.values import FrozenMap, number
 

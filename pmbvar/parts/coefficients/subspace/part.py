@@ -9,12 +9,12 @@ import numpy as np
 import xarray as xr
 
 from pmbvar.data.design import Design
+from pmbvar.data.scales import FEW_SERIES
 from pmbvar.errors import SpecError, flag, listing, require_known, whole_number
 from pmbvar.kernels.subspace import principal_components
 from pmbvar.parts.base import INDEPENDENT, Constants, Errors, Gibbs, Mean, Sampled
 from pmbvar.parts.coefficients.conjugate.conditional import Conditional
 from pmbvar.parts.coefficients.conjugate.evidence import (
-    FEW_SERIES,
     POTENTIALS,
     Choice,
     Inference,
