@@ -21,6 +21,7 @@ from pmbvar.model.presets import (
     ReducedRank,
     SparseFactorSV,
     Subspace,
+    TrendSV,
 )
 from pmbvar.model.spec import Spec
 from pmbvar.parts.coefficients.reduced_rank.stiefel import Givens, Stiefel
@@ -72,6 +73,7 @@ __all__ = [
     "SpecError",
     "Stiefel",
     "Subspace",
+    "TrendSV",
     "Volatility",
     "__version__",
     "backtest",

@@ -13,6 +13,7 @@ from pmbvar.data import calendar
 from pmbvar.data.checks import constant_columns
 from pmbvar.data.history import History, Rule
 from pmbvar.data.holes import Holes, Total, find_holes
+from pmbvar.data.limits import Limit
 from pmbvar.data.quarters import WEIGHTS
 from pmbvar.data.sample import COMMON_ROWS, MOST_RAGGED, extents, within
 from pmbvar.data.scales import (
@@ -26,6 +27,7 @@ from pmbvar.data.scales import (
     too_short,
 )
 from pmbvar.data.transforms import remembered
+from pmbvar.data.trimming import Trimming
 from pmbvar.errors import DataError, SpecError, listing
 
 _UPHEAVAL, _FEWEST_FOR_UPHEAVAL = 5.0, 10
@@ -64,6 +66,11 @@ class Design:
     wild_rows: tuple[int, ...] = ()  # they are fitted, but do not set the scales
     covariance_weight: float = 1.0  # the periods that a conjugate prior's covariance counts for
     ar_order: int = AR_ORDER  # of the autoregressions behind `ar_scale`
+    limits: tuple[Limit, ...] = ()
+    trims: bool = False  # whether outliers are kept out of the lags
+    own_offsets: bool = False  # whether a trend or a shadow is in its series' own equation alone
+    centre: np.ndarray | float = 0.0  # what `centred` took out of the series
+    most_own_lag: float = 1.0  # the prior mean of a persistent series' first own lag
 
     @property
     def series(self) -> list[str]:
@@ -122,6 +129,11 @@ class Design:
             )
 
     def require_complete(self, what: str, remedy: str) -> None:
+        if self.has_shadow:
+            raise SpecError(
+                f"{what} has no closed form where a series is at its bound, since its shadow is "
+                f"unknown there. {remedy}, or leave bounds out."
+            )
         if self.holes is not None:
             raise DataError(
                 f"{what} needs complete data. It has no closed form when values are missing, as "
@@ -258,9 +270,62 @@ class Design:
             data=self.data - mean * [sums.get(name, 1) for name in self.series],
             exog=self.exog - self.fitted_exog.mean(axis=0),
             intercept=False,
+            centre=mean,
             totals=tuple(totals),
             fill=None if self.holes is None else self.current - mean[self.holes.series],
         )
+
+    @cached_property
+    def trimming(self) -> Trimming:
+        return Trimming.of(self.values)
+
+    @cached_property
+    def excess(self) -> np.ndarray:
+        """(rows, n): the part of each value that `trimming` keeps out of the lags."""
+        return self.trimming.excess(self.values) if self.trims else np.zeros(self.values.shape)
+
+    @property
+    def jumps(self) -> np.ndarray:
+        """The part of the `excess` that is new in each row."""
+        if not self.trims:
+            return self.excess
+        return (
+            self.excess
+            - self.trimming.fading
+            * np.roll(self.excess, 1, axis=0)
+            * (np.arange(len(self.data)) > 0)[:, None]
+        )
+
+    def trimmed(self) -> "Design":
+        """Less the `excess`. A quarterly series' figures lose theirs, for the sake of the scales."""
+        data, excess = self.data - self.excess, self.excess
+        for name in self.quarterly:
+            figures = data[name].dropna().to_frame().to_numpy()
+            data.loc[data[name].notna(), name] -= Trimming.of(figures).excess(figures)[:, 0]
+        totals = [
+            one._replace(value=one.value - excess[one.rows, one.series] @ one.weights)
+            for one in self.totals
+            if one.last < len(data)
+        ]
+        fill = None if self.holes is None else self.current - excess[np.isnan(self.values)]
+        return replace(self, data=data, totals=tuple(totals), fill=fill, trims=False)
+
+    @cached_property
+    def resting(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each fitted value that is at a bound: which of the `limits` that is, and its row."""
+        fitted = self.start + np.flatnonzero(self.kept)
+        rows = [np.intersect1d(one.resting, fitted) for one in self.limits]
+        which = np.repeat(np.arange(len(rows)), [len(one) for one in rows])
+        return which, np.concatenate([np.empty(0, int), *rows])
+
+    @property
+    def has_shadow(self) -> bool:
+        return bool(len(self.resting[0]))
+
+    def lagged(self, values: np.ndarray) -> np.ndarray:
+        """The lags of any table (rows, n), laid out as they are in `x`."""
+        lags = [values[self.start - lag : -lag] for lag in range(1, self.lags + 1)]
+        return np.hstack([values[self.start :, :0], *lags])[self.kept]
 
     @property
     def current(self) -> np.ndarray:
@@ -310,8 +375,13 @@ class Design:
         return replace(self, quarterly=parts.get("quarterly", {}), totals=totals)
 
     def history(self, missing: np.ndarray) -> History:
-        """With draws (samples, holes) of the missing values."""
+        """With draws (samples, holes) of the missing values, as they are seen within any bounds."""
         rows, series = np.nonzero(np.isnan(self.values))
+        missing = missing.copy() if self.limits else missing
+        for one in self.limits:
+            free = not one.multiple and self.series[one.series] not in self.quarterly
+            at = (series == one.series) & ((rows > one.last) | free)
+            missing[:, at] = one.censored(missing[:, at], one.rest[0])
         drawn = {self.series[j]: (rows[series == j], missing[:, series == j]) for j in set(series)}
         return History(self.data, drawn, {k: Rule(kind) for k, kind in self.quarterly.items()})
 
@@ -331,8 +401,7 @@ class Design:
 
     @cached_property
     def x(self) -> np.ndarray:
-        lagged = [self.complete[self.start - lag : -lag] for lag in range(1, self.lags + 1)]
-        return np.hstack([self.deterministic[self.start :], *lagged])[self.kept]
+        return np.hstack([self.deterministic[self.start :][self.kept], self.lagged(self.complete)])
 
     def later_regressors(self, values: np.ndarray, exog: np.ndarray) -> np.ndarray:
         """`x` in the rows after the sample. `values` extends it, and `exog` has one row more."""
@@ -383,6 +452,7 @@ class Design:
         names = np.array(self.series, dtype=object)
         coords = {
             "time": calendar.to_coordinate(self.periods),
+            "period": calendar.to_coordinate(self.data.index),
             "lag": np.arange(1, self.lags + 1),
             "equation": names,
             "series": names,
@@ -393,4 +463,8 @@ class Design:
             coords["exog"] = np.array(self.exog.columns, dtype=object)
         if self.holes is not None:
             coords["hole"] = self._hole_names
+        if self.has_shadow:
+            cells = ((self.limits[at].series, t) for at, t in zip(*self.resting, strict=True))
+            labels = [f"{self.series[j]}[{calendar.label(self.data.index[t])}]" for j, t in cells]
+            coords["at_bound"] = np.array(labels, dtype=object)
         return coords

@@ -1,6 +1,6 @@
 """What a series' numbers mean, and the way between them and the level that is modelled."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -36,6 +36,7 @@ class Meaning(NamedTuple):
     seasons: tuple[tuple[float, ...], ...] = ()  # by year. The last holds in all later years
     reason: str = ""  # for its transformation
     evidence: tuple[str, ...] = ()
+    bounds: Any = None  # of its level: a pair, or the kind of rate whose floor it has
 
     @property
     def stored(self) -> str:
@@ -98,4 +99,6 @@ def restored(fields: dict) -> Meaning:
     """From its JSON form."""
     nested: dict = {name: tuple(map(tuple, fields[name])) for name in ("breaks", "seasons")}
     nested["evidence"] = tuple(fields["evidence"])
+    if isinstance(fields.get("bounds"), list):
+        nested["bounds"] = tuple(fields["bounds"])
     return Meaning(**fields | nested)

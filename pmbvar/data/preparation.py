@@ -27,6 +27,7 @@ from pmbvar.data.sample import (
 )
 from pmbvar.data.scales import AR_ORDER, FEWEST_PAIRS, MINIMUM_ROWS, clean_rows, too_short
 from pmbvar.data.transforms import MEMORY
+from pmbvar.data.window import Window, first_in_window
 from pmbvar.errors import DataError, SpecError, listing, require_known
 from pmbvar.runtime.alerts import warn_unless_muted
 
@@ -49,6 +50,7 @@ def make_design(
     exclude: Sequence[str] = (),
     all_rows: bool = True,
     quarterly: Mapping[str, str] | None = None,
+    window: Window = None,
 ) -> Design:
     """Validate the user's tables."""
     memory = getattr(data, "attrs", {}).get(MEMORY)
@@ -57,7 +59,15 @@ def make_design(
     if all_rows and exog is not None:
         latest = max(min(int(extents(whole, rules)[0].max()), rows.stop - 1) - rows.start, 0)
         rows = slice(rows.start + first_covered(exog, whole.index[rows], latest), rows.stop)
-    require_no_infinity(used := whole.iloc[rows.start :])
+    require_no_infinity(whole.iloc[rows.start :])
+    if window is not None:
+        known = None if exog is None else rows_for(exog, whole.index[rows])
+        if skipped := first_in_window(whole.iloc[rows], known, window, lags, exclude, rules):
+            whole, rows = (
+                whole.iloc[rows.start + skipped :],
+                slice(0, rows.stop - rows.start - skipped),
+            )
+    used = whole.iloc[rows.start :]
     warn_of_cuts(whole, rules, rows, all_rows=all_rows, memory=memory)
     totals = known_totals(used, rules, memory)
     end = max([len(released_after(used, 0)), *(one.last + 1 for one in totals)])

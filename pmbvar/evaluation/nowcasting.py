@@ -1,7 +1,8 @@
 """The predictive distribution at an origin whose latest rows have holes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import batched
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,12 @@ from pmbvar.data.design import Design
 from pmbvar.data.holes import Total
 from pmbvar.data.preparation import known_totals
 from pmbvar.data.transforms import MEMORY
-from pmbvar.results.draws.gaussian_errors import log_normal
-from pmbvar.results.draws.var import VAR, Moments
+from pmbvar.results.draws.censoring import Censoring
+from pmbvar.results.draws.moments import Moments
+from pmbvar.results.draws.var import VAR
 from pmbvar.results.draws.vintage import Vintage
+
+_BATCH = 8  # draws
 
 
 def brought_up_to(design: Design, var: VAR, known: pd.DataFrame) -> tuple[Design, VAR]:
@@ -40,30 +44,31 @@ def moments(
     each: int,
     filters: Mapping[str, tuple[float, ...]] | None = None,
     delays: Mapping[str, int] | None = None,
+    lengths: Sequence[int] | None = None,
 ) -> Moments:
-    """As `VAR.moments`, from the end of the rows `released`, for the outcomes that are not NaN."""
+    """As `moments_ahead`, from the end of the rows `released`, for the outcomes that are not NaN."""
     origin = len(design.data) + len(design.released) - 1
     at, column = np.nonzero(~np.isnan(actual))
     figures = []
-    for row, j in zip((origin + np.array(horizons)[at]).tolist(), targets[column], strict=True):
-        name = design.series[j]
-        kind, unreleased = design.quarterly.get(name), row - origin + (delays or {}).get(name, 0)
-        weights = (filters or {}).get(name, (1.0,))[: max(1, -(-unreleased // (3 if kind else 1)))][
-            ::-1
-        ]
+    for h, j in zip(at.tolist(), targets[column].tolist(), strict=True):
+        name, row, length = design.series[j], origin + horizons[h], lengths[h] if lengths else 1
+        kind = design.quarterly.get(name)
+        every, unreleased = 3 if kind else 1, row - origin + (delays or {}).get(name, 0)
+        weights = (filters or {}).get(name, (1.0,))[: max(1, -(-unreleased // every))][::-1]
+        if length > 1:
+            row -= (design.data.index[0].month + row) % 3 if kind else 0
+            weights = (every / length,) * (length // every)
         spread = quarters.by_month(np.array(weights), kind, row) if kind else weights
         figures.append(Total(j, row, spread, np.nan))
-    shape = (len(var.means.coefs), *actual.shape)
-    out = Moments(
-        np.zeros(shape), np.ones(shape), np.zeros(shape[:2]), np.zeros((shape[0], each, *shape[1:]))
+    out, censoring = (
+        Moments.empty(len(var.means.coefs), each, actual.shape),
+        Censoring(var.limits, figures),
     )
-    vintage = Vintage.of(design, exog, min(one.rows[0] for one in figures))
-    outcomes = actual[at, column]
-    for i, (mean, root, _) in enumerate(vintage.distributions(var, figures, rng)):
-        out.mean[i, at, column], out.sd[i, at, column] = mean, np.linalg.norm(root, axis=1)
-        out.samples[i][:, at, column] = mean + rng.standard_normal((each, root.shape[1])) @ root.T
-        for h in range(len(horizons)):
-            out.joint[i, h] = log_normal(
-                (outcomes - mean)[None, at == h], root[None, None, at == h]
-            )[0]
+    vintage = Vintage.of(design, exog, min(one.rows[0] for one in censoring.sums))
+    done = 0
+    for batch in batched(vintage.distributions(var, censoring.sums, rng), _BATCH):
+        shadows = np.array([one.mean for one in batch]), np.array([one.root for one in batch])
+        out.enter(
+            slice(done, done := done + len(batch)), (at, column), censoring, shadows, actual, rng
+        )
     return out

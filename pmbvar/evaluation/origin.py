@@ -19,6 +19,8 @@ from pmbvar.evaluation.contestant import Contestant
 from pmbvar.evaluation.records import Record
 from pmbvar.model.estimate import Estimate
 from pmbvar.model.spec import Spec
+from pmbvar.results.draws.carrying import Later, carried_on
+from pmbvar.results.draws.moments import moments_ahead
 from pmbvar.results.draws.ragged import with_volatilities
 from pmbvar.runtime.alerts import gathering, muting_no_effect
 from pmbvar.runtime.threads import single_blas_thread, stopping_at_interrupt
@@ -153,9 +155,14 @@ def _forecast(job: Job) -> list[Record]:
     ragged = job.filters or job.delays or design.quarterly or recent.isna().to_numpy().any()
     # A target that is too short to be among the series has no outcome, so any other may stand in.
     targets = np.maximum(job.data.columns.get_indexer(job.targets), 0)
-    found = []
+    found, fit_means = [], var.means
     for at, rng in enumerate(rng.spawn(len(job.actual))):  # noqa: B020
         stop, table = fitted + at - skipped, job.known(fitted + at)
+        if not ragged:
+            later = Later(
+                design, values[:stop], exog[len(design.data) :], excluded[skipped:][:stop]
+            )
+            var = carried_on(var._replace(means=fit_means), later, rng)
         if at and not ragged:
             var = var.advanced(values[:stop], exog[stop - 1 : stop], rng, excluded[fitted + at - 1])
         wanted = ~np.isnan(job.actual[at]).all(axis=1)
@@ -171,7 +178,9 @@ def _forecast(job: Job) -> list[Record]:
             )
         elif horizons:
             future = exog[stop : stop + horizons[-1]]
-            moments = var.moments(values[:stop], future, horizons, targets, actual, rng, each)
+            moments = moments_ahead(
+                var, values[:stop], future, horizons, targets, actual, rng, each
+            )
         if horizons:
             latest = table.ffill().to_numpy()[-1, targets]
             record = records.score(moments, actual, latest, job.scales[at], not entry.sampling)

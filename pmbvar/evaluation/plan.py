@@ -136,7 +136,8 @@ class Plan:
                 data = self.data[entry.series].iloc[rows]
                 delays = {k: v for k, v in self.delays.items() if k in entry.series and v}
                 holed = data.columns[data.isna().to_numpy().any(axis=0)]
-                ends = {one: end - delays.get(one, 0) for one in holed}
+                bounded = [k for k in getattr(entry.model, "bounds", None) or () if k in data]
+                ends = {one: end - delays.get(one, 0) for one in (*holed, *bounded)}
                 memory = levels.as_of(self.memory, self.data, ends) if ends else None
                 exog = None if self.exog is None else self.exog.iloc[rows]
                 scoring = self.horizons, self.targets, self.actual[origins], scales[origins], seed

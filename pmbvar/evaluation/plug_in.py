@@ -11,6 +11,7 @@ from pmbvar.kernels.predictive import Predictive, Student
 from pmbvar.parts.observed.first_fill import redraw
 from pmbvar.results.draws.disturbances import ConstantDisturbances, Piece
 from pmbvar.results.draws.gaussian_errors import Errors
+from pmbvar.results.draws.posterior import REDUCED_FORM
 from pmbvar.results.draws.var import VAR, Means
 
 # The sample correlation stands as it is with this many rows a series, if it is far from singular.
@@ -35,7 +36,7 @@ class _Alone(ConstantDisturbances):
 
 def redraw_given(design: Design, var: VAR, rng: np.random.Generator) -> np.ndarray:
     """The missing values, given the one draw of `var`."""
-    draw = {name: values[0] for name, values in var.means._asdict().items()}
+    draw = {name: getattr(var.means, name)[0] for name in REDUCED_FORM}
     return redraw(design, draw | {"covariance": var.disturbances.covariance(0)[0]}, rng)
 
 

@@ -22,7 +22,7 @@ from pmbvar.results.forecast import scenarios
 from pmbvar.results.forecast.conditions import gather
 from pmbvar.results.forecast.forecasting import after_ragged_end
 from pmbvar.results.forecast.paths import Forecast
-from pmbvar.runtime.alerts import warn
+from pmbvar.runtime.alerts import gathering, warn
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.threads import single_blas_thread
 
@@ -41,19 +41,23 @@ def _paths(
         rounds.append(
             scenarios.simulate(var, design.values, exog, given, rng)[0]
             if given.released
-            else var.means.run(design.values, exog, var.disturbances.simulate(len(exog), rng))
+            else scenarios.free_paths(var, design.values, exog, rng)
         )
     chosen = rng.permutation(len(rounds) * len(var.means.coefs))[:count]
     return design.history(np.concatenate(missing)[chosen]), np.concatenate(rounds)[chosen]
+
+
+def _own_data(plan: Plan, name: str, stop: int) -> pd.DataFrame:
+    data = plan.data[plan.entries[name].series].iloc[plan.first_row(name, stop) :]
+    data.attrs = {MEMORY: plan.memory}
+    return data
 
 
 def _member(
     plan: Plan, name: str, stop: int, future: pd.DataFrame, count: int, rng: np.random.Generator
 ) -> tuple[History, np.ndarray]:
     """Its past and its paths, which end where `future`, the exog from the row `stop` on, does."""
-    entry = plan.entries[name]
-    data = plan.data[entry.series].iloc[plan.first_row(name, stop) :]
-    data.attrs = {MEMORY: plan.memory}
+    entry, data = plan.entries[name], _own_data(plan, name, stop)
     exog = None if plan.exog is None else pd.concat([plan.exog.iloc[:stop], future])
     with single_blas_thread():
         (var, design, _), used = entry.estimate(data, exog, rng, cores=None)
@@ -96,6 +100,10 @@ def _shared_design(plan: Plan, members: Mapping[str, Entry], stop: int) -> Desig
     for name, entry in members.items():
         own = plan.data[entry.series].iloc[(row := plan.first_row(name, stop)) :]
         first = max(first, row + sample_rows(own, plan.quarterly, entry.model.all_rows).start)
+        if getattr(entry.model, "window", None):
+            with gathering():
+                begins = entry.contestant.design(_own_data(plan, name, stop), None).data.index[0]
+            first = max(first, plan.data.index.get_loc(begins))
         ends = [one.last + 1 for one in known_totals(own, plan.quarterly, plan.memory)]
         latest = max(latest, row + max([len(released_after(own, 0)), *ends]))
     table, rules = plan.data[shared].iloc[first:latest], _rules(plan, members, shared)

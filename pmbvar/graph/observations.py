@@ -16,6 +16,7 @@ from pmbvar.data.design import Design
 from pmbvar.graph.coefficients import as_columns, pieces
 from pmbvar.graph.frame import Tensor, log_diagonal, solve_lower
 from pmbvar.graph.missing import completed
+from pmbvar.graph.trends import offsets
 
 
 class Target(NamedTuple):
@@ -31,6 +32,11 @@ def target_of(design: Design) -> Target:
     """From the open model's named coefficients. It adds the holes and the input `mean_shift`."""
     model, (x, y) = pm.modelcontext(None), completed(design)
     mean = pm.Data("mean_shift", np.zeros(design.y.shape), dims=("time", "series"))
+    if found := offsets(design):
+        (own, others, expected), rows = found, design.start + np.flatnonzero(design.kept)
+        mean = mean + expected[rows]
+        for lag, coefs in enumerate((model["coefs"][at] for at in range(design.lags)), 1):
+            mean -= others[rows - lag] @ coefs.T + (own - others)[rows - lag] * pt.diagonal(coefs)
     for name, columns in pieces(design):
         mean = mean + x[:, columns] @ as_columns(name, model[name], design.n_series).T
     if not design.intercept:
@@ -143,11 +149,12 @@ def _factor_errors(q: int, shape: tuple[int, int], log_variance: Tensor, *rest: 
     return errors + factors @ rest[0].reshape((shape[1], q)).T
 
 
-def observe_with_factors(target: Target, q: int) -> Tensor:
-    """From the open model's `log_variance`, and with q factors its loadings and their variances."""
-    model, dims = pm.modelcontext(None), {"log_variance": "n"}
-    dims |= {"loadings": "n,q", "factor_log_variance": "q"} if q else {}
-    given = [(model[name], own) for name, own in dims.items()]
+def observe_with_factors(target: Target, own: Tensor, common: Tensor = None) -> Tensor:
+    """From the log variances of the series, and of any factors with the open model's `loadings`."""
+    given, q = [(own, "n")], 0
+    if common is not None:
+        model = pm.modelcontext(None)
+        given, q = [*given, (model["loadings"], "n,q"), (common, "q")], len(model.coords["factor"])
     return _observe(target, given, partial(_factor_density, q), partial(_factor_errors, q))
 
 

@@ -11,7 +11,13 @@ from pmbvar.graph.frame import Tensor, sized
 from pmbvar.graph.mapped import Law, mapped
 from pmbvar.graph.observations import Target, observe_with_factors
 from pmbvar.graph.shrinkage import shrunk_matrix
-from pmbvar.kernels.factor_sv.prior import ProcessPrior, VolatilityPrior
+from pmbvar.kernels.factor_sv.prior import (
+    DOUBLING,
+    SIZES,
+    ProcessPrior,
+    VolatilityPrior,
+    jump_chances,
+)
 
 
 class _Persistence(Law):
@@ -89,11 +95,26 @@ def observe_with_volatility(
     prior: ProcessPrior, target: Target, scale: np.ndarray, seen: np.ndarray
 ) -> Tensor:
     """`prior` is for the series divided by `scale`. The target has the periods that are `seen`."""
-    if q := prior.loadings.regressors:
-        log_variances("factor_log_variance", "factor", prior.factors, seen, "factor")
+    common, shift = None, 2 * np.log(scale)
+    if prior.loadings.regressors:
+        common = log_variances("factor_log_variance", "factor", prior.factors, seen, "factor")
+        common += _outliers("factor_outlier", prior.outlier_chance, "time", "factor")
         shrunk_matrix("loadings", prior.loadings, scale, ("series", "factor"))
-    shift = 2 * np.log(scale)
     own = log_variances("log_variance", "volatility", prior.series, seen, "series", shift=shift)
+    own += _outliers("outlier", prior.outlier_chance, "time", "series")
+    if prior.common_chance:
+        jumps = _outliers("common_jump", prior.common_chance, "time")
+        padded, periods = pt.concatenate([pt.zeros(SIZES), jumps]), int(seen.sum())
+        left = [padded[SIZES - age :][:periods] - DOUBLING * age for age in range(SIZES)]
+        distance = pm.Categorical("common_distance", np.full(SIZES, 1 / SIZES), **sized("series"))
+        own += pt.maximum(pt.max(left, axis=0)[:, None] - DOUBLING * distance, 0)
     # As if the floor were added to each squared error, which keeps a variance from collapsing.
     pm.Potential("variance_floor", -(np.ravel(prior.floor) * pt.exp(shift - own)).sum() / 2)
-    return observe_with_factors(target, q)
+    return observe_with_factors(target, own, common)
+
+
+def _outliers(name: str, chance: float, *dims: str) -> Tensor:
+    """What they add to log variances."""
+    if not chance:
+        return 0.0
+    return DOUBLING * pm.Categorical(name, jump_chances(chance), **sized(*dims))

@@ -7,15 +7,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from pmbvar.data.bounds import limits_of, resolved
 from pmbvar.data.design import Design
 from pmbvar.errors import SpecError, require_known
 from pmbvar.parts.base import Coefficients, Errors, Mean, Part
 from pmbvar.parts.observed.holes import HolesBlock
+from pmbvar.parts.observed.shadow import ShadowBlock
 from pmbvar.results.draws.posterior import REDUCED_FORM
 from pmbvar.results.fit import Fit
 from pmbvar.sampling.block import Block, Rng, Variable
 from pmbvar.sampling.chain import Chain
 from pmbvar.sampling.setup import Setup
+from pmbvar.settings.bounds import Bounds
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -26,6 +29,7 @@ class Assembly(NamedTuple):
     errors: Errors
     mean: Mean
     foreign: tuple[str, ...] = ()
+    bounds: Bounds = None
 
     @property
     def parts(self) -> tuple[Part, ...]:
@@ -47,19 +51,27 @@ class Assembly(NamedTuple):
             raise SpecError("foreign names every series, so none is domestic. Leave foreign out.")
         if self.foreign:
             design = replace(design, foreign=tuple(k for k in design.series if k in self.foreign))
+        if self.bounds:
+            design = replace(design, limits=limits_of(resolved(self.bounds, design), design))
         for part in self.parts:
             design = part.adapted(design)
-        return design
+        apart = self.errors.is_independent and self.coefficients.keeps_own_lags_apart
+        return (
+            replace(design, own_offsets=True)
+            if apart and (self.mean.moves or (self.mean.is_plain and design.limits))
+            else design
+        )
 
     def setup(self, sample: Design, **more: Any) -> Setup:
-        design, errors = self.mean.regression(sample), self.errors
+        design = self.mean.regression(sample.trimmed() if sample.trims else sample)
+        errors, has_shadow = self.errors, sample.has_shadow
         return Setup(
             design,
             sample,
             by_equation=errors.by_equation,
             two_stage=errors.has_second_stage and not more.get("in_pymc"),
-            alone=self.alone,
-            plain_mean=self.mean.is_plain,
+            alone=self.alone and not has_shadow,
+            plain_mean=self.mean.is_plain and not has_shadow,
             costly=self.coefficients.is_costly(design),
             pilot=errors.pilot(design),
             **more,
@@ -69,11 +81,13 @@ class Assembly(NamedTuple):
         """All that a fit's posterior has."""
         design, dims = setup.sample, dict(REDUCED_FORM)
         dims |= {"covariance": ("equation", "series"), "missing": ("hole",)}
+        dims["shadow_gap"] = ("at_bound",)
         has = {
             "coefs": design.lags,
             "exog_coefs": design.exog.size,
             "covariance": not setup.by_equation,
             "missing": design.holes is not None,
+            "shadow_gap": design.has_shadow,
         }
         shared = {k: Variable(own, needed=True) for k, own in dims.items() if has.get(k, True)}
         own = {k: one for part in self.parts for k, one in part.variables(setup).items()}
@@ -87,6 +101,7 @@ class Assembly(NamedTuple):
             blocks = [first(rng), self.errors.block(setup, rng)]
         blocks += [
             self.mean.block(setup, rng),
+            ShadowBlock(setup) if setup.sample.has_shadow else None,
             None if setup.sample.holes is None else HolesBlock(setup),
         ]
         intercept = partial(self.mean.intercept, setup)

@@ -45,7 +45,7 @@ class BVAR(WithEvidence):
     errors
         `parts.Constant`, `StudentT`, `CommonSV`, `Pandemic`, `SV` or `FactorSV`.
     mean
-        `parts.Intercept` or `SteadyState`.
+        `parts.Intercept`, `SteadyState` or `Trend`.
     foreign
         Series whose equations take no lag of the others, as for a small open economy. They also
         come first in the default recursive order.
@@ -77,6 +77,9 @@ class BVAR(WithEvidence):
 
     def _with_coefficients(self, part: Coefficients) -> Self:
         return replace(self, coefficients=part)
+
+    def _with_mean(self, part: Mean) -> Self:
+        return replace(self, mean=part)
 
     def _name(self) -> str:
         shown = self.coefficients, self.errors, *[self.mean] * (not self.mean.is_plain)

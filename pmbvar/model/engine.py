@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pmbvar.data.bounds import bounds_of, usual_bounds
 from pmbvar.data.design import Design
 from pmbvar.data.preparation import make_design, usual_lags
 from pmbvar.data.sample import warn_of_unused_spans
@@ -66,7 +67,7 @@ class Engine:
     def design(self, data: object, exog: object) -> Design:
         spec = self.spec
         lags = usual_lags(data, spec.all_rows) if spec.lags is None else spec.lags
-        settings = spec.intercept, spec.exclude, spec.all_rows, spec.quarterly
+        settings = spec.intercept, spec.exclude, spec.all_rows, spec.quarterly, spec.window
         return self.assembly.adapted(make_design(data, exog, lags, *settings))
 
     def started(self, design: Design) -> Design:
@@ -75,12 +76,16 @@ class Engine:
 
     def for_pieces_of(self, data: pd.DataFrame) -> Any:
         """The spec that gives this model on samples that are cut from these data."""
-        if (mean := self.assembly.mean).is_plain:
-            return self.spec
-        return replace(self.spec, mean=mean.in_data_units(self.design(data, None)))
+        spec, mean = self.spec, self.assembly.mean
+        if spec.bounds == "auto":
+            spec = replace(spec, bounds=usual_bounds(self.design(data, None)))
+        return (
+            spec if mean.is_plain else spec._with_mean(mean.in_data_units(self.design(data, None)))
+        )
 
     def is_chain(self, design: Design) -> bool:
-        return design.holes is not None or any(part.is_chain for part in self.assembly.parts)
+        latent = design.holes is not None or design.has_shadow
+        return latent or any(part.is_chain for part in self.assembly.parts)
 
     def _idle(self) -> dict[str, str]:
         idle = {name: why for part in self.assembly.parts for name, why in part.idle().items()}
@@ -139,7 +144,9 @@ class Engine:
         design = self.started(design)
         periods = design.data.index.append(design.released.index)
         exog = design.exog if design.exog.size else None
-        self.warn_of_idle(periods, exog, tune if design.holes is None else None)
+        self.warn_of_idle(
+            periods, exog, None if design.holes is not None or design.has_shadow else tune
+        )
         return design
 
     def fit(self, design: Design, sampling: Sampling) -> Fit:
@@ -209,7 +216,8 @@ class Engine:
         }
         idata = assemble(groups, constants, design)
         self.assembly.errors.complete(idata, design, rng, workers)
-        return self.assembly.fit_type(replace(self.spec, lags=design.lags), design, idata)
+        spec = replace(self.spec, lags=design.lags, bounds=bounds_of(design))
+        return self.assembly.fit_type(spec, design, idata)
 
     def restore(self, design: Design, idata: xr.DataTree) -> Fit:
         """The fit that was saved."""
@@ -251,7 +259,7 @@ class Engine:
         design, var = fitted.design, fitted.var()
         if not assembly.errors.is_constant:
             var = var._replace(one_step=next_period)
-        elif assembly.alone and design.holes is None and not design.foreign:
+        elif assembly.alone and design.holes is None and not (design.foreign or design.has_shadow):
             var = var._replace(
                 one_step=assembly.coefficients.one_step(assembly.setup(design), fitted)
             )

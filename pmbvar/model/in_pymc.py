@@ -131,7 +131,9 @@ def prior_predictive(
     require_memory("The prior's draws", count, 2 * each, 0, "Take {most:,} draws at most.")
     setup = engine.assembly.setup(design)
     names = [
-        k for k, one in engine.assembly.variables(setup).items() if one.needed and k != "missing"
+        k
+        for k, one in engine.assembly.variables(setup).items()
+        if one.needed and k not in ("missing", "shadow_gap")
     ]
     try:
         options = {"compile_kwargs": {"mode": INTERPRET}, "var_names": names}
@@ -142,6 +144,11 @@ def prior_predictive(
         raise SpecError("This prior is improper, so it has no predictive distribution.") from None
     if design.holes is not None:
         prior["missing"] = ("chain", "draw", "hole"), np.tile(design.current, (1, count, 1))
+    if design.has_shadow:
+        prior["shadow_gap"] = (
+            ("chain", "draw", "at_bound"),
+            np.zeros((1, count, len(design.resting[0]))),
+        )
     fit = engine.result(setup, {"posterior": prior}, None)
     tree = fit.posterior_predictive(paths=paths, random_seed=rng)
     groups = {name.replace("posterior", "prior"): node for name, node in tree.children.items()}

@@ -1,18 +1,21 @@
 """The ready-made models. Each is a `BVAR` whose parts' settings are its own."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, fields, replace
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any, ClassVar, Literal, Self
 
 from pmbvar import parts
+from pmbvar.data.window import Window
 from pmbvar.model.assembly import Assembly
 from pmbvar.model.evidence import WithEvidence
 from pmbvar.model.spec import Spec
-from pmbvar.parts.base import Coefficients, Errors, Part
+from pmbvar.parts.base import Coefficients, Errors, Mean, Part
 from pmbvar.parts.coefficients.asymmetric.moving_average import MovingAverage
 from pmbvar.parts.coefficients.asymmetric.structural import structural_form
 from pmbvar.parts.errors.factor_sv import Volatility
+from pmbvar.parts.mean.trend import Target
 from pmbvar.parts.shrinkage import NormalGamma, Shrinkage
+from pmbvar.settings.bounds import Bounds
 from pmbvar.settings.own_mean import OwnMean
 from pmbvar.settings.prior import Hyperparameter, Prior
 from pmbvar.settings.values import arguments
@@ -24,16 +27,16 @@ class Preset(Spec):
 
     _coefficients: ClassVar[Coefficients]
     _errors: ClassVar[Errors] = parts.Constant()
+    _mean: ClassVar[Mean] = parts.Intercept()
 
     def _assembly(self) -> Assembly:
-        coefficients, errors = (
-            self._with_own_settings(one) for one in (self._coefficients, self._errors)
+        return Assembly(
+            *map(self._with_own_settings, (self._coefficients, self._errors, self._mean))
         )
-        return Assembly(coefficients, errors, parts.Intercept())
 
     def _shared(self, part: Part) -> dict[str, Any]:
         """Those of the part's settings that this model has."""
-        own = {field.name for field in fields(self)}
+        own = {one.name for one in fields(self)}
         return {name: value for name, value in arguments(part).items() if name in own}
 
     def _with_own_settings(self, part: Any) -> Any:
@@ -46,6 +49,9 @@ class Preset(Spec):
         super().__post_init__()
 
     def _with_coefficients(self, part: Coefficients) -> Self:
+        return replace(self, **self._shared(part))
+
+    def _with_mean(self, part: Mean) -> Self:
         return replace(self, **self._shared(part))
 
 
@@ -207,6 +213,25 @@ class MinnesotaSV(Preset):
     _chooses_lags: ClassVar[bool] = True
 
 
+@dataclass(frozen=True, kw_only=True)
+class TrendSV(MinnesotaSV):
+    """`MinnesotaSV` around moving trends, for forecasts up to two years ahead and in a crisis.
+
+    It adds `parts.Trend`, which describes `targets`, `pace` and `quoted`, and the outliers and the
+    common shock of `parts.SV`. By default it has the usual `bounds`, and a `window` of 25 years.
+    """
+
+    targets: Mapping[str, tuple[Target, float]] = field(default_factory=dict)
+    pace: float = parts.Trend.pace
+    quoted: bool = True
+    outliers: bool = True
+    common_shock: bool = True
+    bounds: Bounds = "auto"
+    window: Window = "auto"
+
+    _mean = parts.Trend()
+
+
 PRESETS = (
     AdaptiveMinnesota,
     AsymmetricConjugate,
@@ -215,4 +240,5 @@ PRESETS = (
     ReducedRank,
     SparseFactorSV,
     Subspace,
+    TrendSV,
 )

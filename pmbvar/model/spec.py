@@ -9,15 +9,18 @@ import xarray as xr
 
 from pmbvar.data.design import Design
 from pmbvar.data.quarters import WEIGHTS
+from pmbvar.data.scales import MINIMUM_ROWS
+from pmbvar.data.window import Window
 from pmbvar.errors import SpecError, flag, whole_number
 from pmbvar.model.assembly import Assembly
 from pmbvar.model.engine import Engine
-from pmbvar.parts import Coefficients, Constant, Intercept
+from pmbvar.parts import Coefficients, Constant, Intercept, Mean
 from pmbvar.results.fit import Fit
 from pmbvar.runtime.threads import Seed
 from pmbvar.sampling.block import Block, Rng
 from pmbvar.sampling.options import DRAWS, Sampling
 from pmbvar.sampling.setup import Setup
+from pmbvar.settings.bounds import Bounds, check_bounds
 from pmbvar.settings.values import FrozenMap, Settings, choice, names
 
 if TYPE_CHECKING:
@@ -64,6 +67,14 @@ class Spec(Settings):
     quarterly
         For the quarterly series in a monthly table, how a quarter's figure is made from its unseen
         months: "growth", "mean", "sum" or "last", as in {"GDP": "growth"}.
+    bounds
+        By series, a lower and an upper bound, as in {"rate": (0, None)}. They are in the data's
+        units, or in those of the level for a series that the table remembers as differences. No
+        forecast passes them, and the periods spent at one get a shadow value. "auto" gives the
+        bounds that `describe` shows. A fit's `spec` holds those that were used.
+    window
+        Fit only so many of the latest periods. "auto" is 25 years, but at least 100 periods, and
+        at least as many as there are series. It is widened if a series would be too short.
     """
 
     lags: int = 4
@@ -72,6 +83,8 @@ class Spec(Settings):
     exclude: tuple[str, ...] = ()
     all_rows: bool = True
     quarterly: Mapping[str, str] | None = None
+    bounds: Bounds = None
+    window: Window = None
 
     _formerly: ClassVar[dict[str, Any]] = {"all_rows": False}
     _chooses_lags: ClassVar[bool] = False  # from the data, if `lags` is None
@@ -81,7 +94,10 @@ class Spec(Settings):
         self._check("exclude", names)
         self._check("all_rows", flag)
         self._check("quarterly", _rules)
-        coefficients, errors, mean, foreign = assembly = self._assembly()
+        self._check("bounds", check_bounds)
+        if not (self.window is None or (isinstance(self.window, str) and self.window == "auto")):
+            self._check("window", whole_number, MINIMUM_ROWS)
+        coefficients, errors, mean, foreign, _ = assembly = self._assembly()
         if not (self._chooses_lags and self.lags is None):
             self._check("lags", whole_number, coefficients.least_lags)
         for part in assembly.parts:
@@ -89,12 +105,17 @@ class Spec(Settings):
         if not (mean.is_plain or (self.intercept and self.lags != 0)):
             raise SpecError(f"parts.{type(mean).__name__} needs lags, and intercept=True.")
         coefficients.require_suited(errors, mean, bool(foreign))
+        if self.bounds and (isinstance(coefficients, Whole) or self.lags == 0):
+            raise SpecError("bounds needs a model that is made of parts, and that has lags.")
 
     def _assembly(self) -> Assembly:
         return Assembly(Whole(), Constant(), Intercept())
 
     def _with_coefficients(self, part: Coefficients) -> Self:
         """With that part's settings, some of which the data may have chosen."""
+        return self
+
+    def _with_mean(self, part: Mean) -> Self:
         return self
 
     def _name(self) -> str:
@@ -107,7 +128,8 @@ class Spec(Settings):
     @property
     def engine(self) -> Engine:
         """How the package's other layers use this model. It is not for users' programs."""
-        return Engine(self, self._assembly(), self._name(), self._fits, self._with_coefficients)
+        assembly = self._assembly()._replace(bounds=self.bounds)
+        return Engine(self, assembly, self._name(), self._fits, self._with_coefficients)
 
     def fit(
         self,

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from pmbvar.naming import vocabulary as known
-from pmbvar.naming.codes import TITLED, kind_of_code
+from pmbvar.naming.codes import SPREADS, TITLED, kind_of_code
 
 KINDS = (*known.KINDS, "unknown")
 HEADLINE_KINDS = ("output", "unemployment", "prices", "policy rate")
@@ -85,6 +85,10 @@ def _span(words: str, change: bool) -> str | None:
     if change and (_has(known.ANNUALISED, words) or _has(yearly, words)):
         return ANNUALISED if _has(known.ANNUALISED, words) else YEAR
     return PERIOD if _has(beside, words) else None
+
+
+def is_spread(name: str, title: str) -> bool:
+    return bool(re.fullmatch(SPREADS, name)) or _has(known.SPREAD, _words(f"{name} ; {title}"))
 
 
 @lru_cache(2**12)

@@ -47,6 +47,9 @@ _FAMILIES = {
     "survey": r"UMCSENTx?|VIXCLSx?|VXOCLSx?",
     "rate": r"TCU|CUMFNS|CIVPART|GFDEGDQ\w+",
 }
+SPREADS = (
+    r"GS\d+TB3Mx|TB6M3Mx|CPF3MTB3Mx|COMPAPFFx?|(AAA|BAA)10YM?|\w+FFM|MORTG10YRx|T10Y\w+|EBP|ebp"
+)
 
 
 def kind_of_code(name: str) -> str | None:

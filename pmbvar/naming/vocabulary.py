@@ -34,6 +34,11 @@ _JOBLESS = (
     r"unemp\w*|jobless\w*|desempleo|desocupa\w+|paro|desemp\w*|chomage|disoccupazione|"
     r"(arbeits|erwerbs)losig\w+"
 )
+# A rate that is a difference of two, and so has no floor.
+SPREAD = (
+    r"spreads?|premi\w+|prima|minus|less|slope|differen\w+|diferencial|ecart|\w*aufschlag|gap|"
+    r"real|reel\w*|realzins\w*|shadow|tips|break ?even|inflation indexed"
+)
 
 # Tried in this order, so that a "GDP deflator" is a price and an "unemployment rate" no policy.
 KINDS: dict[str, Signs] = {

@@ -15,11 +15,12 @@ from pmbvar.parts.errors.student_t import StudentT
 from pmbvar.parts.errors.sv import SV
 from pmbvar.parts.mean.intercept import Intercept
 from pmbvar.parts.mean.steady_state import SteadyState
+from pmbvar.parts.mean.trend import Trend
 
 BUILT_IN = (
     *(Minnesota, Asymmetric, Subspace, Adaptive, Sparse, ReducedRank),
     *(Constant, StudentT, CommonSV, Pandemic, SV, FactorSV),
-    *(Intercept, SteadyState),
+    *(Intercept, SteadyState, Trend),
 )
 
 __all__ = [
@@ -40,4 +41,5 @@ __all__ = [
     "SteadyState",
     "StudentT",
     "Subspace",
+    "Trend",
 ]

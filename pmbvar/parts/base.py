@@ -94,6 +94,9 @@ class Errors(Part, ABC):
     role: ClassVar[str] = "errors"
     by_equation: ClassVar[bool] = False
     is_constant: ClassVar[bool] = False
+    # Whether its likelihood has no correlation. The other equations would then bend a series' trend
+    # or shadow to fit their common shocks, so those are kept to its own equation if they can be.
+    is_independent: ClassVar[bool] = False
 
     @property
     def has_second_stage(self) -> bool:
@@ -142,6 +145,7 @@ class Mean(Part):
 
     role: ClassVar[str] = "mean"
     is_plain: ClassVar[bool] = False
+    moves: ClassVar[bool] = False
 
     def in_data_units(self, design: Design) -> "Mean":
         """The same part, for pieces of these data that do not remember their transformations."""
@@ -169,6 +173,11 @@ class Coefficients(Part, ABC):
     by_equation: ClassVar[bool] = False  # whether it can do without a covariance of its own
     takes_foreign: ClassVar[bool] = False
     least_lags: ClassVar[int] = 1
+
+    @property
+    def keeps_own_lags_apart(self) -> bool:
+        """Whether its block heeds `State.own_change`, where the errors go by equation."""
+        return False
 
     def require_suited(self, errors: Errors, mean: Mean, foreign: bool) -> None:
         """Refuse the parts beside which it cannot be sampled correctly."""

@@ -22,7 +22,6 @@ from pmbvar.results.display import Names
 from pmbvar.results.draws.disturbances import stacked
 from pmbvar.results.draws.fitted import Fitted, Model
 from pmbvar.results.draws.stability import largest_roots
-from pmbvar.results.draws.var import posterior_means
 from pmbvar.results.forecast.conditions import gather
 from pmbvar.results.forecast.forecasting import forecast_from_latest, periods_to_simulate
 from pmbvar.results.forecast.paths import Forecast
@@ -111,7 +110,7 @@ class Fit(StructuralMethods):
         """Draws (chain, draw, series) of where forecasts settle, with any `exog` at its mean.
 
         They are in the data's units. A draw that has a root near one gives an extreme value, unless
-        the model has a `SteadyState`.
+        the model has a `SteadyState`. With a `Trend`, they are its values in the last period.
         """
         fitted, names = self._fitted, self._design.coords()["series"]
         rules = self._design.quarterly
@@ -119,8 +118,11 @@ class Fit(StructuralMethods):
         if "steady_state" in self._posterior:
             level = stacked(self._posterior["steady_state"])
             return fitted.labelled(level * months, "mean", series=names)
+        if "trend" in self._posterior:
+            level = stacked(self._posterior["trend"])[:, -1]
+            return fitted.labelled(level * months, "mean", series=names)
         coefs, exog = fitted.coefs, self._design.fitted_exog.mean(axis=0, keepdims=True)
-        drift = posterior_means(self.idata).drift(exog)[:, 0]
+        drift = fitted.var().means._replace(offsets=None).drift(exog, 0)[:, 0]
         try:
             each = [
                 np.linalg.solve(np.eye(len(names)) - b.sum(0), c)

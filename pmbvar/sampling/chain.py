@@ -15,11 +15,13 @@ def first_state(setup: Setup) -> State:
     design = setup.design
     x = design.x.copy() if setup.changes else design.x
     scale = np.ones(len(x)) if setup.pilot is None else setup.pilot
-    return State(x, design.y, setup.sample.current, scale)
+    sample = setup.sample
+    jumps = sample.jumps[sample.start :][sample.kept]  # they stay in their own period's errors
+    return State(x, design.y + jumps, sample.current, scale, int(jumps.any()))
 
 
 class Chain:
-    """`blocks` are in the order of a sweep: coefficients, errors, the mean and the holes.
+    """`blocks` are in the order of a sweep: coefficients, errors, the mean, any shadows and the holes.
 
     `intercept` gives that variable from the rest of a draw, where it is not a coefficient.
     """

@@ -27,7 +27,7 @@ class Setup:
     by_equation: bool = False  # the errors bring their own covariance
     two_stage: bool = False  # and their correlation is drawn after the equations
     alone: bool = True  # only the holes' block may run beside the coefficients'
-    plain_mean: bool = True  # the mean has no block
+    plain_mean: bool = True  # only the holes' block changes the data
     costly: bool = False  # an update of the coefficients costs far more than one of the errors
     pilot: np.ndarray | None = None  # (T,): a rough scale of each period's errors, if they vary
     tune: int = 0

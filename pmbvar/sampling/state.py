@@ -24,6 +24,7 @@ class State:
     fill: np.ndarray  # the values in the holes
     scale: np.ndarray  # (T,)
     revision: int = 0  # rises whenever x, y or scale changes
+    own_change: np.ndarray | float = 0.0  # (T, n·lags): to the lags, in their own equations alone
     root: np.ndarray | None = None  # (n, n)
     variances: np.ndarray | None = None  # (T, n)
     common: np.ndarray | float = 0.0  # (T, n): the factors times their loadings
@@ -45,6 +46,10 @@ class State:
         """(T, n)."""
         if self._errors is None:
             self._errors = self.y - self.x @ self._rows.T
+            if np.ndim(change := self.own_change):
+                n, size = len(self._rows), np.shape(change)[1]
+                own = np.einsum("ili->li", self._rows[:, -size:].reshape(n, -1, n))
+                self._errors -= np.einsum("tli,li->ti", np.reshape(change, (-1, *own.shape)), own)
         return self._errors
 
     def explain(self, rows: np.ndarray, errors: np.ndarray | None = None) -> None:

@@ -61,11 +61,13 @@ def encode(value: Any) -> Any:
         return {"type": type_name(type(value)), "arguments": given}
     if isinstance(value, Mapping):
         return {"mapping": {key: encode(item) for key, item in value.items()}}
-    return value
+    return tuple(map(encode, value)) if isinstance(value, tuple) else value
 
 
 def decode(value: Any) -> Any:
     """Rebuild settings from their JSON form."""
+    if isinstance(value, list | tuple):
+        return type(value)(map(decode, value))
     if not isinstance(value, dict):
         return value
     if "mapping" in value:

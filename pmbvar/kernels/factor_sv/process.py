@@ -7,7 +7,14 @@ from pmbvar.kernels.factor_sv.factor_shift_moves import choose_pivots, shift_fac
 from pmbvar.kernels.factor_sv.factors import draw_factors, factor_precision, interweave, shear
 from pmbvar.kernels.factor_sv.high_leverage_moves import update_high_leverage
 from pmbvar.kernels.factor_sv.mixture import COMPONENTS
-from pmbvar.kernels.factor_sv.prior import ProcessPrior, VolatilityPrior
+from pmbvar.kernels.factor_sv.outliers import draw_outliers
+from pmbvar.kernels.factor_sv.prior import (
+    DOUBLING,
+    ProcessPrior,
+    VolatilityPrior,
+    common_levels,
+    jump_chances,
+)
 from pmbvar.kernels.factor_sv.small_variance_moves import update_small_variances
 from pmbvar.kernels.factor_sv.volatility import Volatilities, update_volatilities
 from pmbvar.kernels.sparse.regression import Regressions, Spread
@@ -43,6 +50,33 @@ class Process:
         self.factors = np.zeros((q, periods))
         self.series_volatility = _volatilities(n, periods, prior.series)
         self.factor_volatility = _volatilities(q, periods, prior.factors)
+        self.outliers = np.zeros((n + q, periods), int)  # the series', and then the factors'
+        self.common_jumps, self.common_levels = np.zeros((2, periods), int)
+        self.distances = np.zeros(n + q, int)
+
+    @property
+    def has_outliers(self) -> bool:
+        return bool(self.prior.outlier_chance or self.prior.common_chance)
+
+    def common_doublings(self) -> np.ndarray:
+        return np.maximum(self.common_levels - self.distances[:, None], 0)
+
+    def boosts(self) -> list[np.ndarray]:
+        """What outliers add to the series' log variances, and to the factors'."""
+        return np.vsplit(DOUBLING * (self.outliers + self.common_doublings()), [len(self.seen)])
+
+    def log_variances(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of the series' own errors, and of the factors."""
+        own, common = self.series_volatility.paths, self.factor_volatility.paths
+        if not self.has_outliers:
+            return own, common
+        on_own, on_common = self.boosts()
+        return own + on_own, common + on_common
+
+    def set_common_jumps(self, jumps: np.ndarray) -> None:
+        """For the periods that are seen. The others take no time, and have no common shock."""
+        self.common_jumps[self.seen_periods] = jumps
+        self.common_levels[self.seen_periods] = common_levels(jumps)
 
     def start(self, rng: Rng, errors: np.ndarray) -> None:
         """A dispersed start around the principal components of these rough errors."""
@@ -64,7 +98,7 @@ class Process:
     def log_likelihood(self, errors: np.ndarray) -> np.ndarray:
         """Of each period that was seen, up to a constant, with the factors integrated out."""
         weights, loadings = self.weights(), self.loadings.coefs
-        own, common = self.series_volatility.paths, self.factor_volatility.paths
+        own, common = self.log_variances()
         chol = np.tril(factor_precision(loadings, weights, common))
         explained = np.linalg.solve(chol, ((weights * errors).T @ loadings)[..., None])
         total = (weights * errors**2 + own).sum(axis=0) - (explained**2).sum(axis=(1, 2))
@@ -72,7 +106,7 @@ class Process:
         return -total[self.seen_periods] / 2
 
     def weights(self) -> np.ndarray:
-        return np.exp(-self.series_volatility.paths)
+        return np.exp(-self.log_variances()[0])
 
     def common(self) -> np.ndarray:
         return self.loadings.coefs @ self.factors
@@ -82,9 +116,9 @@ class Process:
         gaps, loadings = self._gaps, self.loadings.coefs
         if not len(gaps):
             return
-        seen, sd = self.seen[:, gaps], np.exp(self.series_volatility.paths[:, gaps] / 2)
+        seen, sd = self.seen[:, gaps], np.exp(self.log_variances()[0][:, gaps] / 2)
         if len(self.factors):
-            weights, paths = seen / sd**2, self.factor_volatility.paths.take(gaps, axis=1)
+            weights, paths = seen / sd**2, self.log_variances()[1].take(gaps, axis=1)
             pull = (weights * np.where(seen, errors[:, gaps], 0)).T @ loadings
             draw_factors(rng, factor_precision(loadings, weights, paths), pull)
             self.factors[:, gaps] = pull.T
@@ -92,7 +126,7 @@ class Process:
         errors[:, gaps] = np.where(seen, errors[:, gaps], drawn)
 
     def draw_factors(self, rng: Rng, errors: np.ndarray, weights: np.ndarray) -> None:
-        loadings, paths = self.loadings.coefs, self.factor_volatility.paths
+        loadings, paths = self.loadings.coefs, self.log_variances()[1]
         pull = (weights * errors).T @ loadings
         draw_factors(rng, factor_precision(loadings, weights, paths), pull)
         self.factors[:] = pull.T
@@ -111,13 +145,14 @@ class Process:
         """
         if not len(self.factors):
             return
-        loadings, paths = self.loadings.coefs, self.factor_volatility.paths
+        loadings, paths = self.loadings.coefs, self.log_variances()[1]
         chol = factor_precision(loadings, weights, paths)
         if mean is not None:
             update_high_leverage(rng, mean[0].scales, mean[1], errors, chol, loadings, weights)
         pull, floors = (weights * errors).T @ loadings, self._floors
+        boosts = self.boosts()[0]
         update_small_variances(
-            rng, self.series_volatility, errors, weights, loadings, chol, pull, floors
+            rng, self.series_volatility, errors, weights, loadings, chol, pull, floors, boosts
         )
         self.draw_factors(rng, errors, weights)
         if mean is not None:
@@ -132,7 +167,7 @@ class Process:
         scales = self.loadings.scales
         interweave(rng, scales, self.factors, self.factor_volatility)
         if len(self.factors) > 1 and not self.prior.loadings.variances.local:
-            shear(rng, scales.z, self.factors, np.exp(-self.factor_volatility.paths))
+            shear(rng, scales.z, self.factors, np.exp(-self.log_variances()[1]))
             self.loadings.refresh()
         return noise
 
@@ -141,15 +176,30 @@ class Process:
         n, q = self.loadings.coefs.shape
         accepted = np.empty(n + q)
         squares = np.where(self.seen, np.log(noise**2 + self.prior.floor), np.nan)
+        common = np.where(self.seen_periods, np.log(self.factors**2 + 1e-300), np.nan)
+        if self.has_outliers:
+            self._update_outliers(rng, np.vstack([squares, common]))
+            squares, common = (a - b for a, b in zip((squares, common), self.boosts(), strict=True))
 
         def work(rng: Rng, first: int, stop: int) -> None:
             state = self.series_volatility
             update_volatilities(rng, state, first, stop, squares, COMPONENTS, accepted)
 
         spread(work)
-        squares = np.where(self.seen_periods, np.log(self.factors**2 + 1e-300), np.nan)
-        update_volatilities(rng, self.factor_volatility, 0, q, squares, COMPONENTS, accepted[n:])
+        update_volatilities(rng, self.factor_volatility, 0, q, common, COMPONENTS, accepted[n:])
         return float(accepted.mean())
+
+    def _update_outliers(self, rng: Rng, log_squares: np.ndarray) -> None:
+        paths, seen = (
+            (self.series_volatility.paths, self.factor_volatility.paths),
+            self.seen_periods,
+        )
+        squares = np.exp((log_squares - np.vstack(paths)).compress(seen, axis=1))
+        own, jumps = np.empty(squares.shape, int), np.empty(squares.shape[1], int)
+        chances = map(jump_chances, (self.prior.outlier_chance, self.prior.common_chance))
+        draw_outliers(rng, squares, *chances, own, jumps, self.distances)
+        self.outliers[:, seen] = own
+        self.set_common_jumps(jumps)
 
     def sweep(self, rng: Rng, spread: Spread, errors: np.ndarray) -> float:
         """Update everything once. Returns the share of the log variances that moved."""

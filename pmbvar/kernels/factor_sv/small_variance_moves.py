@@ -105,12 +105,16 @@ def update_small_variances(
     chol: np.ndarray,
     pull: np.ndarray,
     floors: np.ndarray,
+    boosts: np.ndarray,
 ) -> None:
-    """Update each such series in turn, and its `weights`. The factors must follow."""
+    """Update each such series in turn, and its `weights`. The factors must follow.
+
+    `boosts` are what outliers add to the log variances.
+    """
     (n, q), periods = loadings.shape, errors.shape[1]
     mean, covariance = _moments(chol, pull)
     gain, spread, miss = np.empty((q, periods)), np.empty(periods), np.empty(periods)
-    gap, others = np.empty(periods), np.empty(periods)
+    gap, others, floor = np.empty(periods), np.empty(periods), np.empty(periods)
     for i in range(n):
         for t in range(periods):
             spread[t], miss[t] = 0.0, errors[i, t]
@@ -126,13 +130,15 @@ def update_small_variances(
         shares = 0.0
         for t in range(periods):
             share = max(1 - weights[i, t] * spread[t], 0.5 * _LEAST_SHARE)
-            gap[t], others[t] = miss[t] / share, spread[t] / share
+            less = math.exp(-boosts[i, t]) if boosts[i, t] else 1.0
+            gap[t], others[t] = miss[t] / share * math.sqrt(less), spread[t] / share * less
+            floor[t] = floors[i, t] * less
             shares += share
         if shares >= _MEAN_SHARE * periods:
             continue
-        _move(rng, state, i, gap, others, floors[i])
+        _move(rng, state, i, gap, others, floor)
         for t in range(periods):
-            weight = math.exp(-state.paths[i, t])
+            weight = math.exp(-state.paths[i, t] - boosts[i, t])
             change, weights[i, t] = weight - weights[i, t], weight
             change /= 1 + change * spread[t]
             for a in range(q):

@@ -1,7 +1,7 @@
 """Factor stochastic volatility, for a VAR's errors or for a PyMC model of your own."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -14,7 +14,7 @@ from pmbvar.kernels.sparse.prior import RegressionPrior, Variances
 from pmbvar.parts.base import Errors
 from pmbvar.parts.errors.modes import ModeSharing
 from pmbvar.parts.errors.scaled import rough_errors, rough_scale
-from pmbvar.parts.errors.sv import series_variables
+from pmbvar.parts.errors.sv import OUTLIER_YEARS, chance_a_row, series_variables
 from pmbvar.parts.shrinkage import NormalGamma, normal_gamma
 from pmbvar.parts.shrunk import shrunk_variables
 from pmbvar.results.draws.disturbances import Disturbances
@@ -81,6 +81,8 @@ class FactorSV(Errors):
         is `NormalGamma(0.1, shape=1, rate=1)`.
     series_volatility, factor_volatility
         The priors on the log variances.
+    outliers
+        As in `SV`, for each series' noise and for each factor.
     keep_all
         Also keep the factors, and keep the log variances in double precision.
 
@@ -94,6 +96,7 @@ class FactorSV(Errors):
     loadings: NormalGamma | None = None
     series_volatility: Volatility = _PAPER
     factor_volatility: Volatility = _PAPER
+    outliers: bool = False
     keep_all: bool = False
 
     by_equation: ClassVar[bool] = True
@@ -108,6 +111,7 @@ class FactorSV(Errors):
         if self.factors > MOST_FACTORS:
             raise SpecError(f"factors must be at most {MOST_FACTORS}, not {self.factors}.")
         self._check("keep_all", flag)
+        self._check("outliers", flag)
         if self.loadings is not None:
             self._check("loadings", instance, NormalGamma, "None or a pmbvar.NormalGamma(...)")
         for name in ("series_volatility", "factor_volatility"):
@@ -128,18 +132,26 @@ class FactorSV(Errors):
             for given in (self.series_volatility, self.factor_volatility)
         )
         loadings = RegressionPrior(design.n_series, self.factors, variances, shared_by_row=True)
-        return ProcessPrior(
-            loadings, series, factors._replace(level_variance=0.0), FLOOR
-        ), design.sd
+        chance = self.outliers * chance_a_row(design, OUTLIER_YEARS)
+        prior = ProcessPrior(loadings, series, factors._replace(level_variance=0.0), FLOOR, chance)
+        return prior, (design.trimmed() if design.trims else design).sd
+
+    def adapted(self, design: Design) -> Design:
+        return replace(design, trims=True) if self.outliers else design
 
     def pilot(self, design: Design) -> np.ndarray:
         return rough_scale(design)
 
     def variables(self, setup: Setup) -> dict[str, Variable]:
         precision, matrix = float if self.keep_all else np.float32, ("series", "factor")
-        if not self.factors:
-            return series_variables(precision)
         own = {
+            f"{prefix}outlier": Variable(("time", dim), np.int8, needed=True)
+            for prefix, dim in [("", "series"), ("factor_", "factor")][: 1 + bool(self.factors)]
+            if self.outliers
+        }
+        if not self.factors:
+            return series_variables(precision) | own
+        own |= {
             "loadings": Variable(matrix, needed=True, sizes={"factor": self.factors}),
             "factor_log_variance": Variable(("time", "factor"), precision, needed=True),
             "factor_persistence": Variable(("factor",), needed=True),

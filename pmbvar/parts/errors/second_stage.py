@@ -7,7 +7,8 @@ from scipy import sparse
 from pmbvar.data.design import Design
 from pmbvar.kernels.correlation import best_weight, draw_correlations
 from pmbvar.results.draws.disturbances import optional, stacked
-from pmbvar.results.draws.var import Means, posterior_means
+from pmbvar.results.draws.following import whole_log_variance
+from pmbvar.results.draws.var import posterior_means
 from pmbvar.runtime.threads import block_size, blocks, map_threads, single_blas_thread
 
 DIMS = ("chain", "draw", "equation", "series")
@@ -32,8 +33,8 @@ def correlation(
     An attribute holds the prior's weight.
     """
     posterior, shift = idata["posterior"].dataset, optional(idata, "mean_shift")
-    means = Means(*(draws.mean(axis=0)[None] for draws in posterior_means(idata)))
-    log_variance, exog = stacked(posterior["log_variance"]), design.exog.to_numpy()[design.start :]
+    means = posterior_means(idata, design).averaged()
+    log_variance, exog = whole_log_variance(posterior), design.exog.to_numpy()[design.start :]
     samples, periods, n = log_variance.shape
     errors = means.residuals(design.values, exog)[0, design.kept]
     errors -= 0 if shift is None else shift.mean(axis=0)

@@ -1,12 +1,13 @@
 """A stochastic volatility for each series."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import xarray as xr
 
 from pmbvar.data.design import Design
+from pmbvar.data.local_means import quarters_a_row
 from pmbvar.errors import flag
 from pmbvar.kernels.factor_sv.prior import ProcessPrior, VolatilityPrior
 from pmbvar.kernels.sparse.prior import RegressionPrior, Variances
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 
 _VOLATILITY = VolatilityPrior(level_mean=0.0, level_variance=10.0, alpha=20.0, beta=1.5, xi=0.1)
 _LOWEST_FLOOR, _HIGHEST_FLOOR = 1e-8, 0.01
+OUTLIER_YEARS, _COMMON_YEARS = 15, 25  # from one to the next, on average
 _ROUNDS_IF_LARGE = 4  # a large model's volatilities mix slowest and cost least
 
 
@@ -50,6 +52,13 @@ class SV(Errors):
         and R is drawn afterwards. That is not a posterior under R, which would let near-identities
         among the series steer the coefficients and spoil the forecasts. `build` is then the first
         stage. With False, R is the identity, and `fit`, `build` and `wrap` have one posterior.
+    outliers
+        Let any error be 4 to 32 times its usual size, without raising the later volatility
+        (Carriero, Clark, Marcellino and Mertens 2024). The part of a value that is over four usual
+        errors from what was expected is also kept out of the lags.
+    common_shock
+        Let many errors be up to 32 times their usual size at once, and then half as large in each
+        period that follows. A nowcast then follows series that collapse together.
 
     Examples
     --------
@@ -57,15 +66,35 @@ class SV(Errors):
     """
 
     two_stage: bool = True
+    outliers: bool = False
+    common_shock: bool = False
 
     by_equation: ClassVar[bool] = True
+    is_independent: ClassVar[bool] = True
     is_chain: ClassVar[bool] = True
     tune: ClassVar[int] = 250
     pilot_rounds: ClassVar[int] = 0
     fit_type: ClassVar[type[Fit]] = VolatilityFit
 
     def __post_init__(self) -> None:
-        self._check("two_stage", flag)
+        for name in ("two_stage", "outliers", "common_shock"):
+            self._check(name, flag)
+
+    def adapted(self, design: Design) -> Design:
+        return replace(design, trims=True) if self.outliers else design
+
+    def process_prior(self, design: Design) -> tuple[ProcessPrior, np.ndarray]:
+        """With the scale of each series, to which it applies."""
+        design = design.trimmed() if design.trims else design
+        no_factors = RegressionPrior(design.n_series, 0, Variances(1.0), shared_by_row=True)
+        chances = (
+            self.outliers * chance_a_row(design, OUTLIER_YEARS),
+            self.common_shock * chance_a_row(design, _COMMON_YEARS),
+        )
+        prior = ProcessPrior(
+            no_factors, _VOLATILITY, _VOLATILITY, _floors(design)[:, None], *chances
+        )
+        return prior, design.ar_scale
 
     @property
     def has_second_stage(self) -> bool:
@@ -75,9 +104,13 @@ class SV(Errors):
         return rough_scale(design)
 
     def variables(self, setup: Setup) -> dict[str, Variable]:
-        return series_variables() | {
-            "correlation": Variable(("equation", "series"), afterwards=True)
-        }
+        variables = series_variables()
+        if self.outliers:
+            variables["outlier"] = Variable(("time", "series"), np.int8, needed=True)
+        if self.common_shock:
+            variables["common_jump"] = Variable(("time",), np.int8, needed=True)
+            variables["common_distance"] = Variable(("series",), np.int8, needed=True)
+        return variables | {"correlation": Variable(("equation", "series"), afterwards=True)}
 
     def workspace(self, setup: Setup, sampling: Sampling) -> int:
         holes = setup.design.holes is not None
@@ -88,7 +121,7 @@ class SV(Errors):
         from pmbvar.parts.errors.volatilities import CorrelatingBlock, VolatilityBlock
 
         design = setup.design
-        (prior, scale), seen = process_prior(design), design.seen
+        (prior, scale), seen = self.process_prior(design), design.seen
         kind = CorrelatingBlock if setup.two_stage and design.holes is not None else VolatilityBlock
         rounds = _ROUNDS_IF_LARGE if setup.costly else 1
         return kind(Process(prior, len(seen), seen), scale, setup.serial, rounds)
@@ -96,7 +129,7 @@ class SV(Errors):
     def pymc(self, setup: Setup, target: "Target") -> None:
         from pmbvar.graph.volatility import observe_with_volatility
 
-        prior, scale = process_prior(setup.design)
+        prior, scale = self.process_prior(setup.design)
         observe_with_volatility(prior, target, scale, setup.design.seen)
 
     def complete(self, idata: xr.DataTree, design: Design, rng: Rng | None, workers: int) -> None:
@@ -108,7 +141,7 @@ class SV(Errors):
         idata["posterior"]["correlation"] = correlation
 
     def disturbances(self, idata: xr.DataTree, design: Design) -> Disturbances:
-        return CorrelatedDisturbances(idata, design, process_prior)
+        return CorrelatedDisturbances(idata, design, self.process_prior)
 
     def monitored(self, idata: xr.DataTree, setup: Setup) -> Draw:
         """Each series' error variance in the next period."""
@@ -127,11 +160,9 @@ class SV(Errors):
         ]
 
 
-def process_prior(design: Design) -> tuple[ProcessPrior, np.ndarray]:
-    """With the scale of each series, to which it applies."""
-    no_factors = RegressionPrior(design.n_series, 0, Variances(1.0), shared_by_row=True)
-    prior = ProcessPrior(no_factors, _VOLATILITY, _VOLATILITY, _floors(design)[:, None])
-    return prior, design.ar_scale
+def chance_a_row(design: Design, years: float) -> float:
+    """Of something that happens once in so many years."""
+    return quarters_a_row(design) / (4 * years)
 
 
 def _floors(design: Design) -> np.ndarray:

@@ -37,10 +37,11 @@ class VolatilityBlock(Block):
     def start(self, state: State) -> None:
         """It also serves to bring the state up to date with the process."""
         process, seen, scale = self.process, self._seen, self._scale
-        state.variances = np.exp(process.series_volatility.paths.T[seen]) * scale**2
+        own, common = process.log_variances()
+        state.variances = np.exp(own.T[seen]) * scale**2
         if len(process.factors):
             state.loadings = process.loadings.coefs * scale[:, None]
-            state.factor_sd = np.exp(process.factor_volatility.paths.T[seen] / 2)
+            state.factor_sd = np.exp(common.T[seen] / 2)
             state.common = process.factors.T[seen] @ state.loadings.T
 
     def update(self, rng: Rng, state: State) -> None:
@@ -66,6 +67,10 @@ class VolatilityBlock(Block):
             "volatility_level": own.level + shift,
             "volatility_persistence": own.persistence,
             "volatility_shock": own.shock,
+            "outlier": process.outliers[: len(shift)].T[seen],
+            "factor_outlier": process.outliers[len(shift) :].T[seen],
+            "common_distance": process.distances,
+            "common_jump": process.common_jumps[seen],
         }
         if not len(process.factors):
             return draw
@@ -93,6 +98,13 @@ class VolatilityBlock(Block):
             )
             shrunk_restore("loadings", process.loadings, draw)
             process.loadings.adopt(rng, draw["loadings"] / self._scale[:, None])
+        for name, outliers in zip(
+            ("outlier", "factor_outlier"), np.vsplit(process.outliers, [len(shift)]), strict=True
+        ):
+            outliers[:, self._seen] = np.transpose(draw.get(name, 0))
+        if "common_jump" in draw:
+            process.set_common_jumps(draw["common_jump"])
+            process.distances[:] = draw["common_distance"]
         for volatilities in (own, common):
             bridge(rng, volatilities, self._seen)
         self.start(state)

@@ -8,47 +8,14 @@ import numpy as np
 import xarray as xr
 from scipy.linalg import solve_triangular
 
-from pmbvar.data import calendar
 from pmbvar.data.design import Design
-from pmbvar.errors import SpecError, flag, require_known
+from pmbvar.errors import flag, require_known
 from pmbvar.parts.base import Mean
-from pmbvar.parts.mean.quoted import Quoting, as_it_stands, quoting_of
-from pmbvar.runtime.alerts import warn_unless_muted
+from pmbvar.parts.mean.quoted import Quoter, checked_pairs
 from pmbvar.sampling.block import Block, Draw, Rng, Variable
 from pmbvar.sampling.setup import Setup
 from pmbvar.sampling.state import State
-from pmbvar.settings.values import FrozenMap, number, positive
-
-_IMPLAUSIBLE = 5  # sds of a series, between its sample mean and its prior
-
-
-def _means(name: str, value: object) -> FrozenMap[tuple[float, float]]:
-    example = '{"inflation": (2, 0.25)}'
-    if not isinstance(value, Mapping):
-        raise SpecError(
-            f"{name} must map series to a mean and an sd, as in {example}, not {value!r}."
-        )
-    checked = {}
-    for series, pair in value.items():
-        if not isinstance(pair, tuple | list) or len(pair) != 2:
-            raise SpecError(
-                f"{name}[{series!r}] must be a mean and an sd, as in {example}, not {pair!r}."
-            )
-        place = f"of {name}[{series!r}]"
-        checked[str(series)] = (
-            number(f"The mean {place}", pair[0]),
-            positive(f"The sd {place}", pair[1]),
-        )
-    return FrozenMap(checked)
-
-
-def _looks_annual(design: Design, name: str, mean: float) -> bool:
-    """Whether it would suit the series far better as a rate for the year than for a period."""
-    if calendar.frequency(design.data.index) == "undated":
-        return False
-    at, count = design.series.index(name), calendar.rows_a_year(design.data.index)
-    gaps = np.abs([mean, mean / count] - design.scales.mean[at]) / design.sd[at]
-    return bool(gaps[0] > 1 and gaps[1] < 0.5)
+from pmbvar.settings.values import number
 
 
 @dataclass(frozen=True)
@@ -79,21 +46,17 @@ class SteadyState(Mean):
     is_chain: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        self._check("means", _means)
+        self._check("means", checked_pairs, number)
         self._check("quoted", flag)
 
     def idle(self) -> dict[str, str]:
         return {} if self.means else {"quoted": "no means are given"}
 
-    def _quoting(self, design: Design, name: str) -> Quoting:
-        return (quoting_of if self.quoted else as_it_stands)(design, name)
+    def _quoter(self, design: Design, name: str) -> Quoter:
+        return Quoter(design, name, self.quoted, "steady state", "SteadyState")
 
     def in_data_units(self, design: Design) -> "SteadyState":
-        means = {}
-        for name, pair in self.means.items():
-            mean, sd = self._quoting(design, name).modelled(name, *pair)
-            each = as_it_stands(design, name).multiple
-            means[name] = mean / each, sd / each
+        means = {k: self._quoter(design, k).in_data_units(*pair) for k, pair in self.means.items()}
         return replace(self, means=means, quoted=False) if means else self
 
     def prior(self, setup: Setup) -> tuple[np.ndarray, np.ndarray]:
@@ -102,23 +65,13 @@ class SteadyState(Mean):
         mean, sd = design.scales.mean.copy(), design.sd.copy()
         for name, pair in self.means.items():
             at = design.series.index(name)
-            mean[at], sd[at] = self._quoting(design, name).modelled(name, *pair)
+            mean[at], sd[at] = self._quoter(design, name).quoting.modelled(name, *pair)
         return mean, sd
 
     def adapted(self, design: Design) -> Design:
         require_known(self.means, design.series, "series for SteadyState named")
-        for name, pair in self.means.items():
-            quoting, at = self._quoting(design, name), design.series.index(name)
-            mean, usual = quoting.modelled(name, *pair)[0], design.scales.mean[at]
-            given = f"The steady state of {name!r} is given as {pair[0]:g}{quoting.unit}, far from"
-            given += f" its sample mean of {quoting.quoted(usual):.3g}."
-            if abs(mean - usual) > _IMPLAUSIBLE * design.sd[at]:
-                warn_unless_muted(f"{given} Check its units.")
-            elif self.quoted and not design.memory and _looks_annual(design, name, mean):
-                warn_unless_muted(
-                    f"{given} It is taken in the data's units, since the table remembers no "
-                    "transformation. If that is meant, set quoted=False."
-                )
+        for name, (mean, _) in self.means.items():
+            self._quoter(design, name).warn_of_units(mean)
         return design
 
     def regression(self, design: Design) -> Design:
@@ -145,23 +98,20 @@ class SteadyState(Mean):
         return intercept
 
     def remarks(self, idata: xr.DataTree, design: Design) -> list[str]:
-        draws, sentences = idata["posterior/steady_state"], []
-        for name, (mean, _) in self.means.items():
-            quoting, own = self._quoting(design, name), draws.sel(series=name).to_numpy()
-            figures = quoting.quoted(np.quantile(own, [0.05, 0.5, 0.95]))
-            low, middle, high = (f"{x:,.0f}" if abs(x) >= 100 else f"{x:.3g}" for x in figures)
-            sentences.append(
-                f"The long-run mean of {name} is {middle}{quoting.unit}, with a 90% interval of "
-                f"{low} to {high}. Its prior mean was {mean:g}."
-            )
-        return sentences
+        draws = idata["posterior/steady_state"]
+        return [
+            f"The long-run mean of {name} is "
+            f"{self._quoter(design, name).interval(draws.sel(series=name).to_numpy())}. "
+            f"Its prior mean was {mean:g}."
+            for name, (mean, _) in self.means.items()
+        ]
 
 
 class SteadyStateBlock(Block):
     """A change δ in the means takes (I − Σ_l B_l) δ from every period's errors."""
 
     def __init__(self, setup: Setup, mean: np.ndarray, sd: np.ndarray) -> None:
-        self._design, self._level = setup.design, setup.sample.scales.mean
+        self._design, self._level = setup.design, np.array(setup.design.centre)
         self._mean, self._sd = mean, sd
 
     def conditional(self, state: State) -> tuple[np.ndarray, np.ndarray]:

@@ -16,6 +16,15 @@ from pmbvar.results.draws.varying_disturbances import VaryingDisturbances
 from pmbvar.runtime.threads import block_size, blocks
 
 
+def _share_common_shock(known: LogVariances, t: int, absent: np.ndarray, alike: np.ndarray) -> None:
+    """Each absent series is struck as hard as the released ones that are most like it."""
+    common = known.common[:, t]
+    if (struck := common.any(axis=1)).any():
+        sizes = (common + known.outliers[:, t])[np.ix_(struck, ~absent)]
+        weights = alike[np.ix_(~absent, absent)] + 1e-12
+        common[np.ix_(struck, absent)] = sizes @ weights / weights.sum(axis=0)
+
+
 class CorrelatedDisturbances(VaryingDisturbances):
     """e_t ~ N(0, D_t R D_t), where the diagonal D_t holds the standard deviations."""
 
@@ -54,6 +63,8 @@ class CorrelatedDisturbances(VaryingDisturbances):
             news = absent & (np.abs(shared) > np.abs(surprise + shift))  # or else it knows already
             shift[news] = (shared - surprise)[news]
             paths[:, t] += shift
+            if not absent.all():
+                _share_common_shock(followed._known, t - len(missing), absent, alike)
         return followed
 
     def _pieces(self) -> list[slice]:

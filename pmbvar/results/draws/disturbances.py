@@ -95,7 +95,7 @@ class Disturbances(ABC):
         process = self.past(piece)
         values, errors = process.log_density(errors), errors - self.shift(piece)
         for t in np.flatnonzero(~seen.all(axis=1)).tolist():
-            values[:, t] = log_normal(errors[:, t, seen[t]], process.root(t)[:, None, seen[t]])
+            values[:, t] = log_normal(errors[:, t, seen[t]], process.root(t)[:, seen[t]])
         return values
 
     def shift(self, piece: Piece) -> np.ndarray | float:

@@ -86,7 +86,7 @@ class Fitted:
         return self.model.disturbances(self.idata, self.design)
 
     def var(self) -> VAR:
-        return VAR(posterior_means(self.idata), self.disturbances(), self.exact)
+        return VAR(posterior_means(self.idata, self.design), self.disturbances(), self.exact)
 
     def forecasting(self, exog: np.ndarray) -> VAR:
         """`var`, ready to forecast. `exog` covers the periods of a ragged end, at the least.
@@ -97,10 +97,10 @@ class Fitted:
         key = exog[: len(design.released)].tobytes()
         if self._informed is not None and self._informed[0] == key:
             known = self._informed[1]
-            means = var.means._replace(missing=known.means.missing)
-            return var._replace(means=means, disturbances=known.disturbances)
+            means = var.means._replace(missing=known.means.missing, offsets=known.means.offsets)
+            return known._replace(means=means)
         informed = with_released(var, design, exog, self.model.exclude, np.random.default_rng(0))
-        self._informed = None if informed is var else (key, informed)
+        self._informed = (key, informed) if len(design.released) or design.excluded.any() else None
         return informed
 
     def exog_over(self, exog: object, horizon: int) -> np.ndarray:
@@ -135,4 +135,4 @@ class Fitted:
 
     def release(self) -> None:
         """Take the tree apart. It is a cycle, so its draws would outlive their last use."""
-        self.idata.children = {}
+        self.idata.children, self._informed = {}, None

@@ -10,9 +10,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from pmbvar.data.design import Design
-from pmbvar.kernels.factor_sv.prior import ProcessPrior
+from pmbvar.kernels.factor_sv.prior import DOUBLING, ProcessPrior, common_levels
+from pmbvar.results.draws.disturbances import Piece, stacked
 from pmbvar.results.draws.var import Means
 
 type PriorOf = Callable[[Design], tuple[ProcessPrior, np.ndarray]]  # for series over these scales
@@ -27,6 +29,37 @@ class LogVariances(NamedTuple):
     paths: np.ndarray  # (s, periods, m)
     law: np.ndarray  # (s, 3, m): level, persistence and shock
     loadings: np.ndarray  # (s, n, factors)
+    outliers: np.ndarray  # (s, periods, m), or 0 with axes of one: the doublings of each sd
+    common: np.ndarray  # likewise: those of a common shock
+
+    def take(self, piece: Piece) -> "LogVariances":
+        return LogVariances(*(array[piece] for array in self))
+
+    def whole(self) -> np.ndarray:
+        """The paths with what the doublings add."""
+        if not (self.outliers.any() or self.common.any()):
+            return self.paths
+        return self.paths + np.float32(DOUBLING) * (self.outliers + self.common)
+
+
+def common_doublings(posterior: xr.Dataset) -> np.ndarray:
+    """(s, T, n)."""
+    levels = common_levels(stacked(posterior["common_jump"])).astype("i1")
+    return np.maximum(
+        levels[..., None] - stacked(posterior["common_distance"]).astype("i1")[:, None], 0
+    )
+
+
+def whole_log_variance(posterior: xr.Dataset, prefix: str = "") -> np.ndarray:
+    """(s, T, m) of the series' own errors, or of the factors, with what any outliers add."""
+    whole = stacked(posterior[f"{prefix}log_variance"])
+    if f"{prefix}outlier" in posterior:
+        whole = whole + whole.dtype.type(DOUBLING) * stacked(posterior[f"{prefix}outlier"]).astype(
+            "i1"
+        )
+    if "common_jump" in posterior:
+        whole = whole + whole.dtype.type(DOUBLING) * common_doublings(posterior)
+    return whole
 
 
 class Follower(NamedTuple):
@@ -60,7 +93,9 @@ class Follower(NamedTuple):
         law_shift = np.array([[1], [0], [0]]) * shift
         out = LogVariances(
             np.empty((samples, periods + 1, len(shift))),
-            *(np.empty((samples, *part.shape[1:])) for part in starts[1:]),
+            *(np.empty((samples, *part.shape[1:])) for part in starts[1:3]),
+            np.zeros((samples, periods + 1, len(shift)), np.int8),
+            np.zeros((samples, periods + 1, len(shift)), np.float32),
         )
 
         @lru_cache(_BURN)  # a short chain's draws come round again
@@ -73,7 +108,7 @@ class Follower(NamedTuple):
 
         latest = np.r_[kept, np.zeros(periods, bool)].cumsum() - 1  # of the fitted periods
         chains, stride = np.split(np.arange(samples), len(starts.law)), -(-samples // _MOST_STATES)
-        for draws, paths, law, loadings in zip(chains, *starts, strict=True):
+        for draws, paths, law, loadings in zip(chains, *starts[:3], strict=True):
             process.loadings.start(rng, loadings / scale[:, None])
             for state, rows in zip(states, (slice(n), slice(n, None)), strict=True):
                 state.paths[:] = (paths[latest] - shift).T[rows]
@@ -85,5 +120,7 @@ class Follower(NamedTuple):
                 paths = np.vstack([state.paths[:, -periods - 1 :] for state in states])
                 out.paths[sharing] = paths.T + shift
                 out.law[sharing] = np.hstack([state[1:4] for state in states]) + law_shift
+                out.outliers[sharing] = process.outliers[:, -periods - 1 :].T
+                out.common[sharing] = process.common_doublings()[:, -periods - 1 :].T
                 out.loadings[sharing] = process.loadings.coefs * scale[:, None]
         return out

@@ -152,12 +152,11 @@ class Errors(NamedTuple):
         return -0.5 * (squares + errors.shape[2] * np.log(2 * np.pi)) - log_det
 
 
-def log_normal(gap: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Of gaps (s, m) that are sums of `weights` (s, T, m, width) times standard normals."""
+def log_normal(gap: np.ndarray, root: np.ndarray, summed: bool = False) -> np.ndarray:
+    """Of gaps (s, m) that are `root` (s, m, any) times standard normals, `summed` over periods."""
     if not gap.size:
         return np.zeros(len(gap))
-    root = weights.swapaxes(1, 2).reshape(*gap.shape, -1)
-    if weights.shape[1] == 1:
+    if not summed:
         chol = lower_root(root)
     else:  # a sum over periods is seldom singular, and its product is far quicker
         try:

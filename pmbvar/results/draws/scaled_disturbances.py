@@ -17,8 +17,6 @@ from pmbvar.results.draws.gaussian_errors import Errors
 from pmbvar.results.draws.var import posterior_means
 from pmbvar.runtime.threads import block_size, blocks
 
-_AVERAGED = ("intercept", "coefs", "exog_coefs")
-
 
 class ScaledDisturbances(GaussianDisturbances):
     """Steps count the periods after the last one fitted, from 1. Some may be over already.
@@ -33,7 +31,7 @@ class ScaledDisturbances(GaussianDisturbances):
         assert self._scales is not None
         self._scales = np.broadcast_to(self._scales, (len(self._covariance), self._scales.shape[1]))
         self._known, self._waited = [2 * np.log(self._scales[:, -1])], design.unfitted
-        self._design, self._means = design, posterior_means(idata)
+        self._design, self._means = design, posterior_means(idata, design)
 
     def _following(
         self, piece: Piece, last: np.ndarray, step: int, rng: np.random.Generator
@@ -76,10 +74,8 @@ class ScaledDisturbances(GaussianDisturbances):
     @cached_property
     def _fitted_errors(self) -> np.ndarray:
         """(T, n): the sample's, at the posterior means, over their scales."""
-        design, means = self._design, self._means
-        averaged = means.take(slice(1))._replace(
-            **{k: getattr(means, k).mean(axis=0, keepdims=True) for k in _AVERAGED}
-        )
+        design = self._design
+        averaged = self._means.averaged()._replace(missing=self._means.missing[:1])
         exog = design.exog.to_numpy()[design.start :]
         errors = averaged.residuals(design.values, exog)[:, design.kept] - self.shift(slice(1))
         assert self._scales is not None

@@ -6,10 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from pmbvar.data.design import Design
+from pmbvar.data.limits import Limit
 from pmbvar.kernels.dynamics import propagate, response_rows
 from pmbvar.kernels.predictive import Predictive
 from pmbvar.results.draws.disturbances import Disturbances, stacked
-from pmbvar.results.draws.gaussian_errors import Errors, log_normal
+from pmbvar.results.draws.gaussian_errors import Errors
+from pmbvar.results.draws.offsets import Offsets, posterior_offsets
 from pmbvar.results.draws.posterior import MEANS
 from pmbvar.runtime.threads import block_size, blocks
 
@@ -24,9 +27,29 @@ class Means(NamedTuple):
     coefs: np.ndarray  # (s, lags, n, n)
     exog_coefs: np.ndarray  # (s, n, m)
     missing: np.ndarray  # (s, holes), row by row
+    offsets: Offsets | None = None  # the lags and the errors are those of the values less these
 
     def take(self, piece: slice | np.ndarray) -> "Means":
-        return Means(*(array[piece] for array in self))
+        arrays = self.intercept, self.coefs, self.exog_coefs, self.missing
+        intercept, coefs, exog_coefs, missing = (array[piece] for array in arrays)
+        return Means(
+            intercept, coefs, exog_coefs, missing, self.offsets and self.offsets.take(piece)
+        )
+
+    def averaged(self) -> "Means":
+        """As one draw."""
+        arrays = self.intercept, self.coefs, self.exog_coefs, self.missing
+        intercept, coefs, exog_coefs, missing = (array.mean(axis=0)[None] for array in arrays)
+        return Means(
+            intercept, coefs, exog_coefs, missing, self.offsets and self.offsets.averaged()
+        )
+
+    def wandering(self, stop: int, rng: np.random.Generator) -> "Means":
+        """With shocks to any trends, from the end of the sample up to the row `stop`."""
+        if not (self.offsets and self.offsets.trends):
+            return self
+        trends = self.offsets.trends.wandering(stop, rng)
+        return self._replace(offsets=self.offsets._replace(trends=trends))
 
     def last_rows(self, values: np.ndarray, count: int) -> np.ndarray:
         """Of rows that start with the sample's: (count, n), or (s, count, n) if any has a hole."""
@@ -38,25 +61,47 @@ class Means(NamedTuple):
         rows[:, holes] = self.missing[:, skipped : skipped + holes.sum()]
         return rows
 
-    def drift(self, exog: np.ndarray) -> np.ndarray:
-        return self.intercept[:, None] + exog @ self.exog_coefs.mT
+    def drift(self, exog: np.ndarray, first: int) -> np.ndarray:
+        """The mean less the values' lags, in as many rows as `exog` has, from the row `first`."""
+        drift = self.intercept[:, None] + exog @ self.exog_coefs.mT
+        if self.offsets is None:
+            return drift
+        lags = self.coefs.shape[1]
+        own, others, expected = self.offsets.rows(
+            first - lags, first + len(exog), self.intercept.shape
+        )
+        drift = drift + expected[:, lags:] - self._lags_of(others)
+        for lag in range(1, lags + 1) if own is not others else ():
+            diagonal = np.einsum("sii->si", self.coefs[:, lag - 1])[:, None]
+            drift -= (own[:, lags - lag : -lag] - others[:, lags - lag : -lag]) * diagonal
+        return drift
+
+    def _lags_of(self, values: np.ndarray) -> np.ndarray:
+        """Their part of the mean, in each row after the first lags."""
+        lags, rows, total = self.coefs.shape[1], values.shape[-2], np.zeros(())
+        for lag in range(1, lags + 1):
+            total = total + values[..., lags - lag : rows - lag, :] @ self.coefs[:, lag - 1].mT
+        return total
 
     def run(self, history: np.ndarray, exog: np.ndarray, errors: np.ndarray | float) -> np.ndarray:
         """The paths (s, T, n) after `history`, given each period's exog and errors."""
         before = self.last_rows(history, self.coefs.shape[1])
-        return propagate(self.coefs, before, self.drift(exog) + errors)
+        return propagate(self.coefs, before, self.drift(exog, history.shape[-2]) + errors)
 
-    def residuals(self, values: np.ndarray, exog: np.ndarray) -> np.ndarray:
+    def expected(self, history: np.ndarray, exog: np.ndarray, errors: Errors) -> np.ndarray:
+        calm = errors.apply(np.zeros((len(self.coefs), len(exog), errors.width)))
+        return self.run(history, exog, calm)
+
+    def residuals(
+        self, values: np.ndarray, exog: np.ndarray, stop: int | None = None
+    ) -> np.ndarray:
         """One-step errors (s, T, n) in the last rows of `values`: as many as `exog` has.
 
-        `values` may differ by draw.
+        `values` may differ by draw. If they lack the sample's first rows, `stop` counts those too.
         """
-        first, rows = self.coefs.shape[1], self.coefs.shape[1] + len(exog)
-        values = self.last_rows(values, rows)
-        errors = values[..., first:, :] - self.drift(exog)
-        for lag in range(1, self.coefs.shape[1] + 1):
-            errors -= values[..., first - lag : rows - lag, :] @ self.coefs[:, lag - 1].mT
-        return errors
+        lags, first = self.coefs.shape[1], (stop or values.shape[-2]) - len(exog)
+        values = self.last_rows(values, lags + len(exog))
+        return values[..., lags:, :] - self.drift(exog, first) - self._lags_of(values)
 
 
 def as_means(draws: Mapping[str, np.ndarray]) -> Means:
@@ -69,9 +114,10 @@ def as_means(draws: Mapping[str, np.ndarray]) -> Means:
     )
 
 
-def posterior_means(idata: xr.DataTree) -> Means:
+def posterior_means(idata: xr.DataTree, design: Design) -> Means:
     posterior = idata["posterior"].dataset
-    return as_means({name: stacked(posterior[name]) for name in MEANS if name in posterior})
+    means = as_means({name: stacked(posterior[name]) for name in MEANS if name in posterior})
+    return means._replace(offsets=posterior_offsets(idata, design))
 
 
 def effects(coefs: np.ndarray, series: np.ndarray, periods: np.ndarray, horizon: int) -> np.ndarray:
@@ -80,15 +126,6 @@ def effects(coefs: np.ndarray, series: np.ndarray, periods: np.ndarray, horizon:
     rows = response_rows(coefs, chosen, int(periods.max()) + 1)
     age = periods - np.arange(horizon)[:, None]
     return rows[:, np.maximum(age, 0), back] * (age >= 0)[..., None]
-
-
-class Moments(NamedTuple):
-    """The distribution of m targets at some horizons, given each draw."""
-
-    mean: np.ndarray  # (s, horizons, m)
-    sd: np.ndarray  # (s, horizons, m)
-    joint: np.ndarray  # (s, horizons): the log density of the outcome
-    samples: np.ndarray  # (s, each, horizons, m): simulated outcomes
 
 
 # From the draws, all the rows so far, and exog for one row more: the next row's distribution.
@@ -100,6 +137,7 @@ class VAR(NamedTuple):
     disturbances: Disturbances
     exact: Means | None = None  # whose one-step forecast is the predictive mean
     one_step: OneStep | None = None  # with what has a closed form integrated out
+    limits: tuple[Limit, ...] = ()  # once it has been carried on to a forecast's origin
 
     def next_means(self, history: np.ndarray, exog: np.ndarray) -> np.ndarray:
         """Each draw's mean (s, n) for the row after `history`, which is the last of `exog`."""
@@ -118,42 +156,6 @@ class VAR(NamedTuple):
         """
         errors = self.means.residuals(values, exog) * (np.nan if excluded else 1)
         return self._replace(disturbances=self.disturbances.after(errors, rng))
-
-    def expected(
-        self, piece: slice, history: np.ndarray, exog: np.ndarray, errors: Errors
-    ) -> np.ndarray:
-        calm = errors.apply(np.zeros((piece.stop - piece.start, len(exog), errors.width)))
-        return self.means.take(piece).run(history, exog, calm)
-
-    def moments(
-        self,
-        history: np.ndarray,
-        exog: np.ndarray,
-        horizons: list[int],
-        targets: np.ndarray,
-        actual: np.ndarray,
-        rng: np.random.Generator,
-        each: int = 1,
-    ) -> Moments:
-        """Of the `targets`. `exog` reaches the longest horizon; `actual` is (horizons, m).
-
-        The joint density is that of the outcomes which are not NaN.
-        """
-        shape, longest = (len(self.means.coefs), *actual.shape), len(exog)
-        out = Moments(*map(np.empty, (shape, shape, shape[:2], (shape[0], each, *shape[1:]))))
-        for piece in self.pieces(2 * longest * len(targets) * history.shape[1]):
-            errors = self.disturbances.ahead(piece, longest, rng)
-            path = self.expected(piece, history, exog, errors)
-            rows = response_rows(self.means.coefs[piece], targets, longest)
-            for at, horizon in enumerate(horizons):
-                weights = errors.until(horizon).weights(rows[:, horizon - 1 :: -1])
-                out.mean[piece, at] = mean = path[:, horizon - 1, targets]
-                out.sd[piece, at] = np.sqrt(np.einsum("stij,stij->si", weights, weights))
-                seen = ~np.isnan(actual[at])
-                out.joint[piece, at] = log_normal((actual[at] - mean)[:, seen], weights[:, :, seen])
-                normals = rng.standard_normal((*weights.shape[:2], each, errors.width))
-                out.samples[piece, :, at] = mean[:, None] + (normals @ weights.mT).sum(axis=1)
-        return out
 
 
 def next_period(var: VAR, history: np.ndarray, exog: np.ndarray) -> Iterable[Predictive]:

@@ -71,7 +71,7 @@ class Vintage:
         kept = np.r_[~design.excluded[first:], np.ones(self._later, bool)]
         fitted = int(kept.sum()) - self._later
         exog = np.vstack([design.exog.to_numpy()[first:], self._exog[: self._later]])
-        errors = means.residuals(self._values[first - design.lags :], exog)
+        errors = means.residuals(self._values, exog)
         past = past.since(len(design.periods) - fitted)
         if past.mean is not None:
             errors[:, np.flatnonzero(kept)[:fitted]] -= past.mean
@@ -110,10 +110,12 @@ class Vintage:
         rng: np.random.Generator,
         slopes: int = 0,
         draws: np.ndarray | None = None,
+        wandering: bool = True,
     ) -> Iterator[Joint]:
         """For each draw, or each of `draws`, and with the slopes of so many targets.
 
-        The targets may reach beyond the vintage, as far as `exog` does.
+        The targets may reach beyond the vintage, as far as `exog` does. Without `wandering`, any
+        trends stay on their expected paths.
         """
         (rows, n), lags, holes = self._values.shape, self._design.lags, self.holes
         horizon, later = max(0, max(one.last for one in targets) + 1 - rows), self._later
@@ -127,11 +129,12 @@ class Vintage:
             pieces = [draws[piece] for piece in pieces if len(draws[piece])]
         for piece in pieces:
             means = var.means.take(piece)
+            means = means.wandering(rows + horizon, rng) if wandering else means
             ahead = var.disturbances.ahead(piece, later + horizon + 1, rng)
             conditionals = self._conditionals(means, var.disturbances.past(piece), ahead)
             errors = ahead.since(later).until(horizon)
             states, effects = pull_back(means.coefs, future.reshape(len(targets), horizon, n))
-            inputs = means.drift(self._exog[later : later + horizon])
+            inputs = means.drift(self._exog[later : later + horizon], rows)
             if horizon:
                 inputs = inputs + errors.apply(np.zeros((len(inputs), horizon, errors.width)))
             offsets = np.einsum("stmn,stn->sm", effects, inputs)

@@ -9,6 +9,7 @@ import pandas as pd
 from pmbvar.data import calendar, spans
 from pmbvar.data.design import Design
 from pmbvar.data.holes import Total, as_matrix
+from pmbvar.data.limits import implied_levels
 from pmbvar.data.quarters import weights_at
 from pmbvar.errors import DataError, SpecError, listing, require_known
 from pmbvar.runtime.alerts import warn_of_no_effect
@@ -67,6 +68,7 @@ def beside_released(design: Design, wanted: list[Total], noise: np.ndarray) -> C
             f"{calendar.label(design.data.index[one.last])}, but it can move only the periods "
             f"after {calendar.label(view.data.index[-1])}. Give its values by period, after that."
         )
+    _require_within_bounds(design, wanted)
     exact = (one for one, sd in zip(wanted, noise, strict=True) if not sd)
     _require_independent(view, [*_released(view), *exact])
     totals = [one._replace(last=one.last - size) for one in (*known, *wanted)]
@@ -166,6 +168,24 @@ def _not_yet_released(
                 f"{value:g}, and the scenario has {one.value:g}. Leave a gap there."
             )
     return [one for one in wanted if one[:3] not in released]
+
+
+def _require_within_bounds(design: Design, wanted: list[Total]) -> None:
+    for limit in design.limits:
+        own = [one for one in wanted if one.series == limit.series and one.last > limit.last]
+        levels = implied_levels(limit, own, limit.last + 1)
+        for one, level in zip(own, levels, strict=True):
+            if np.isnan(level) and not limit.multiple and one.rows[0] > limit.last:
+                level = one.value / sum(one.weights)  # an average
+            if limit.room(level) < -1e-9 * design.sd[limit.series]:
+                period = design.data.index.append(
+                    design.ahead(max(one.last + 1 - len(design.data), 1))
+                )[one.last]
+                raise DataError(
+                    f"The scenario takes {design.series[one.series]!r} to {level:.4g} by "
+                    f"{calendar.label(period)}, which is beyond its bound of {limit.bound:g}. Change "
+                    "the scenario, or give that series other bounds."
+                )
 
 
 def _require_independent(design: Design, totals: list[Total]) -> None:

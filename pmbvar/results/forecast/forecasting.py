@@ -117,9 +117,7 @@ def _simulate(
                 var, design.values, future, given, rng, drivers
             )
         else:
-            paths = var.disturbances.simulate(horizon, rng)
-            for piece in var.pieces(0):
-                paths[piece] = var.means.take(piece).run(design.values, future, paths[piece])
+            paths = scenarios.free_paths(var, design.values, future, rng)
     history = design.history(var.means.missing[kept])
     forecast = result(paths)
     whole.disturbances.warn_of_adjustments()

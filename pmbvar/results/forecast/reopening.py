@@ -43,4 +43,4 @@ def reopened(start: Start, rows: int) -> Start:
     # A scenario asks nothing of the disturbances but `ahead`.
     errors = cast(Disturbances, _FromEarlier(var.disturbances, len(design.periods), rows))
     exog = np.vstack([design.exog.to_numpy()[-rows:], exog])
-    return Start(view, VAR(means, errors), exog, from_earlier(given, view, rows))
+    return Start(view, VAR(means, errors, limits=var.limits), exog, from_earlier(given, view, rows))

@@ -1,6 +1,6 @@
 """Conditional forecasts: for each draw, the exact Gaussian given some future values."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -8,24 +8,26 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, logsumexp
 
+from pmbvar.data.holes import Total
 from pmbvar.kernels.roots import lower_and_rows
 from pmbvar.kernels.triangular import invert_lower
 from pmbvar.results.draws.gaussian_errors import Errors
 from pmbvar.results.draws.var import VAR, Means, effects
+from pmbvar.results.forecast.bounded import Bounded
 from pmbvar.results.forecast.conditions import Conditions
 from pmbvar.results.forecast.structural_scenarios import Drivers
 
-_MOST_ROUNDS, _TOLERANCE = 60, 1e-9  # of the corrections for a bias
+_MOST_ROUNDS, _TOLERANCE = 200, 1e-9  # of the corrections for a bias
 
 
 class _Terms:
     """The conditions' weighted sums, term by term. A negative period is one of the sample's."""
 
-    def __init__(self, given: Conditions) -> None:
-        lengths = np.array([len(one.weights) for one in given.totals])
-        self.period = np.concatenate([one.rows for one in given.totals])
-        self.series = np.repeat([one.series for one in given.totals], lengths)
-        self._weight = np.concatenate([one.weights for one in given.totals])
+    def __init__(self, totals: Sequence[Total]) -> None:
+        lengths = np.array([len(one.weights) for one in totals])
+        self.period = np.concatenate([one.rows for one in totals])
+        self.series = np.repeat([one.series for one in totals], lengths)
+        self._weight = np.concatenate([one.weights for one in totals])
         self._starts = lengths.cumsum() - lengths
 
     def summed(self, terms: np.ndarray) -> np.ndarray:
@@ -33,6 +35,11 @@ class _Terms:
         if len(self._starts) == len(self._weight):
             return terms
         return np.add.reduceat(terms * self._weight[:, None], self._starts, axis=1)
+
+    def of(self, past: np.ndarray, paths: np.ndarray) -> np.ndarray:
+        """(s, conditions)."""
+        whole = np.concatenate([past, paths], axis=1)
+        return self.summed(whole[:, past.shape[1] + self.period, self.series, None])[..., 0]
 
 
 class Scenario(NamedTuple):
@@ -56,6 +63,21 @@ def _run(
     return means.run(history, exog, errors.apply(moved))
 
 
+def free_paths(
+    var: VAR, history: np.ndarray, exog: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """One from each draw, where nothing is known of the future."""
+    paths, bounded = (
+        var.disturbances.simulate(len(exog), rng),
+        Bounded(var.limits, history, len(exog), None),
+    )
+    for piece in var.pieces(0):
+        means = var.means.take(piece).wandering(len(history) + len(exog), rng)
+        shadows = means.run(history, exog, paths[piece])
+        paths[piece] = bounded.seen(means, shadows, bounded.resting(len(shadows), rng))
+    return paths
+
+
 def simulate(
     var: VAR,
     history: np.ndarray,
@@ -68,7 +90,9 @@ def simulate(
 
     Any shock may explain the released data. With `drivers`, only they change for the rest.
     """
-    terms, values = _Terms(given), np.array([one.value for one in given.totals])
+    bounded = Bounded(var.limits, history, len(exog), given)
+    terms, values = _Terms(bounded.totals), np.array([one.value for one in bounded.totals])
+    sd, corrected = given.sd * (bounded.sides == 0), bool(given.bias or bounded.summed)
     count, reach, n = len(values), int(terms.period.max()) + 1, history.shape[1]
     back = max(0, -int(terms.period.min()))
     paths, tests = np.empty((2, len(var.means.coefs), len(exog), n)), []
@@ -79,25 +103,24 @@ def simulate(
         pieces = drivers.identifier.blocks("Scenario", paths.shape[1], reach, each)
     for piece in pieces:
         means, errors = var.means.take(piece), var.disturbances.ahead(piece, len(exog), rng)
-        size = len(means.coefs)
+        size, means = len(means.coefs), means.wandering(len(history) + len(exog), rng)
         normals = rng.standard_normal((size, len(exog), errors.width))
         weights = errors.until(reach).weights(
             effects(means.coefs, terms.series, terms.period, reach)
         )
         weights = terms.summed(weights.swapaxes(1, 2).reshape(size, len(terms.period), -1))
-        noise = np.tile(np.diag(given.sd)[:, given.sd > 0], (size, 1, 1))
+        noise = np.tile(np.diag(sd)[:, sd > 0], (size, 1, 1))
         chol, directions = lower_and_rows(np.concatenate([weights, noise], axis=2))
         past = np.broadcast_to(means.last_rows(history, back), (size, back, n))
-        expected = np.concatenate([past, var.expected(piece, history, exog, errors)], axis=1)
-        surprise = (
-            values - terms.summed(expected[:, back + terms.period, terms.series, None])[..., 0]
-        )
-        gap = surprise - (weights @ normals[:, :reach].reshape(size, -1, 1))[..., 0]
-        gap -= given.sd * rng.standard_normal(gap.shape)
+        surprise = values - terms.of(past, means.expected(history, exog, errors))
         inverse = invert_lower(chol)
+        if bounded.sides.any():
+            surprise += bounded.shadow_shifts(inverse, surprise, rng)
+        gap = surprise - (weights @ normals[:, :reach].reshape(size, -1, 1))[..., 0]
+        gap -= sd * rng.standard_normal(gap.shape)
         whitened = inverse @ np.stack([gap, gap, surprise], axis=2)
         whitened[:, first:, 1] = 0
-        if given.bias:  # further columns give the change that raises each condition by one
+        if corrected:  # further columns give the change that raises each condition by one
             whitened = np.concatenate([whitened, inverse[..., first:]], axis=2)
         changes = directions[..., : weights.shape[2]].mT @ np.delete(whitened, 2, axis=2)
         squares = needed = (whitened[:, first:, 2] ** 2).sum(axis=1)
@@ -108,20 +131,26 @@ def simulate(
             changes[..., 0], needed = changes[..., 1] + driven[..., 0], lengths[:, 1]
             changes[..., 2:] = driven[..., 2:]
         run = partial(_run, means, errors, history, exog, normals, reach)
-        paths[0, piece], paths[1, piece] = run(changes[..., 0]), run(changes[..., 1])
-        for _ in range(_MOST_ROUNDS if given.bias else 0):
-            assert given.bias
-            bias = np.nan_to_num(given.bias(means.missing, paths[0, piece]))
-            if np.abs(bias - biases[piece]).max() <= _TOLERANCE * np.abs(bias).max():
+        resting, shadows = bounded.resting(size, rng), run(changes[..., 0])
+        paths[1, piece] = bounded.seen(means, run(changes[..., 1]), resting)
+        paths[0, piece], applied = bounded.seen(means, shadows, resting, True), 0 * biases[piece]
+        for _ in range(_MOST_ROUNDS * corrected):
+            if given.bias:
+                biases[piece] = np.nan_to_num(given.bias(means.missing, paths[0, piece]))
+            cut = terms.of(past, shadows) - terms.of(past, paths[0, piece])
+            bias = biases[piece] + (cut * np.isin(np.arange(count), bounded.summed))[:, first:]
+            if np.abs(bias - applied).max() <= _TOLERANCE * np.abs(bias).max():
                 break
-            biases[piece] = bias
-            paths[0, piece] = run(changes[..., 0] + (changes[..., 2:] @ bias[..., None])[..., 0])
+            shadows = run(
+                changes[..., 0] + (changes[..., 2:] @ (applied := bias)[..., None])[..., 0]
+            )
+            paths[0, piece] = bounded.seen(means, shadows, resting, True)
         log_sd = np.log(np.einsum("sii->si", chol)[:, first:]).sum(axis=1)
         tests.append([squares, needed, log_sd])
-    exact = values + np.pad(biases, [(0, 0), (first, 0)])
+    exact = [one.value for one in given.totals] + np.pad(biases, [(0, 0), (first, 0)])
     for kind, used in enumerate((count, first)):  # remove the rounding error
-        for at, (one, sd) in enumerate(zip(given.totals[:used], given.sd, strict=False)):
-            if len(one.weights) == 1 and not sd:
+        for at, one in enumerate(given.totals[:used]):
+            if len(one.weights) == 1 and not sd[at]:
                 paths[kind][:, one.last, one.series] = exact[:, at]
     kept = drivers.identifier.kept if drivers else np.ones(paths.shape[1], bool)
     (squares, needed, log_sd), free = np.concatenate(tests, axis=1)[:, kept], count - first

@@ -10,8 +10,10 @@ import pandas as pd
 from pmbvar.data import calendar, spans
 from pmbvar.data.design import Design
 from pmbvar.data.holes import Total, as_matrix
+from pmbvar.data.sample import within
 from pmbvar.data.updates import Update, compare, warn_of_revised_exog
 from pmbvar.errors import whole_number
+from pmbvar.results.draws.censoring import Censoring
 from pmbvar.results.draws.fitted import Fitted
 from pmbvar.results.draws.vintage import Joint, Vintage
 from pmbvar.runtime.progress import Progress
@@ -118,22 +120,40 @@ def impacts(
     m, changed = len(targets), [*update.releases, *update.revisions]
     last = max(one.last for one in (*targets, *changed))
     future = fit.exog_over(exog, max(last + 1 - len(older.data), len(older.released)))
-    earliest = min(one.last + 1 - len(one.weights) for one in (*targets, *changed))
-    vintage = Vintage(older, update.values, update.totals, future, earliest)
     var, rng = fit.forecasting(future), np.random.default_rng(0)
-    joints = vintage.distributions(
-        var, [*targets, *update.releases], rng, m * bool(update.revisions), draws
+    censoring = Censoring(var.limits, [*targets, *update.releases])
+    earliest = min(one.rows[0] for one in (*censoring.sums, *changed))
+    vintage = Vintage(older, update.values, update.totals, future, earliest)
+    options = m * bool(update.revisions), draws, False
+    joints = (
+        _seen(one, censoring) for one in vintage.distributions(var, censoring.sums, rng, *options)
     )
     with Progress("News", len(fit.coefs if draws is None else draws), progressbar) as progress:
         mean, covariance, slopes = _pooled(joints, progress)
     sd = np.sqrt(np.maximum(np.diag(covariance)[m:], 1e-300))
     correlation = covariance[m:, m:] / sd / sd[:, None]
-    weights = np.linalg.lstsq(correlation, covariance[m:, :m] / sd[:, None], rcond=1e-12)[0].T / sd
+    excluded = within(update.timeline, fit.model.exclude)
+    used, weights = ~excluded[[one.last for one in update.releases]], np.zeros((m, len(sd)))
+    pulls = (covariance[m:, :m] / sd[:, None])[used]
+    weights[:, used] = (
+        np.linalg.lstsq(correlation[np.ix_(used, used)], pulls, 1e-12)[0].T / sd[used]
+    )
     on_revisions = np.reshape([_revision_weights(update, slope) for slope in slopes], (m, -1))
     expected = np.r_[mean[m:], update.previous]
     surprise = np.array([one.value for one in changed]) - expected
     before = mean[:m] - on_revisions @ surprise[len(sd) :]
     return Impacts(before, expected, surprise, np.hstack([weights, on_revisions]))
+
+
+def _seen(joint: Joint, censoring: Censoring) -> Joint:
+    """Within any bounds. A target follows a revision as closely as it follows its shadow."""
+    mean, root, _ = (one[0] for one in censoring.moments(joint.mean[None], joint.root[None]))
+    shadow = joint.root[: len(joint.slopes)]
+    variance, shared = (
+        (one * shadow).sum(axis=1) for one in (shadow, root[: len(shadow), : shadow.shape[1]])
+    )
+    share = np.divide(shared, variance, out=np.ones(len(shadow)), where=variance > 0)
+    return Joint(mean, root, joint.slopes * share[:, None, None])
 
 
 def _pooled(joints: Iterable[Joint], progress: Progress) -> tuple[np.ndarray, ...]:

@@ -109,8 +109,6 @@ class Identifier:
     def _typical_residuals(self) -> np.ndarray:
         means, total = self._var.means, len(self._var.means.coefs)
         some = evenly(total, min(total, 20))  # for any MA terms
-        average = Means(
-            *(array.mean(axis=0, keepdims=True).repeat(len(some), 0) for array in means)
-        )
+        average = means.averaged().take(np.zeros(len(some), int))
         process = self._var.disturbances.past(some)
         return one_step_errors(average, process, self._design).mean(axis=0)

@@ -19,8 +19,9 @@ class NormalBlock(Block):
     def __init__(self, setup: Setup, regressions: NormalRegressions, rng: Rng) -> None:
         self._setup, self._prior, design = setup, regressions.prior, setup.design
         holes = design.holes is not None
-        self._cells = design.cells()[0] if holes and design is setup.sample else None
-        self._x_changes = holes or design is not setup.sample
+        self._cells = design.cells()[0] if holes else None
+        self._all_change = not (setup.plain_mean or design.own_offsets)
+        self._x_changes = holes or not setup.plain_mean
         self.regressions = regressions.own_copy() if self._x_changes else regressions
         self.tightness, self.statistics = regressions.start(rng), {"tightness_accept": 0.0}
         self._climbs, self._done = min(_CLIMBS, setup.tune // 2) * setup.costly, 0
@@ -31,10 +32,17 @@ class NormalBlock(Block):
         prior = self._prior
         if state.revision != self._revision:
             if self._x_changes and state.revision:
-                self.regressions.follow(state.x, self._cells)
+                if self._all_change or self._revision < 0:
+                    self.regressions.follow(state.x, None)
+                elif self._cells is not None:
+                    self.regressions.follow(state.x, self._cells)
+            own = state.x
+            if np.ndim(state.own_change):
+                own = own + np.pad(state.own_change, [(0, 0), (prior.design.n_deterministic, 0)])
+                self.regressions.follow_own(own)
             self._revision, self._target = (
                 state.revision,
-                prior.net_of(prior.own_mean, state.x, state.y),
+                prior.net_of(prior.own_mean, own, state.y),
             )
         assert state.variances is not None
         noise = np.ascontiguousarray((state.variances / prior.scale**2).T)

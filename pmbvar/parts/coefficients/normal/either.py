@@ -22,6 +22,10 @@ class EitherForm(Coefficients):
 
     by_equation: ClassVar[bool] = True
 
+    @property
+    def keeps_own_lags_apart(self) -> bool:
+        return True
+
     @abstractmethod
     def normal_prior(self, setup: Setup) -> NormalPrior: ...
 
@@ -72,6 +76,6 @@ class EitherForm(Coefficients):
             return super().monitored(idata, setup)
         design = setup.sample
         exog = design.exog.to_numpy()[-1:]  # as if they stayed where they are
-        mean = posterior_means(idata).run(design.values, exog, 0.0)
+        mean = posterior_means(idata, design).run(design.values, exog, 0.0)
         mean = mean.reshape(idata["posterior/intercept"].shape)
         return {f"next_mean[{name}]": mean[..., i] for i, name in enumerate(design.series)}

@@ -65,6 +65,11 @@ class NormalRegressions:
         own = values * prior.sd[lagged % len(prior.sd), column]
         self.regressors.revise(period, lagged, values, own)
 
+    def follow_own(self, x: np.ndarray) -> None:
+        """Take the regressors that each equation has for its own lags."""
+        scaled = ((x - self.prior.x_centre) / self.prior.x_scale).T
+        self.regressors.narrow[:, : self.regressors.exact] = self._narrow_part(scaled)
+
     def start(self, rng: np.random.Generator) -> np.ndarray:
         """A tightness near the usual one, or as near as its prior allows."""
         usual = np.array([0.1, 0.1 / len(self._narrow)]) * np.exp(rng.uniform(-0.7, 0.7, 2))

@@ -1,0 +1,69 @@
+"""The part of a wild value that is kept out of the lags.
+
+A value is wild if it is over four usual errors from what the series' own AR(1) expected. Its jump
+is the part beyond that. In a series that is nearly a random walk the jump then fades as that AR(1)
+does, and in any other it is gone in the next period. The excess is what is left of all the jumps.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+_LIMIT = 4.0  # usual errors
+_LASTING = 0.9  # the slope from which a series' jumps last
+_TAIL = 0.02  # the share of the values that are capped, in measuring what is usual
+_RECENT = 7  # if most of so many errors were wild, they are the series' new normal
+_QUARTILE = 0.6745
+
+
+class Trimming(NamedTuple):
+    """By series: an AR(1), which wild values do not sway."""
+
+    constant: np.ndarray
+    slope: np.ndarray
+    sd: np.ndarray
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Trimming":
+        """`values` (rows, n) may have NaN."""
+        return cls(*np.transpose([_robust_ar(column) for column in values.T]))
+
+    @property
+    def fading(self) -> np.ndarray:
+        """The share of an excess that is left in the next period."""
+        return np.where(self.slope >= _LASTING, self.slope, 0.0)
+
+    def excess(self, values: np.ndarray) -> np.ndarray:
+        """In each row, from that row and the earlier ones. A NaN has no jump."""
+        excess, fading = np.zeros(values.shape), self.fading
+        sizes = np.zeros((len(values) + _RECENT, values.shape[1]))
+        last = values[0]
+        for t in range(1, len(values)):
+            excess[t], expected = fading * excess[t - 1], self.constant + self.slope * last
+            error = np.nan_to_num(values[t] - excess[t] - expected)
+            sizes[t + _RECENT] = np.abs(error)
+            if (sizes[t + _RECENT] > _LIMIT * self.sd).any():
+                lately = np.median(sizes[t : t + _RECENT], axis=0) / _QUARTILE
+                limit = _LIMIT * np.maximum(self.sd, lately)
+                excess[t] += error - np.clip(error, -limit, limit)
+            last = np.where(np.isnan(values[t]), expected, values[t] - excess[t])
+        return excess
+
+
+def _robust_ar(column: np.ndarray) -> tuple[float, float, float]:
+    pairs = np.column_stack([column[:-1], column[1:]])
+    if len(pairs := pairs[~np.isnan(pairs).any(axis=1)]) < 3:
+        return 0.0, 0.0, np.inf
+    capped = np.clip(pairs, *np.quantile(pairs, [_TAIL / 2, 1 - _TAIL / 2]))
+    slope = 0.0
+    for _ in range(2):  # the second time, without the pairs that the first found wild
+        before, after = (capped - capped.mean(axis=0)).T
+        slope = float(np.clip(before @ after / max(before @ before, 1e-300), -1, 1))
+        errors = pairs[:, 1] - slope * pairs[:, 0]
+        squares = (errors - (constant := float(np.median(errors)))) ** 2
+        variance = np.minimum(squares, np.quantile(squares, 1 - _TAIL, method="lower")).mean()
+        if (calm := squares <= _LIMIT**2 * variance).sum() < 3:
+            break
+        capped = pairs[calm & np.r_[True, calm[:-1]]]
+    # A series that seldom moves, such as an administered price, has no usual error.
+    return constant, slope, float(np.sqrt(variance)) or np.inf
