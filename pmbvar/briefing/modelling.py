@@ -10,7 +10,7 @@ from pmbvar.data.levels import undo
 from pmbvar.data.preparation import warn_of_guessed_rule
 from pmbvar.data.transforms import LEVEL, MEMORY
 from pmbvar.describing.panel import Panel
-from pmbvar.model.presets import MinnesotaSV
+from pmbvar.model.presets import TrendSV
 from pmbvar.model.spec import Spec
 from pmbvar.results.forecast.paths import Forecast, converted
 
@@ -24,7 +24,7 @@ def default_model() -> Spec:
 
     They fit it to the table that `pmbvar.prepare` gives.
     """
-    return MinnesotaSV()
+    return TrendSV()
 
 
 def with_rules(spec: Spec, panel: Panel) -> Spec:

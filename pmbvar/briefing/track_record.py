@@ -107,7 +107,7 @@ def plan_backtest(
             )
     except DataError as error:
         return f"There is no backtest, because the data do not allow one. {error}"
-    return replace(plan, filters=filters, spacing=spacing)
+    return replace(plan, filters=filters, spacing=spacing, years=())
 
 
 def count_origins(plan: Plan) -> int:

@@ -11,7 +11,7 @@ from pmbvar.cli import fitting, inputs, outputs
 from pmbvar.describing.description import description_of
 from pmbvar.describing.headlines import usual_headlines
 
-_SHOWN = ["kind", "stored", "seasonal", "modelled", "quoted"]
+_SHOWN = ["kind", "stored", "seasonal", "modelled", "quoted", "bounds"]
 
 
 def register(add: Callable[..., argparse.ArgumentParser]) -> None:

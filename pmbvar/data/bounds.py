@@ -78,7 +78,11 @@ def usual_bounds(design: Design) -> dict[str, Bound]:
         if not (meaning.bounds if meaning else clues.kind in (*MARGINS, "unemployment")):
             continue
         source = levels.source(name)
-        if name in known and not (source and (source.recipe == LEVEL or levels.multiple(name))):
+        if design.quarterly.get(name, "mean") not in ("mean", "last"):
+            continue
+        if name in known and not (
+            source and (source.recipe[:3] == LEVEL[:3] or levels.multiple(name))
+        ):
             continue  # a logarithm needs no bound, and an edited series is of unknown units
         if meaning:
             found[name] = meaning.bounds
@@ -102,7 +106,7 @@ def limits_of(bounds: Mapping[str, Pair], design: Design) -> tuple[Limit, ...]:
         if rule not in (None, "mean", "last"):
             raise SpecError(
                 f"{name!r} is quarterly with the rule {rule!r}, so its months cannot have its "
-                'bounds. Model its level, with the rule "mean" or "last", or leave it out of bounds.'
+                'bounds. Model its level, with the rule "mean" or "last", or give it no bounds.'
             )
         for side, bound in zip((1, -1), pair, strict=True):
             if bound is not None:

@@ -165,6 +165,12 @@ class Design:
         return calendar.ahead(self.data.index, self.released.index, count)
 
     @property
+    def quarters_a_row(self) -> float:
+        """Undated rows are taken for quarters."""
+        index = self.data.index
+        return 1.0 if calendar.frequency(index) == "undated" else 4 / calendar.rows_a_year(index)
+
+    @property
     def n_series(self) -> int:
         return int(self.data.shape[1])
 
@@ -297,7 +303,7 @@ class Design:
         )
 
     def trimmed(self) -> "Design":
-        """Less the `excess`. A quarterly series' figures lose theirs, for the sake of the scales."""
+        """Less the `excess`. A quarterly series' figures lose theirs too, for the scales."""
         data, excess = self.data - self.excess, self.excess
         for name in self.quarterly:
             figures = data[name].dropna().to_frame().to_numpy()

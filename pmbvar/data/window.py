@@ -13,7 +13,7 @@ from pmbvar.data.scales import too_short
 
 type Window = int | Literal["auto"] | None
 
-YEARS, FEWEST_ROWS = 25, 100
+YEARS, FEWEST_ROWS = 20, 80
 
 
 def first_in_window(

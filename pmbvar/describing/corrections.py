@@ -4,10 +4,12 @@ import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from pmbvar.data.bounds import Bound
 from pmbvar.data.meaning import GROWTHS, LOGS, NOTATIONS
 from pmbvar.errors import DataError, SpecError, require_known
 from pmbvar.naming.clues import KINDS
 from pmbvar.runtime.alerts import warn_of_no_effect
+from pmbvar.settings.bounds import check_bound
 
 type Corrections = Mapping[str, Mapping[str, object]]
 
@@ -18,6 +20,7 @@ ENTRIES = (
     "seasonal",
     "modelled",
     "quoted",
+    "bounds",
     "break",
     "accept",
     "missing",
@@ -33,6 +36,7 @@ class Correction(NamedTuple):
     seasonal: bool | None = None
     modelled: object = None  # a transformation of its level
     quoted: str | None = None
+    bounds: Bound | None = None
     breaks: tuple[str, ...] | None = None  # besides those that we find; empty if it has none
     accepted: tuple[str, ...] = ()  # periods whose values are right, or "all"
     missing: tuple[str, ...] = ()
@@ -87,6 +91,8 @@ def _correction(name: str, entries: Mapping[str, Any]) -> Correction:
             periods = [str(one).strip() for one in (value if many else str(value).split(","))]
             field = {"break": "breaks", "accept": "accepted"}.get(entry, entry)
             fields[field] = () if periods == ["none"] else tuple(periods)
+        elif entry == "bounds":
+            fields[entry] = _read_bounds(name, value)
         elif entry in ("title", "modelled"):
             fields[entry] = str(value)
         else:
@@ -100,6 +106,28 @@ def _correction(name: str, entries: Mapping[str, Any]) -> Correction:
                 )
             fields[entry] = choices[known[key]]
     return Correction(**fields)
+
+
+def _read_bounds(name: str, value: object) -> Bound:
+    """From a pair, or from the words that a description uses."""
+    if isinstance(value, str):
+        text = value.strip().lower().replace("\N{MINUS SIGN}", "-")
+        forms = r"none()()", r"at least (\S+)()", r"at most ()(\S+)", r"(\S+) to (\S+)"
+        try:
+            ends = next(found.groups() for form in forms if (found := re.fullmatch(form, text)))
+            value = tuple(float(end) if end else None for end in ends)
+        except (StopIteration, ValueError):
+            raise SpecError(
+                f"The entry bounds of {name!r} cannot be {value!r}. Write it as in "
+                '"at least -0.5", "at most 4", "0 to 100" or "none".'
+            ) from None
+    return check_bound(f"The entry bounds of {name!r}", (None, None) if value is None else value)
+
+
+def bounds_text(lower: float | None, upper: float | None) -> str:
+    if lower is None:
+        return "none" if upper is None else f"at most {upper:g}"
+    return f"at least {lower:g}" if upper is None else f"{lower:g} to {upper:g}"
 
 
 def _plain(text: str) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from pmbvar.describing.corrections import Corrections, asking, read_corrections
+from pmbvar.describing.corrections import Corrections, asking, bounds_text, read_corrections
 from pmbvar.describing.fitted import panel_of
 from pmbvar.describing.inputs import Given, read_inputs
 from pmbvar.describing.panel import Panel, make_panel
@@ -14,7 +14,17 @@ from pmbvar.results.fit import Fit, state_of
 from pmbvar.runtime.alerts import warn
 
 _MOST_SENTENCES = 10
-COLUMNS = ["title", "kind", "stored", "seasonal", "modelled", "quoted", "evidence", "question"]
+COLUMNS = [
+    "title",
+    "kind",
+    "stored",
+    "seasonal",
+    "modelled",
+    "quoted",
+    "bounds",
+    "evidence",
+    "question",
+]
 
 
 def describe(
@@ -31,16 +41,16 @@ def describe(
         A file, an address or a DataFrame; a list of a monthly and a quarterly one; or a `Fit`.
     corrections
         By series, entries to use in place of ours, as in {"GDP": {"stored": "100 x log"}}. They are
-        `title`, `kind`, `stored`, `seasonal`, `modelled` and `quoted`; and the periods of any
-        `break`, of values to `accept` as right, and of values to take as `missing`.
+        `title`, `kind`, `stored`, `seasonal`, `modelled`, `quoted` and `bounds`; and the periods of
+        any `break`, of values to `accept` as right, and of values to take as `missing`.
     transform
         By series, a transformation of the values as they stand, as in `pmbvar.transform`.
 
     Returns
     -------
     pandas.DataFrame
-        A row for each series: its `title`, `kind`, `stored`, `seasonal`, `modelled`, `quoted`, the
-        `evidence`, and any `question`. No command fits the data while a question is open.
+        A row for each series: its `title`, `kind`, `stored`, `seasonal`, `modelled`, `quoted`,
+        `bounds`, the `evidence`, and any `question`. No command fits the data while one is open.
     """
     if not isinstance(data, Fit):
         panel = _panel(data, corrections, transform)
@@ -81,7 +91,7 @@ def read_transform(given: object, series: Sequence[str]) -> Mapping[str, object]
 
 
 def description_of(panel: Panel) -> pd.DataFrame:
-    rows = {}
+    rows, bounds = {}, panel.bounds
     for name, meaning in panel.meanings.items():
         how = panel.transformation(name)
         evidence = "; ".join([*meaning.evidence, f"modelled as {how} because {meaning.reason}"])
@@ -92,11 +102,22 @@ def description_of(panel: Panel) -> pd.DataFrame:
             bool(meaning.seasons),
             how,
             quote_of(panel, name, panel.data.index, None).unit(),
+            bounds_text(*bounds.get(name, (None, None))),
             f"{evidence[0].upper()}{evidence[1:]}.",
             " ".join(one.text for one in panel.questions if one.series == name),
         )
     for name, reason in panel.left_out.items():
-        rows[name] = name, "", "", False, "left out", "", f"It is left out because {reason}.", ""
+        rows[name] = (
+            name,
+            "",
+            "",
+            False,
+            "left out",
+            "",
+            "",
+            f"It is left out because {reason}.",
+            "",
+        )
     return pd.DataFrame.from_dict(rows, "index", columns=COLUMNS).rename_axis("series")
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pmbvar.data import calendar
+from pmbvar.data.bounds import Bound, usual_bound
 from pmbvar.data.meaning import GROWTHS, LOGS, NOTATIONS, Meaning
 from pmbvar.data.transforms import LEVEL, Recipe, read_recipe
 from pmbvar.describing.choosing import Choice, choose_transformation
@@ -84,8 +85,26 @@ def judge(
         chosen=stated is None or stated.recipe == LEVEL,
         relative=bool(levels.min() > 0) and (recipe.step == "log" or usual.how != "level"),
         reason=reason,
+        bounds=_bounds(levels, meaning, recipe, correction),
     )
     return Judged(levels, meaning, recipe, questions)
+
+
+def _bounds(
+    levels: pd.Series, meaning: Meaning, recipe: Recipe, correction: Correction
+) -> Bound | None:
+    possible, name = recipe.step == "level" and recipe.differences < 2, str(levels.name)
+    if correction.bounds is None:
+        usual = possible and meaning.form == "rate"
+        return usual_bound(name, meaning.title, meaning.kind, levels.dropna()) if usual else None
+    if correction.bounds == (None, None):
+        return None
+    if not possible:
+        raise SpecError(
+            f"Series {name!r} can have bounds only if it is modelled as its level or its "
+            "difference. Correct that entry too."
+        )
+    return correction.bounds
 
 
 def _recipe(how: object, levels: pd.Series) -> Recipe:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pmbvar.data import calendar
+from pmbvar.data.bounds import Pair, with_floors
 from pmbvar.data.checks import require_no_infinity
 from pmbvar.data.levels import likely_rules
 from pmbvar.data.meaning import Meaning
@@ -68,6 +69,12 @@ class Panel:
         questions = [one for one in self.questions if one.series in data]
         parts = kept(self.recipes), kept(self.meanings), kept(self.quarterly)
         return Panel(data, self.levels[data.columns], *parts, self.left_out, questions)
+
+    @property
+    def bounds(self) -> dict[str, Pair]:
+        """On the levels, with each floor where the data put it."""
+        given = {name: one.bounds for name, one in self.meanings.items() if one.bounds}
+        return with_floors(given, {name: self.levels[name] for name in given})
 
     @property
     def converted(self) -> list[str]:

@@ -46,7 +46,7 @@ def moments(
     delays: Mapping[str, int] | None = None,
     lengths: Sequence[int] | None = None,
 ) -> Moments:
-    """As `moments_ahead`, from the end of the rows `released`, for the outcomes that are not NaN."""
+    """As `moments_ahead`, from the end of the rows `released`, for the outcomes that are known."""
     origin = len(design.data) + len(design.released) - 1
     at, column = np.nonzero(~np.isnan(actual))
     figures = []

@@ -88,6 +88,7 @@ class Job(NamedTuple):
     delays: Mapping[str, int]
     memory: str | None  # of the levels that are known at the last origin
     filters: Mapping[str, tuple[float, ...]]  # as in `Plan`
+    lengths: tuple[int, ...]  # by horizon: the periods that are averaged
 
     def known(self, stop: int) -> pd.DataFrame:
         """The data at one origin, which remember the levels that are known there."""
@@ -109,6 +110,7 @@ class Job(NamedTuple):
             dict(sampling),
             offset,
             self.horizons,
+            self.lengths,
             self.targets,
             self.scales[offset].tolist(),
             self.actual[offset].tolist(),
@@ -167,6 +169,7 @@ def _forecast(job: Job) -> list[Record]:
             var = var.advanced(values[:stop], exog[stop - 1 : stop], rng, excluded[fitted + at - 1])
         wanted = ~np.isnan(job.actual[at]).all(axis=1)
         horizons, actual = np.compress(wanted, job.horizons).tolist(), job.actual[at, wanted]
+        lengths = np.compress(wanted, job.lengths).tolist()
         each, record = -(-_FEWEST_SAMPLES // len(var.means.coefs)), {}
         if horizons and ragged:
             now, informed = nowcasting.brought_up_to(design, var, table)
@@ -174,12 +177,12 @@ def _forecast(job: Job) -> list[Record]:
             informed = with_volatilities(informed, now, later, entry.model.exclude, rng)
             scored = horizons, targets, actual
             moments = nowcasting.moments(
-                informed, now, later, *scored, rng, each, job.filters, job.delays
+                informed, now, later, *scored, rng, each, job.filters, job.delays, lengths
             )
         elif horizons:
-            future = exog[stop : stop + horizons[-1]]
+            future = exog[stop : stop + max(horizons)]
             moments = moments_ahead(
-                var, values[:stop], future, horizons, targets, actual, rng, each
+                var, values[:stop], future, horizons, targets, actual, rng, each, lengths
             )
         if horizons:
             latest = table.ffill().to_numpy()[-1, targets]

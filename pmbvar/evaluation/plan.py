@@ -1,13 +1,13 @@
 """Which rows each model of a race is fitted to, and which values it forecasts."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from pmbvar.data import levels
+from pmbvar.data import calendar, levels
 from pmbvar.data.sample import sample_rows, within
 from pmbvar.data.scales import too_short
 from pmbvar.evaluation.origin import Entry, Job, as_released
@@ -32,6 +32,8 @@ class Plan:
     # By target: score this sum of its unreleased values, latest first, and not the latest alone.
     filters: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     spacing: int = 1  # forecast only from the origins that are a multiple of this before today
+    years: tuple[int, ...] = ()  # whose averages are scored too. The first follows the origin
+    length: int = 1  # of the periods that end at each horizon, and whose average is scored
 
     @property
     def origins(self) -> pd.Index:
@@ -41,6 +43,17 @@ class Plan:
     def rows(self) -> np.ndarray:
         """The row forecast from each origin at each horizon; `last` or more if there is none."""
         return self.stops[:, None] + np.array(self.horizons) - 1
+
+    @cached_property
+    def of_years(self) -> "Plan":
+        """The same race for the `years`."""
+        length = calendar.per_year(self.data.index)
+        horizons = tuple(length * year for year in self.years)
+        return replace(self, horizons=horizons, length=length, years=())
+
+    @property
+    def views(self) -> list["Plan"]:
+        return [self, self.of_years] if self.years else [self]
 
     @property
     def target_delays(self) -> np.ndarray:
@@ -55,6 +68,13 @@ class Plan:
         for short in self.left_out.values():
             scored &= ~np.array([np.isin(self.targets, one) for one in short])[:, None]
         values = self.data[self.targets].to_numpy()[np.clip(self.rows, 0, self.last - 1)]
+        if self.length > 1:
+            own = np.where(
+                np.isin(self.targets, list(self.quarterly)), self.length // 3, self.length
+            )
+            years = self.data[self.targets].rolling(self.length, min_periods=1)
+            means = years.mean().where(years.count() == own)
+            values = means.to_numpy()[np.clip(self.rows, 0, self.last - 1)]
         for name, weights in self.filters.items():
             j, column = self.targets.index(name), self.data[name].to_numpy()
             ages = np.arange(len(weights)) * (3 if name in self.quarterly else 1)
@@ -124,6 +144,9 @@ class Plan:
 
     def jobs(self, seed: int) -> Iterator[tuple[str, int, Job]]:
         scales = np.array([self._scales(stop) for stop in self.stops])
+        horizons = tuple(h for view in self.views for h in view.horizons)
+        lengths = tuple(view.length for view in self.views for _ in view.horizons)
+        actual = np.hstack([view.actual for view in self.views])
         runs = {name: self._runs(name) for name in self.entries}
         for at, stop in enumerate(self.stops.tolist()):
             for name in (name for name in runs if at in runs[name]):
@@ -140,6 +163,6 @@ class Plan:
                 ends = {one: end - delays.get(one, 0) for one in (*holed, *bounded)}
                 memory = levels.as_of(self.memory, self.data, ends) if ends else None
                 exog = None if self.exog is None else self.exog.iloc[rows]
-                scoring = self.horizons, self.targets, self.actual[origins], scales[origins], seed
-                known = delays, memory, self.filters
+                scoring = horizons, self.targets, actual[origins], scales[origins], seed
+                known = delays, memory, self.filters, lengths
                 yield name, at, Job(entry, data, exog, stop - first, *scoring, *known)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -74,7 +75,20 @@ def make_plan(
             f"At horizon {listing(idle)} there is no outcome of {listing(scored)} to score from "
             f"{start} on. Start earlier, or choose other targets or horizons."
         )
-    return plan
+    return replace(plan, years=_years(plan))
+
+
+def _years(plan: Plan) -> tuple[int, ...]:
+    """Those of the first two that the horizons reach, and that have an outcome."""
+    if calendar.frequency(plan.data.index)[0] not in "QMW":
+        return ()
+    length = calendar.per_year(plan.data.index)
+    reached = tuple(year for year in (1, 2) if length * year <= plan.horizons[-1])
+    if not reached:
+        return ()
+    return tuple(
+        np.compress(replace(plan, years=reached).of_years.scored.any(axis=0), reached).tolist()
+    )
 
 
 def _with_exog(

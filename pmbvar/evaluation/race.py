@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from pmbvar.evaluation.today import forecast_today
 from pmbvar.evaluation.track import Track, gaps_between, pool_weights, pooled
 from pmbvar.results.display import choose, probabilities
 from pmbvar.results.forecast.paths import Forecast
-from pmbvar.runtime.alerts import warn, warn_of_no_effect
+from pmbvar.runtime.alerts import muting_no_effect, warn, warn_of_no_effect
 from pmbvar.runtime.threads import Seed, generator
 from pmbvar.settings.values import choice, names
 
@@ -34,7 +34,10 @@ class Backtest:
     def __init__(
         self, plan: Plan, entries: Mapping[str, Entry], tracks: Mapping[str, Track]
     ) -> None:
+        self._yearly = {k: one.at(slice(len(plan.horizons), None)) for k, one in tracks.items()}
+        tracks = {name: one.at(slice(len(plan.horizons))) for name, one in tracks.items()}
         self._plan, self._entries, self._all = plan, entries, tracks
+        self._recipes: list[tuple[Any, ...]] = []  # of the pools
         self._tracks = {k: t for k, t in tracks.items() if len(t.failures) < len(plan.stops)}
         self._pools: dict[str, tuple[list[str], np.ndarray]] = {}
         # Most of the work of the latest pool, which another of the same members can use.
@@ -285,6 +288,24 @@ class Backtest:
         race._gaps = {tuple(members): gaps}
         race._tracks = self._tracks | {name: pooled(self._plan, tracks, gaps, weights)}
         race._pools = self._pools | {name: (members, weights)}
+        race._recipes = [*self._recipes, (method, members, name, score)]
+        return race
+
+    def years(self) -> "Backtest":
+        """The same race for averages over the first and the second year after each origin.
+
+        Its horizons are the periods at which those years end, such as 4 and 8 for quarterly data. A
+        year is scored if the longest horizon reaches its end.
+        """
+        if not self._plan.years:
+            raise SpecError(
+                "This race has no year to score. That needs quarterly, monthly or weekly data, and "
+                "a horizon that reaches a year, as in horizons=(1, 4, 8) for quarterly data."
+            )
+        race = Backtest(self._plan.of_years, self._entries, self._yearly)
+        for method, members, name, score in self._recipes:
+            with muting_no_effect():
+                race = race.pool(method, members, name=name, score=score)
         return race
 
     def weights(self, pool: str, horizon: int | None = None) -> pd.DataFrame:

@@ -65,6 +65,7 @@ def backtest(
     horizons
         Periods after the origin; by default 1. A target with a delay can also have 0 and less.
         If all the targets are quarterly, the default is each month of the quarter: 2, 1 and 0.
+        If they reach a year or two, `Backtest.years` scores those years' averages.
     window
         Fit to this many rows, rolling. By default the window expands.
     targets

@@ -1,5 +1,6 @@
 """One model's record over the origins, and pools of such records."""
 
+import copy
 import itertools
 from collections.abc import Sequence
 
@@ -19,10 +20,10 @@ class Track:
     """Arrays (origin, horizon, ...), NaN where there is no forecast."""
 
     def __init__(self, plan: Plan) -> None:
-        m = len(plan.targets)
+        m, horizons = len(plan.targets), sum(len(view.horizons) for view in plan.views)
 
         def empty(*shape: int, kind: str = "f8") -> np.ndarray:
-            return np.full((*plan.rows.shape, *shape), np.nan, kind)
+            return np.full((len(plan.stops), horizons, *shape), np.nan, kind)
 
         self.values = {name: empty(m) for name in scoring.Scored._fields} | {
             # Of each target, and last of them all together.
@@ -51,6 +52,11 @@ class Track:
             self.idle_exog[at] = record["idle_exog"].tolist()
             if len(record["warnings"]):
                 self.warnings[at] = record["warnings"].tolist()
+
+    def at(self, horizons: slice) -> "Track":
+        track = copy.copy(self)
+        track.values = {name: values[:, horizons] for name, values in self.values.items()}
+        return track
 
     def scores(self) -> dict[str, np.ndarray]:
         """What the tables show: by target, or joint if the array has no axis for the targets."""
@@ -115,7 +121,10 @@ def pool_weights(
 
 def pooled(plan: Plan, members: Sequence[Track], gaps: np.ndarray, weights: np.ndarray) -> Track:
     """The linear pool: a mixture of the members' predictive distributions."""
-    pool, share = Track(plan), np.moveaxis(weights[:-1], 2, 0)[..., None]
+    pool, share = (
+        Track(plan).at(slice(len(plan.horizons))),
+        np.moveaxis(weights[:-1], 2, 0)[..., None],
+    )
 
     def stack(name: str) -> np.ndarray:
         return np.array([member.values[name] for member in members])

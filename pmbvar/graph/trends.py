@@ -47,7 +47,7 @@ class _Walks(Law):
         return pt.log(self._sd(given[0])).sum()
 
 
-def add_trends(prior: "TrendPrior", measured: "TrendPrior", local: np.ndarray | None) -> None:
+def add_trends(prior: "TrendPrior", measured: "TrendPrior", averages: np.ndarray | None) -> None:
     """What `measured` knows beyond `prior` is the Potential `trend_targets`."""
     from pmbvar.kernels.trends import LEAST_SHOCK
 
@@ -56,8 +56,8 @@ def add_trends(prior: "TrendPrior", measured: "TrendPrior", local: np.ndarray | 
         "trend_shock", 0, scale, lower=LEAST_SHOCK * scale, **sized("series")
     )
     trend = mapped("trend", _Walks(prior), [shock], ("period", "series"))
-    if local is not None:
-        constant = pt.constant(local, name="local_mean")
+    if averages is not None:
+        constant = pt.constant(averages, name="average_line")
         pm.modelcontext(None).register_data_var(constant, ("period", "series"))
     if (measured.precision > prior.precision).any():
         after, before = (one.precision * (trend.T - one.centre) ** 2 for one in (measured, prior))
@@ -75,6 +75,6 @@ def offsets(design: Design) -> tuple[Tensor, Tensor, Tensor] | None:
         limit, own = design.limits[at], np.flatnonzero(which == at)
         effects = limit.to_modelled(limit.side * np.eye(len(design.data))[rows[own]])
         total = total[:, limit.series].inc(gaps[own] @ effects)  # type: ignore[index]
-    others = model["local_mean"] if "local_mean" in model else pt.zeros(design.values.shape)
+    others = model["average_line"] if "average_line" in model else pt.zeros(design.values.shape)
     own, others = total + design.excess, (others if design.own_offsets else total) + design.excess
     return own, others, own - design.jumps

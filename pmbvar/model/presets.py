@@ -186,6 +186,7 @@ class SparseFactorSV(Preset):
 
 
 _OWN_LAG, _CROSS_LAG = Prior("Gamma", alpha=1, beta=5), Prior("Gamma", alpha=0.5, beta=10)
+_TIGHT_CROSS_LAG = Prior("Gamma", alpha=1, beta=400)
 
 
 @dataclass(frozen=True)
@@ -218,9 +219,10 @@ class TrendSV(MinnesotaSV):
     """`MinnesotaSV` around moving trends, for forecasts up to two years ahead and in a crisis.
 
     It adds `parts.Trend`, which describes `targets`, `pace` and `quoted`, and the outliers and the
-    common shock of `parts.SV`. By default it has the usual `bounds`, and a `window` of 25 years.
+    common shock of `parts.SV`. By default it has the usual `bounds`, and a `window` of 20 years.
     """
 
+    cross_lag: Hyperparameter = _TIGHT_CROSS_LAG
     targets: Mapping[str, tuple[Target, float]] = field(default_factory=dict)
     pace: float = parts.Trend.pace
     quoted: bool = True

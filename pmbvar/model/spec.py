@@ -73,7 +73,7 @@ class Spec(Settings):
         forecast passes them, and the periods spent at one get a shadow value. "auto" gives the
         bounds that `describe` shows. A fit's `spec` holds those that were used.
     window
-        Fit only so many of the latest periods. "auto" is 25 years, but at least 100 periods, and
+        Fit only so many of the latest periods. "auto" is 20 years, but at least 80 periods, and
         at least as many as there are series. It is widened if a series would be too short.
     """
 

@@ -21,7 +21,7 @@ def first_state(setup: Setup) -> State:
 
 
 class Chain:
-    """`blocks` are in the order of a sweep: coefficients, errors, the mean, any shadows and the holes.
+    """`blocks` are in the order of a sweep: coefficients, errors, mean, shadows and holes.
 
     `intercept` gives that variable from the rest of a draw, where it is not a coefficient.
     """

@@ -88,8 +88,8 @@ def draw_outliers(
         level = before
     for i in range(rows):
         weights[:] = 0.0
-        for t in np.flatnonzero(levels):
-            for k in range(SIZES):
+        for t in range(periods):
+            for k in range(SIZES if levels[t] else 0):
                 weights[k] += logs[t, i, max(levels[t] - k, 0)]
         distances[i] = _pick(rng, np.exp(weights - weights.max()), SIZES)
         for t in range(periods):

@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from pmbvar.data.design import Design
-from pmbvar.data.local_means import quarters_a_row
 from pmbvar.errors import flag
 from pmbvar.kernels.factor_sv.prior import ProcessPrior, VolatilityPrior
 from pmbvar.kernels.sparse.prior import RegressionPrior, Variances
@@ -162,7 +161,7 @@ class SV(Errors):
 
 def chance_a_row(design: Design, years: float) -> float:
     """Of something that happens once in so many years."""
-    return quarters_a_row(design) / (4 * years)
+    return design.quarters_a_row / (4 * years)
 
 
 def _floors(design: Design) -> np.ndarray:

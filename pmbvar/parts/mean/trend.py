@@ -10,7 +10,7 @@ import xarray as xr
 
 from pmbvar.data import calendar
 from pmbvar.data.design import Design
-from pmbvar.data.local_means import grows, local_means, quarters_a_row
+from pmbvar.data.growth import average_lines, grows
 from pmbvar.errors import SpecError, flag, require_known
 from pmbvar.parts.base import Constants, Mean
 from pmbvar.parts.mean.quoted import Quoter, checked_pairs
@@ -109,7 +109,7 @@ class Trend(Mean):
         return design
 
     def regression(self, design: Design) -> Design:
-        own_lag = _QUARTERLY_OWN_LAG ** quarters_a_row(design)
+        own_lag = _QUARTERLY_OWN_LAG**design.quarters_a_row
         return replace(design.centred(), most_own_lag=own_lag)
 
     def priors(self, setup: Setup) -> tuple["TrendPrior", "TrendPrior"]:
@@ -131,7 +131,7 @@ class Trend(Mean):
                 more[at, row] += weight
                 pull[at, row] += weight * modelled(name, value, sd)[0]
         steps = np.diff(design.guessed, axis=0)
-        scale = self.pace * quarters_a_row(design) ** 0.5 * design.ar_scale
+        scale = self.pace * design.quarters_a_row**0.5 * design.ar_scale
         slope = steps.mean(axis=0), sloped / steps.var(axis=0)
         total = precision + more
         combined = (precision * centre + pull) / np.where(total > 0, total, 1)
@@ -147,7 +147,7 @@ class Trend(Mean):
     def constants(self, setup: Setup, posterior: xr.Dataset) -> Constants:
         constants: Constants = {"trend_order": (("series",), 1 + grows(setup.design))}
         if setup.design.own_offsets:
-            constants["local_mean"] = ("period", "series"), setup.shared(_local_means)
+            constants["average_line"] = ("period", "series"), setup.shared(_averages)
         return constants
 
     def block(self, setup: Setup, rng: Rng) -> Block:
@@ -156,7 +156,7 @@ class Trend(Mean):
     def pymc(self, setup: Setup) -> None:
         from pmbvar.graph.trends import add_trends
 
-        add_trends(*self.priors(setup), _local_means(setup) if setup.design.own_offsets else None)
+        add_trends(*self.priors(setup), _averages(setup) if setup.design.own_offsets else None)
 
     def intercept(self, setup: Setup, values: Any) -> Any:
         if not setup.sample.exog.shape[1]:
@@ -169,7 +169,10 @@ class Trend(Mean):
         return {f"trend[{name}]": last[..., i] for i, name in enumerate(setup.design.series)}
 
     def remarks(self, idata: xr.DataTree, design: Design) -> list[str]:
-        last, period = idata["posterior/trend"][:, :, -1], calendar.label(design.data.index[-1])
+        last, period = (
+            idata["posterior"].dataset["trend"][:, :, -1],
+            calendar.label(design.data.index[-1]),
+        )
         return [
             f"In {period} the trend of {name} is "
             f"{self._quoter(design, name).interval(last.sel(series=name).to_numpy())}."
@@ -177,8 +180,8 @@ class Trend(Mean):
         ]
 
 
-def _local_means(setup: Setup) -> np.ndarray:
-    return local_means(setup.design) + setup.design.centre
+def _averages(setup: Setup) -> np.ndarray:
+    return average_lines(setup.design) + setup.design.centre
 
 
 def _typical(given: Target) -> float:
@@ -203,16 +206,16 @@ class TrendBlock(Block):
         design = setup.design
         self._design, self._prior, self.statistics = design, prior, {"trend_accept": 0.0}
         self._taken, values = design.centre, design.guessed + design.centre
-        self._local = setup.shared(_local_means) if design.own_offsets else None
-        width = max(round(4 * _START_YEARS / quarters_a_row(design)), 1)
+        self._averages = setup.shared(_averages) if design.own_offsets else None
+        width = max(round(4 * _START_YEARS / design.quarters_a_row), 1)
         table = pd.DataFrame(values).rolling(width, center=True, min_periods=1).mean()
         self._trends = np.where(prior.order == 2, values, table).T.copy()
         self._shocks = prior.shock_scale * rng.uniform(0.3, 1, design.n_series)
 
     def start(self, state: State) -> None:
-        if self._local is not None:
-            lower(self._design, state, self._local - self._taken, everywhere=True)
-            self._taken = self._local
+        if self._averages is not None:
+            lower(self._design, state, self._averages - self._taken, everywhere=True)
+            self._taken = self._averages
         self._adopt(state)
 
     def _adopt(self, state: State) -> None:

@@ -12,7 +12,6 @@ import numpy as np
 from pmbvar.data.design import Design
 from pmbvar.data.holes import find_holes
 from pmbvar.data.limits import Limit
-from pmbvar.data.local_means import quarters_a_row
 from pmbvar.kernels.dynamics import propagate
 from pmbvar.kernels.roots import lower_root
 from pmbvar.results.draws.offsets import Cells, Offsets, gap_cells
@@ -71,7 +70,7 @@ def _completed(means: Means, later: Later, first: int) -> np.ndarray:
     shape = len(means.coefs), len(later.values) - first, later.values.shape[1]
     rows = np.empty(shape)
     rows[:, : size - first], rows[:, size - first :] = past, later.rows
-    for t in size + np.flatnonzero(np.isnan(later.rows).any(axis=1)):
+    for t in (size + np.flatnonzero(np.isnan(later.rows).any(axis=1))).tolist():
         unknown, window = np.isnan(later.values[t]), rows[:, t - first - lags : t - first + 1]
         window[:, -1, unknown] = 0
         errors = means.residuals(window, later.exog[t - size : t - size + 1], t + 1)
@@ -150,7 +149,7 @@ def seen_by_others(var: VAR, later: Later) -> VAR:
     if not (resting and offsets and offsets.apart):
         return var
     first = min(len(design.data), *(one.last + 1 for one in resting)) - design.lags
-    count, gaps = round(_QUARTERS_AHEAD / quarters_a_row(design)) + 1, []
+    count, gaps = round(_QUARTERS_AHEAD / design.quarters_a_row) + 1, []
     exog = np.vstack([later.exog_since(len(design.data) - 1)[-1:]] * count)
     for piece in var.pieces(2 * count * design.n_series):
         means = var.means.take(piece)

@@ -15,7 +15,7 @@ type Cells = tuple[np.ndarray, np.ndarray]  # of the targets: each one's horizon
 
 
 class Moments(NamedTuple):
-    """Of m targets at some horizons. Where a bound bites they are not normal, but `samples` hold."""
+    """Of m targets at some horizons. Where a bound bites, only the `samples` are exact."""
 
     mean: np.ndarray  # (s, horizons, m)
     sd: np.ndarray  # (s, horizons, m)

@@ -7,9 +7,10 @@ import xarray as xr
 
 from pmbvar.data.design import Design
 from pmbvar.data.limits import Limit
-from pmbvar.data.local_means import memory_of
 from pmbvar.data.trimming import Trimming
 from pmbvar.results.draws.disturbances import Piece, stacked
+
+_HALF_LIFE = 20  # quarters
 
 
 class Trends(NamedTuple):
@@ -38,17 +39,17 @@ class Trends(NamedTuple):
 class Apart(NamedTuple):
     """What the other equations measure a series from, in place of its trend."""
 
-    local: np.ndarray | None  # (rows, n), with a trend
-    memory: float  # after the sample it closes on the trend, as it would if the gaps were closed
+    averages: np.ndarray | None  # (rows, n), with a trend
+    memory: float  # after the sample they close on the trends, which so are where forecasts settle
 
     def rows(self, first: int, stop: int, trend: np.ndarray, trends: Trends | None) -> np.ndarray:
         """`trend` is that of these rows."""
-        if self.local is None or trends is None:
+        if self.averages is None or trends is None:
             return np.zeros(trend.shape)
-        known, table = self.local[first:stop], trend.copy()
-        ages = np.arange(first + len(known), stop)[:, None] + 1 - len(self.local)
+        known, table = self.averages[first:stop], trend.copy()
+        ages = np.arange(first + len(known), stop)[:, None] + 1 - len(self.averages)
         table[:, : len(known)] = known
-        table[:, len(known) :] += (self.local[-1] - trends.paths[:, -1:]) * self.memory**ages
+        table[:, len(known) :] += (self.averages[-1] - trends.paths[:, -1:]) * self.memory**ages
         return table
 
 
@@ -130,7 +131,10 @@ def gap_cells(limit: Limit, rows: np.ndarray, gaps: np.ndarray) -> list[Cells]:
 def posterior_offsets(idata: xr.DataTree, design: Design) -> Offsets | None:
     posterior, offsets = idata["posterior"].dataset, Offsets()
     if "trend" in posterior:
-        paths, sloped = stacked(posterior["trend"]), idata["constant_data/trend_order"].values == 2
+        paths, sloped = (
+            stacked(posterior["trend"]),
+            np.equal(idata["constant_data"].dataset["trend_order"].to_numpy(), 2),
+        )
         trends = Trends(paths, stacked(posterior["trend_shock"]), sloped, paths[:, :0])
         offsets = offsets._replace(trends=trends)
     if "shadow_gap" in posterior:
@@ -139,9 +143,12 @@ def posterior_offsets(idata: xr.DataTree, design: Design) -> Offsets | None:
             own = which == at
             offsets = offsets.adding(gap_cells(design.limits[at], rows[own], gaps[:, own]))
     if design.own_offsets:
-        local = idata["constant_data"].dataset.get("local_mean")
+        averages = idata["constant_data"].dataset.get("average_line")
         offsets = offsets._replace(
-            apart=Apart(None if local is None else local.to_numpy(), memory_of(design))
+            apart=Apart(
+                None if averages is None else averages.to_numpy(),
+                0.5 ** (design.quarters_a_row / _HALF_LIFE),
+            )
         )
     if design.trims:
         offsets = offsets._replace(excess=design.excess, trimming=design.trimming)

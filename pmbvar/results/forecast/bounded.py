@@ -17,7 +17,7 @@ _ROUNDS = 25  # of the moves of a scenario's shadows, which start at the bound
 
 
 class Bounded:
-    """For paths of so many `periods` after `history`. It rewrites a scenario's `totals` as `given`."""
+    """For so many `periods` after `history`. `totals` are those `given`, for the shadows."""
 
     def __init__(
         self, limits: Sequence[Limit], history: np.ndarray, periods: int, given: Conditions | None

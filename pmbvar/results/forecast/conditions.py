@@ -183,8 +183,8 @@ def _require_within_bounds(design: Design, wanted: list[Total]) -> None:
                 )[one.last]
                 raise DataError(
                     f"The scenario takes {design.series[one.series]!r} to {level:.4g} by "
-                    f"{calendar.label(period)}, which is beyond its bound of {limit.bound:g}. Change "
-                    "the scenario, or give that series other bounds."
+                    f"{calendar.label(period)}, which is beyond its bound of {limit.bound:g}. "
+                    "Change the scenario, or give that series other bounds."
                 )
 
 
