@@ -6,11 +6,11 @@ from pmbvar.briefing.modelling import default_model
 from pmbvar.briefing.outlook import Outlook, outlook
 from pmbvar.data.joining import join
 from pmbvar.data.transforms import transform
+from pmbvar.data.vintages import Vintages
 from pmbvar.describing.description import describe, prepare
 from pmbvar.errors import ConvergenceWarning, DataError, SpecError
 from pmbvar.evaluation.in_sample import compare_loo, compare_marginal_likelihoods, leave_future_out
 from pmbvar.evaluation.race import Backtest
-from pmbvar.evaluation.run import backtest
 from pmbvar.model.bvar import BVAR
 from pmbvar.model.catalogue import load
 from pmbvar.model.presets import (
@@ -34,8 +34,12 @@ from pmbvar.parts.shrinkage import (
     NormalGamma,
     Shrinkage,
 )
+from pmbvar.racing.backtest import backtest
+from pmbvar.racing.result import RealTimeBacktest
 from pmbvar.reading.fred import read_fred
+from pmbvar.reading.published import read_forecasts
 from pmbvar.reading.read import read_data
+from pmbvar.reading.vintages import read_vintages
 from pmbvar.results.fit import Fit
 from pmbvar.results.forecast.paths import Forecast
 from pmbvar.results.nowcast.news import News
@@ -65,6 +69,7 @@ __all__ = [
     "NormalGamma",
     "Outlook",
     "Prior",
+    "RealTimeBacktest",
     "ReducedRank",
     "Shocks",
     "Shrinkage",
@@ -74,6 +79,7 @@ __all__ = [
     "Stiefel",
     "Subspace",
     "TrendSV",
+    "Vintages",
     "Volatility",
     "__version__",
     "backtest",
@@ -91,6 +97,8 @@ __all__ = [
     "parts",
     "prepare",
     "read_data",
+    "read_forecasts",
     "read_fred",
+    "read_vintages",
     "transform",
 ]

@@ -1,6 +1,7 @@
 """From a scenario's assumptions, in the quoted units, to conditions on the series as fitted."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from pmbvar.data.holes import Total, as_matrix
 from pmbvar.describing.quoting import Figure, Quote
 from pmbvar.errors import DataError
 from pmbvar.results.forecast.conditions import Conditions, beside_released
+from pmbvar.results.forecast.so_far import SoFar, check_so_far
 
 _ABSURD, _UNLIKELY = 20.0, 2.0  # times as far as the series usually moves
 
@@ -63,6 +65,27 @@ def as_conditions(
     return conditions._replace(bias=partial(_bias, design, means, len(totals)) if means else None)
 
 
+def so_far_as_modelled(given: object, quotes: Mapping[str, Quote]) -> SoFar:
+    """From averages that are written as the file has its values."""
+    found = {}
+    for name, (value, share) in check_so_far(given, list(quotes)).items():
+        quote = replace(quotes[name], growth=None)
+        if quote.meaning.chained:
+            raise DataError(f"so_far cannot take {name!r}, because the data have it as growth.")
+        figure, meaning = quote.coming(quote.frequency)[0], quote.meaning
+        level = meaning.adjusted(
+            meaning.unpacked(np.array(value)), quote.levels.index[figure.rows]
+        ).item()
+        form, target = quote.linear(figure), quote.to_linear(figure, level)
+        if not np.isfinite(target) or _distance(quote, figure, level)[0] > _ABSURD:
+            raise DataError(
+                f"so_far has {value:g} for {name!r}, which is absurd beside its past. Write it as "
+                "the data have that series."
+            )
+        found[name] = (target - form.constant) / form.weights[-1], share
+    return found
+
+
 def _log_levels(design: Design, quote: Quote, rows: range) -> tuple[np.ndarray, list[Total]]:
     forms = [quote.linear(Figure("", range(row, row + 1))) for row in rows]
     totals = [as_total(design, quote, form)._replace(series=0) for form in forms]
@@ -84,8 +107,8 @@ def _bias(
     return bias
 
 
-def _require_possible(quote: Quote, figure: Figure, value: float) -> None:
-    """A value that is absurd beside the series' own past is most likely in other units."""
+def _distance(quote: Quote, figure: Figure, value: float) -> tuple[float, float, float]:
+    """In sds, from what the series' past suggests; with that value and that sd."""
     levels = quote.levels.dropna().to_numpy()
     logs = np.log(levels) if quote.logged else levels
     if figure.base:
@@ -97,7 +120,12 @@ def _require_possible(quote: Quote, figure: Figure, value: float) -> None:
         ahead, steps = max(figure.rows.stop - quote.released, 1), np.diff(logs)
         expected = logs[-1] + ahead * steps.mean()
         spread = max(steps.std() * np.sqrt(ahead), 0 if quote.logged else logs.std() / 2)
-    distance = abs(quote.to_linear(figure, value) - expected) / spread
+    return abs(quote.to_linear(figure, value) - expected) / spread, expected, spread
+
+
+def _require_possible(quote: Quote, figure: Figure, value: float) -> None:
+    """A value that is absurd beside the series' own past is most likely in other units."""
+    distance, expected, spread = _distance(quote, figure, value)
     limit, meaning = _ABSURD, quote.meaning
     if not figure.base and not quote.logged:  # it may be written as in the file, or as a decimal
         other = 100 * value if meaning.kind == "unemployment" else meaning.unpacked(np.array(value))

@@ -22,6 +22,7 @@ class Findings:
     track_record: TrackRecord
     model_notes: list[str]
     cautions: list[str]  # what a reader must know before the forecasts
+    trends: pd.DataFrame  # with `trends.COLUMNS`
 
     def digits(self, name: str) -> Digits:
         return Digits.suiting(

@@ -12,8 +12,9 @@ from pmbvar.data.rebasing import rebasing_of
 from pmbvar.describing.panel import Panel
 from pmbvar.describing.quoting import Figure, Quote, quote_of
 from pmbvar.results.draws.fitted import Fitted
-from pmbvar.results.forecast.conditions import gather
+from pmbvar.results.forecast.conditions import gather, with_so_far
 from pmbvar.results.forecast.forecasting import periods_to_simulate, simulate_forecast
+from pmbvar.results.forecast.so_far import SoFar
 from pmbvar.results.nowcast.news import News, explain
 from pmbvar.runtime.threads import single_blas_thread
 
@@ -45,11 +46,14 @@ def nowcasts(
     periods: list[str],
     exog: object,
     rng: np.random.Generator,
+    so_far: SoFar | None = None,
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray], str]:
     """By period: draws in the file's units, and of growth if that is quoted. Last, its unit."""
     design = fitted.design
     quote, horizon = _quote(design, panel, name, periods)
+    horizon = max(horizon, len(design.released) + bool(so_far))
     given = gather(design, periods_to_simulate(fitted, horizon - len(design.released)))
+    given = with_so_far(given, design, so_far)
     forecast = simulate_forecast(fitted, horizon, fitted.exog_over(exog, horizon), given, rng)
     rows = {period: _rows(quote, period) for period in periods}
     listed = {one.rows: (view, one) for view, figures in quote.views.items() for one in figures}

@@ -49,7 +49,10 @@ class Outlook:
     backtest : pandas.DataFrame
         By headline series and periods `ahead`: the number of `forecasts`, their mean absolute
         error, their CRPS over the AR's and over ARSV's, the p-value of equal CRPS with the AR, and
-        the `coverage` of the 90% band.
+        the `coverage` of the 90% band. Those are for ordinary times. The same columns with
+        `crisis_` in front are for the forecasts made in or for a crisis.
+    trends : pandas.DataFrame
+        Quantiles of the headlines' trend growth and trend inflation in percent a year, by `time`.
     changes : pandas.DataFrame or None
         With `since`, by headline figure: its `earlier` median and its median `now`, and the
         `impact` of each `source` series' releases and revisions, and of estimating again.
@@ -63,7 +66,7 @@ class Outlook:
         panel, scenario = findings.prepared.panel, findings.scenario
         self.forecast, self.chances, self.html = findings.forecast, findings.chances, html
         self.scenario = None if scenario is None else scenario.assign(baseline=self.forecast["50%"])
-        self.backtest = findings.track_record.table
+        self.backtest, self.trends = findings.track_record.table, findings.trends
         self.changes = None if findings.changes is None else findings.changes.table
         self.series = pd.DataFrame.from_dict(
             {
@@ -106,6 +109,7 @@ def outlook(
     events: str | Sequence[str] = (),
     scenario: object = None,
     extreme: bool = False,
+    so_far: Mapping[str, tuple[float, float]] | None = None,
     since: PathLike | None = None,
     backtest: int | None = None,
     draws: int | None = None,
@@ -145,6 +149,9 @@ def outlook(
         or to values by period. A year's growth is that of its average, as on the page.
     extreme
         Accept a scenario that is absurd beside the series' past.
+    so_far
+        For a series that is an average over each period: its average so far in its next period,
+        written as in the data, and the share of that period gone, as in {"oil": (85, 0.5)}.
     since
         The folder of an earlier outlook, to say what has changed and why. If it is `output` too,
         that outlook is kept in its subfolder `earlier`.

@@ -9,11 +9,15 @@ from pmbvar.briefing import charts, sentences
 from pmbvar.briefing.changes import earlier_median
 from pmbvar.briefing.findings import Findings
 from pmbvar.briefing.period_tables import band, beside, by_period, central, headline_table, latest
+from pmbvar.briefing.tables import Digits
+from pmbvar.briefing.track_record import SCORES
 from pmbvar.data import calendar
 from pmbvar.describing.quoting import Figure, Quote
+from pmbvar.errors import listing
 from pmbvar.pages.rendering import Cell, Table, render
 
 _MOST_CAUSES, _MOST_FANS = 5, 8
+_TENTHS = Digits(1)
 
 
 class Card(NamedTuple):
@@ -40,6 +44,8 @@ def page_text(findings: Findings, notes: list[str], command: str) -> str:
         cautions=findings.cautions,
         cards=[_card(findings, quote) for quote in leading],
         headlines=headline_table(findings),
+        trends=_trends(findings),
+        trendless=sentences.on_trendless(findings),
         has_years=any(quote.frequency != "Y" and quote.coming("Y") for quote in leading),
         chances=Table([Cell("Event"), *map(Cell, cases)], shares),
         shares=(100 * chances).round(1).to_numpy().tolist(),
@@ -48,7 +54,9 @@ def page_text(findings: Findings, notes: list[str], command: str) -> str:
         changes=_changes(findings),
         record={
             "method": sentences.on_method(findings),
-            "table": _scores(findings),
+            "table": _scores(findings, ""),
+            "crisis": _scores(findings, "crisis_"),
+            "spans": listing(record.crises, 8),
             "verdicts": sentences.on_scores(findings),
             "notes": record.notes if record.plan else [],
         },
@@ -155,14 +163,31 @@ def _changes(findings: Findings) -> dict[str, Any] | None:
     }
 
 
-def _scores(findings: Findings) -> Table:
+def _trends(findings: Findings) -> Table:
+    table, quotes = findings.trends, findings.prepared.quotes
+    rows = [
+        [
+            Cell(quotes[str(name)].title, "% a year"),
+            *(
+                Cell(_TENTHS(mid), f"{_TENTHS(low)} to {_TENTHS(high)}")
+                for *_, low, mid, high in own.to_numpy()
+            ),
+        ]
+        for name, own in table.groupby("series", sort=False)
+    ]
+    return Table([Cell(""), *map(Cell, table["time"].unique())], rows)
+
+
+def _scores(findings: Findings, prefix: str) -> Table:
     def ratio(value: float) -> Cell:
         return Cell(
             "" if np.isnan(value) else f"{value:.2f}", "", "worse" * bool(round(value, 2) > 1)
         )
 
     rows = []
-    for row in findings.track_record.table.itertuples():
+    table = findings.track_record.table
+    table = table[["series", "ahead"]].assign(**{k: table[prefix + k] for k in SCORES})
+    for row in table[table["forecasts"] > 0].itertuples():
         quote = findings.prepared.quotes[row.series]
         in_percent = quote.logged and quote.growth is None
         miss = f"{row.mae:.1f}%" if in_percent else findings.digits(row.series)(row.mae)

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pmbvar.briefing import changes, events, scenario
-from pmbvar.briefing.conditioning import as_conditions
+from pmbvar.briefing.conditioning import as_conditions, so_far_as_modelled
 from pmbvar.briefing.effort import CHAINS, Effort, plan_effort
 from pmbvar.briefing.modelling import default_model, design_of, with_rules
 from pmbvar.briefing.paths import own_rows, require_room
@@ -26,7 +26,8 @@ from pmbvar.errors import DataError, SpecError, flag, require_known, whole_numbe
 from pmbvar.evaluation.plan import Plan
 from pmbvar.model.spec import Spec
 from pmbvar.reading.cells import require_few_series
-from pmbvar.results.forecast.conditions import Conditions
+from pmbvar.results.forecast.conditions import Conditions, with_so_far
+from pmbvar.results.forecast.so_far import SoFar
 from pmbvar.runtime.alerts import muting_no_effect, warn_of_no_effect
 from pmbvar.runtime.files import PathLike
 from pmbvar.sampling.options import Sampling
@@ -52,6 +53,7 @@ class Request:
     events: str | Sequence[str]
     scenario: Callable[[pd.Index], object] | None
     extreme: bool
+    so_far: SoFar | None
     since: PathLike | None
     backtest: int | None
     draws: int | None
@@ -74,6 +76,7 @@ class Prepared:
     events: list[events.Event]
     assumptions: list[scenario.Assumption]
     conditions: Conditions
+    so_far: SoFar  # as it was given
     earlier: changes.Earlier | None
     backtest: Plan | str  # or why there is none
 
@@ -141,6 +144,7 @@ def prepare(given: Input, request: Request) -> Prepared:
     plan: Plan | str = "No backtest was asked for."
     if effort.origins:
         plan = plan_backtest(spec, panel, {name: quotes[name] for name in headlines}, effort)
+    conditions = as_conditions(assumptions, quotes, design, request.extreme)
     return Prepared(
         given.accounts,
         panel,
@@ -153,7 +157,8 @@ def prepare(given: Input, request: Request) -> Prepared:
         headlines,
         events.read_events(settings.names("events", request.events), quotes),
         assumptions,
-        as_conditions(assumptions, quotes, design, request.extreme),
+        with_so_far(conditions, design, so_far_as_modelled(request.so_far, quotes)),
+        request.so_far or {},
         None if request.since is None else changes.align(read_record(request.since), panel),
         plan,
     )

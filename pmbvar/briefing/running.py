@@ -17,6 +17,7 @@ from pmbvar.briefing.paths import Paths, Simulation, simulate
 from pmbvar.briefing.preparation import Prepared
 from pmbvar.briefing.sentences import counted, on_lateness
 from pmbvar.briefing.track_record import TrackRecord, count_origins, run_backtest
+from pmbvar.briefing.trends import trend_table
 from pmbvar.errors import ConvergenceWarning
 from pmbvar.results.fit import state_of
 from pmbvar.runtime.alerts import gathering, noting, warn
@@ -80,10 +81,11 @@ def _forecast(prepared: Prepared) -> Findings:
         + ".",
         verdict,
     ]
+    trends = trend_table(fitted, prepared.leading)
     fitted.release()
     scenario = found.scenario and _table(prepared, found.scenario)
     outcome = forecast, scenario, found.surprise, _chances(prepared, found), found.paths
-    return Findings(prepared, *outcome, changes, TrackRecord.absent(""), notes, cautions)
+    return Findings(prepared, *outcome, changes, TrackRecord.absent(""), notes, cautions, trends)
 
 
 def _table(prepared: Prepared, paths: Paths) -> pd.DataFrame:

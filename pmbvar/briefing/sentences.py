@@ -11,6 +11,7 @@ from pmbvar.briefing.findings import Findings
 from pmbvar.briefing.paths import own_rows
 from pmbvar.briefing.preparation import Prepared
 from pmbvar.briefing.track_record import MODEL, count_origins
+from pmbvar.briefing.trends import KINDS
 from pmbvar.data import calendar
 from pmbvar.describing.description import account_of
 from pmbvar.describing.quoting import Quote
@@ -63,12 +64,16 @@ def on_data(prepared: Prepared) -> list[str]:
         *account_of(panel),
     ]
     if (skipped := int((panel.data.index < design.data.index[0]).sum())) > 2:  # not by differences
-        sentences.append(
-            f"It leaves out the {counted(skipped, 'row')} before the last series starts."
-        )
+        why = "the model's window" if prepared.spec.window else "the last series starts"
+        sentences.append(f"It leaves out the {counted(skipped, 'row')} before {why}.")
     if prepared.spec.exclude:
         sentences.append(
             f"The estimation leaves out {listing(prepared.spec.exclude)}, as was asked."
+        )
+    for name, (value, share) in prepared.so_far.items():
+        label = prepared.quotes[name].coming(prepared.quotes[name].frequency)[0].label
+        sentences.append(
+            f"It counts an average of {value:g} for {name} in the first {share:.0%} of {label}."
         )
     kinds: dict[str, dict[str, int]] = defaultdict(dict)
     for name in design.series:
@@ -105,6 +110,22 @@ def on_data(prepared: Prepared) -> list[str]:
     ]
 
 
+def on_trendless(findings: Findings) -> str:
+    """Of the headlines that would have a trend if they were modelled as growth."""
+    prepared, shown = findings.prepared, set(findings.trends["series"])
+    names = [
+        name
+        for name, quote in prepared.leading.items()
+        if quote.meaning.kind in KINDS and quote.recipe.differences > 1 and name not in shown
+    ]
+    if not (names and prepared.spec.engine.assembly.mean.moves):
+        return ""
+    return (
+        f"There is no trend for {listing(names)}, whose growth is modelled by its changes. To get "
+        f"one, add --transform {','.join(names)}=growth."
+    )
+
+
 def on_method(findings: Findings) -> list[str]:
     if (plan := findings.track_record.plan) is None:
         return findings.track_record.notes
@@ -124,6 +145,8 @@ def on_method(findings: Findings) -> list[str]:
 def on_scores(findings: Findings) -> list[str]:
     """A sentence for each headline that the AR forecast better, or whose bands were too narrow."""
     table, sentences = findings.track_record.table, []
+    scored, table = set(table["series"]), table[table["forecasts"] > 0]
+    times = " in ordinary times" * bool(findings.track_record.table["crisis_forecasts"].any())
     for name, rows in table.groupby("series", sort=False):
         title = (quote := findings.prepared.quotes[name]).title
         if len(worse := rows[rows["crps_over_ar"] > 1]):
@@ -137,7 +160,7 @@ def on_scores(findings: Findings) -> list[str]:
             if clear:
                 chance = f"The gap {' and '.join(clear)} is unlikely to be chance."
             sentences.append(
-                f"For {title}, the AR did better than the outlook's model, whose score was "
+                f"For {title}, the AR did better than the outlook's model{times}, whose score was "
                 f"{' and '.join(gaps)}. {chance}"
             )
         if len(narrow := rows[rows["coverage"] < _POOR_COVERAGE]):
@@ -148,8 +171,9 @@ def on_scores(findings: Findings) -> list[str]:
             )
     if len(table) and not (table["crps_over_ar"] > 1).any():
         how = "beat" if table["crps_over_ar"].max() < 0.995 else "matched or beat"
-        sentences.insert(0, f"The outlook's model {how} the AR in every row of the table.")
-    scored = set(table["series"])
+        sentences.insert(
+            0, f"The outlook's model {how} the AR in every row{times or ' of the table'}."
+        )
     if findings.track_record.plan and (
         absent := [k for k in findings.prepared.leading if k not in scored]
     ):

@@ -13,6 +13,7 @@ from pmbvar.briefing.events import FAR
 from pmbvar.data import calendar
 from pmbvar.data.scales import MINIMUM_ROWS
 from pmbvar.data.transforms import MEMORY
+from pmbvar.data.trimming import Trimming
 from pmbvar.describing.panel import Panel
 from pmbvar.describing.quoting import Quote
 from pmbvar.errors import DataError
@@ -28,16 +29,9 @@ from pmbvar.model.spec import Spec
 from pmbvar.runtime.alerts import gathering
 
 MODEL = "the outlook's model"
-COLUMNS = [
-    "series",
-    "ahead",
-    "forecasts",
-    "mae",
-    "crps_over_ar",
-    "crps_over_arsv",
-    "p_value",
-    "coverage",
-]
+SCORES = ["forecasts", "mae", "crps_over_ar", "crps_over_arsv", "p_value", "coverage"]
+COLUMNS = ["series", "ahead", *SCORES, *(f"crisis_{name}" for name in SCORES)]
+_WILD_SHARE = 0.25  # of the series, in a period of crisis
 _FEWEST_ORIGINS, _FEWEST_FORECASTS, _FEWEST_SPACED = 4, 3, 12
 _SPACINGS = {"M": 3, "W": 4, "D": 7, "b": 5}  # rows between origins; monthly ones are like today
 
@@ -46,6 +40,7 @@ class TrackRecord(NamedTuple):
     table: pd.DataFrame  # with `COLUMNS`
     plan: Plan | None
     notes: list[str]
+    crises: tuple[str, ...] = ()  # the spans that are scored apart
 
     @classmethod
     def absent(cls, reason: str) -> "TrackRecord":
@@ -65,6 +60,28 @@ def publication_delays(levels: pd.DataFrame, quarterly: Mapping[str, str]) -> di
     return {name: delay for name, delay in delays.items() if 0 < delay <= LONGEST_DELAY}
 
 
+def _steps(quote: Quote) -> list[int]:
+    """The next release, about a year ahead, and the last period of the page's forecast."""
+    last = len(quote.levels) - quote.released
+    return sorted({1, min(FAR[quote.frequency], last), last})
+
+
+def crisis_rows(data: pd.DataFrame, quarterly: Mapping[str, str]) -> np.ndarray:
+    """Those in which many series have a wild value, and the year after each."""
+    values = (
+        data.drop(columns=list(quarterly)).to_numpy()
+        if len(quarterly) < data.shape[1]
+        else data.to_numpy()
+    )
+    trimming = Trimming.of(values)
+    excess = trimming.excess(values)
+    wild = (excess[1:] != trimming.fading * excess[:-1]).sum(axis=1)
+    known = np.isfinite(values[1:]).sum(axis=1)
+    struck = np.r_[False, (wild >= _WILD_SHARE * known) & (wild >= np.clip(known, 1, 2))]
+    kind = calendar.frequency(data.index)[0]
+    return np.convolve(struck, np.ones(FAR[kind] + 1))[: len(data)] > 0
+
+
 def plan_backtest(
     spec: Spec, panel: Panel, quotes: Mapping[str, Quote], effort: Effort
 ) -> Plan | str:
@@ -82,13 +99,13 @@ def plan_backtest(
         every = 3 if name in quarterly else 1
         steps = [
             k
-            for k in (1, FAR[quote.frequency])
+            for k in _steps(quote)
             if k == 1 or origins * spacing >= every * k + 2 * max(every, spacing)
         ]
         horizons |= {
             every * k - month - delays.get(name, 0) for k in steps for month in range(every)
         }
-        filters[name] = quote.filter(FAR[quote.frequency])
+        filters[name] = quote.filter(max(_steps(quote)))
     refit = spacing * -(-(origins + 1) // effort.refits)
     chain = {"draws": effort.backtest_draws, "tune": effort.backtest_tune, "chains": 1}
     entries = {
@@ -129,29 +146,42 @@ def run_backtest(
         f"{rows['cause'].iloc[0]}"
         for name, rows in race.failures.groupby("model")
     ]
-    return TrackRecord(_scores(race, plan, quotes), plan, notes)
+    crisis, index = crisis_rows(plan.data, plan.quarterly), plan.data.index
+    crisis[: plan.stops[0] - 1] = False
+    edges = np.flatnonzero(np.diff(np.r_[False, crisis, False])).reshape(-1, 2) - [0, 1]
+    spans = tuple(" to ".join(dict.fromkeys(map(calendar.label, index[pair]))) for pair in edges)
+    return TrackRecord(_scores(race, plan, quotes, index[crisis]), plan, notes, spans)
 
 
-def _scores(race: Backtest, plan: Plan, quotes: Mapping[str, Quote]) -> pd.DataFrame:
-    """By series, for its next release and for the far horizon, where all the models forecast."""
+def _scores(
+    race: Backtest, plan: Plan, quotes: Mapping[str, Quote], crisis: pd.Index
+) -> pd.DataFrame:
+    """By series and step, where all the models forecast. Those of a crisis are apart."""
     if MODEL not in race.models or "AR" not in race.models:
         return pd.DataFrame(columns=COLUMNS)
     forecasts, rows = race.forecasts(), []
+    forecasts["crisis"] = forecasts["origin"].isin(crisis) | forecasts["period"].isin(crisis)
     for name, quote in quotes.items():
         own, every = forecasts[forecasts["series"] == name], 3 if name in plan.quarterly else 1
         ahead = -(-(own["horizon"] + plan.delays.get(name, 0)) // every)
-        for step in dict.fromkeys((1, FAR[quote.frequency])):
-            wide = own[ahead == step].set_index(["origin", "horizon", "model"])
-            wide = wide[["crps", "pit", "actual", "mean"]].unstack().dropna()
-            if len(wide) < _FEWEST_FORECASTS:
-                continue
-            crps, error = wide["crps"], wide["actual", MODEL] - wide["mean", MODEL]
-            ratios = crps[MODEL].mean() / crps.mean().reindex(["AR", "ARSV"])
-            p_value = diebold_mariano(
-                (crps[MODEL] - crps["AR"]).to_numpy(), -(-step * every // plan.spacing)
+        for step in _steps(quote):
+            overlap = -(-step * every // plan.spacing)
+            calm, wild = (
+                _summary(own[(ahead == step) & (own["crisis"] == k)], overlap)
+                for k in (False, True)
             )
-            covered = (np.abs(wide["pit", MODEL] - 0.5) <= 0.45).mean()
-            rows.append(
-                (name, step, len(wide), error.abs().mean(), *ratios, float(p_value), covered)
-            )
+            if calm[0] + wild[0] >= _FEWEST_FORECASTS:
+                rows.append((name, step, *calm, *wild))
     return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def _summary(forecasts: pd.DataFrame, overlap: int) -> tuple[float, ...]:
+    """The `SCORES`."""
+    wide = forecasts.set_index(["origin", "horizon", "model"])
+    if (wide := wide[["crps", "pit", "actual", "mean"]].unstack().dropna()).empty:
+        return 0, *[np.nan] * (len(SCORES) - 1)
+    crps, error = wide["crps"], wide["actual", MODEL] - wide["mean", MODEL]
+    ratios = crps[MODEL].mean() / crps.mean().reindex(["AR", "ARSV"])
+    p_value = diebold_mariano((crps[MODEL] - crps["AR"]).to_numpy(), overlap)
+    covered = (np.abs(wide["pit", MODEL] - 0.5) <= 0.45).mean()
+    return len(wide), error.abs().mean(), *ratios, float(p_value), covered

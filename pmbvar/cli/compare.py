@@ -3,7 +3,7 @@
 import argparse
 import dataclasses
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ import pandas as pd
 
 import pmbvar
 from pmbvar.briefing.modelling import default_model, in_file_units, with_rules
-from pmbvar.cli import inputs
+from pmbvar.cli import inputs, real_time
 from pmbvar.cli.models import has_setting, make_spec
 from pmbvar.cli.report import leading_horizon, ranking, report_page
 from pmbvar.data import calendar
@@ -20,7 +20,7 @@ from pmbvar.data.spans import MOST_PERIODS
 from pmbvar.describing.panel import Panel
 from pmbvar.errors import DataError, SpecError, naming, require_known, whole_number
 from pmbvar.evaluation import benchmarks
-from pmbvar.evaluation.race import cautions_of
+from pmbvar.evaluation.race import cautions_of, plan_of
 from pmbvar.evaluation.today import require_room
 from pmbvar.model.catalogue import known_parts, models
 from pmbvar.model.spec import Spec
@@ -38,9 +38,9 @@ BENCHMARKS: dict[str, Any] = {
     "favar": benchmarks.FAVAR(),
     "independent-minnesota": benchmarks.IndependentMinnesota(),
 }
-DEFAULT_SET = "ar,arsv,favar,minnesota,minnesota-sv,asymmetric-conjugate,subspace,sparse-factor-sv"
+DEFAULT_SET = "ar,arsv,favar,minnesota,trend-sv,asymmetric-conjugate,subspace,sparse-factor-sv"
 _REFITS = 8  # of a Markov chain model, by default
-_FILES = "scores.csv", "joint_scores.csv", "report.html"
+_FILES = "scores.csv", "joint_scores.csv", "year_scores.csv", "forecasts.csv", "report.html"
 
 
 def register(add: Callable[..., argparse.ArgumentParser]) -> None:
@@ -48,9 +48,7 @@ def register(add: Callable[..., argparse.ArgumentParser]) -> None:
     parser.set_defaults(run=run)
     inputs.add_options(parser)
     group = parser.add_argument_group("race")
-    group.add_argument(
-        "--models", default=DEFAULT_SET, help=f"the first is the benchmark ({DEFAULT_SET})"
-    )
+    group.add_argument("--models", help=f"the first is the benchmark ({DEFAULT_SET})")
     group.add_argument(
         "--set",
         action="append",
@@ -72,10 +70,11 @@ def register(add: Callable[..., argparse.ArgumentParser]) -> None:
     group.add_argument("--draws", type=int, default=500, metavar="N", help="in each chain (500)")
     group.add_argument("--cores", type=int, metavar="N", help="processes")
     group.add_argument("--seed", type=int, default=0, metavar="N", help="random seed (default: 0)")
-    group.add_argument("--horizon", type=int, default=8, help="of today's forecast (default: 8)")
+    group.add_argument("--horizon", type=int, help="of today's forecast (default: 8)")
     group.add_argument(
         "--output", type=Path, default=Path("comparison"), metavar="FOLDER", help="(comparison)"
     )
+    real_time.add_options(parser)
 
 
 def _models(
@@ -123,22 +122,34 @@ def _first(given: str | None, index: pd.Index, panel: Panel) -> object:
 
 def _folder(options: argparse.Namespace) -> OutputFolder:
     for name in _FILES:
-        require_destination("--output", options.output / name, options.file)
-        require_destination("--output", options.output / name, options.join)
+        for read in (
+            options.file,
+            options.join,
+            *(options.vintages or ()),
+            *real_time.rival_files(options).values(),
+        ):
+            require_destination("--output", options.output / name, read)
     with reporting("read", page := options.output / _FILES[-1]):
         is_ours = page.exists() and b"made by pmbvar" in page.read_bytes()
-    folder = OutputFolder(options.output, "compare", _FILES, _FILES * is_ours)
+    folder = OutputFolder(options.output, "compare", _FILES, (*_FILES[:2], _FILES[-1]) * is_ours)
     folder.require_free(_FILES)
     return folder
 
 
 def run(options: argparse.Namespace) -> None:
-    raced = _models(options.models, options.set, options.lags, options.exclude or ())
+    models = options.models or (real_time.MODELS if options.vintages else DEFAULT_SET)
+    raced = _models(models, options.set, options.lags, options.exclude or ())
     horizons = options.horizons and [
         _number("--horizons", word) for word in options.horizons.split(",")
     ]
-    horizon = whole_number("--horizon", options.horizon, 1, MOST_PERIODS)
+    horizon = whole_number(
+        "--horizon", 8 if options.horizon is None else options.horizon, 1, MOST_PERIODS
+    )
     folder = _folder(options)
+    if options.vintages:
+        return _in_real_time(options, raced, horizons or None, folder)
+    for name in (name for name in real_time.OPTIONS if getattr(options, name)):
+        raise SpecError(f"--{name} is for a race in real time, and so needs --vintages.")
     panel, exog, report, _ = inputs.load(options, inputs.reading_options(options))
     data = panel.data
 
@@ -188,15 +199,40 @@ def run(options: argparse.Namespace) -> None:
     forecast = race.forecast(table.index[0], horizon, exog=exog, random_seed=options.seed)
     forecast = in_file_units(forecast, panel)
     page = report_page(race, forecast, Path(options.file or "the bundled data").name)
-    tables = map(csv_bytes, (scores, race.joint_scores(benchmark)))
-    kept = folder.write(dict(zip(_FILES, (*tables, page.encode(errors="replace")), strict=True)))
+    tables = {"scores.csv": scores, "joint_scores.csv": race.joint_scores(benchmark)}
+    tables |= {"year_scores.csv": race.years().scores(benchmark)} if plan_of(race).years else {}
+    files = {name: csv_bytes(one) for name, one in tables.items()}
+    kept = folder.write(files := files | {"report.html": page.encode(errors="replace")})
     with pd.option_context("display.float_format", "{:.3f}".format):
         print(report)
         print(f"The models are ranked against {benchmark} at horizon {leading_horizon(scores)}.\n")
         print(table.to_string(na_rep=""), end="\n\n")
     for note in race.notes[len(cautions_of(race)) :]:  # the others were warnings
         print(note, end="\n\n")
+    _say_written(options, kept, files)
+
+
+def _in_real_time(
+    options: argparse.Namespace,
+    raced: dict[str, Any],
+    horizons: list[int] | None,
+    folder: OutputFolder,
+) -> None:
+    race, benchmark = real_time.race_in_real_time(options, raced, horizons)
+    kept = folder.write(
+        files := real_time.contents(race, benchmark, Path(options.vintages[0]).name)
+    )
+    days = race.forecasts()["day"].nunique()
+    print(f"The forecasts of {days} days are ranked against {benchmark}.\n")
+    print(race.ranking(benchmark).to_string(na_rep="", float_format="{:.3f}".format), end="\n\n")
+    for name, table in real_time.ratios(race, benchmark).items():
+        print(f"The RMSFE of {name} over that of {benchmark}:")
+        print(table.to_string(na_rep="", float_format="{:.2f}".format), end="\n\n")
+    _say_written(options, kept, files)
+
+
+def _say_written(options: argparse.Namespace, kept: Path | None, files: Iterable[str]) -> None:
     if kept:
         print(f"The earlier results are kept in {kept}.")
-    for name in _FILES:
+    for name in files:
         print(f"Wrote {options.output / name}")

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pmbvar.briefing.conditioning import so_far_as_modelled
 from pmbvar.briefing.effort import plan_effort
 from pmbvar.briefing.modelling import default_model, design_of, with_rules
 from pmbvar.cli import inputs
@@ -19,6 +20,7 @@ from pmbvar.data.future_exog import future_exog
 from pmbvar.data.transforms import LEVEL
 from pmbvar.describing.fitted import panel_of
 from pmbvar.describing.panel import Panel
+from pmbvar.describing.quoting import quote_of
 from pmbvar.errors import SpecError
 from pmbvar.model.catalogue import load
 from pmbvar.model.evidence import WithEvidence, has_evidence
@@ -27,6 +29,7 @@ from pmbvar.model.presets import AsymmetricConjugate
 from pmbvar.model.spec import Spec
 from pmbvar.results.fit import Fit, state_of
 from pmbvar.results.forecast.paths import Forecast
+from pmbvar.results.forecast.so_far import SoFar
 from pmbvar.runtime.alerts import warn, warn_of_no_effect
 from pmbvar.sampling.options import Sampling
 
@@ -118,6 +121,13 @@ class Source:
         self.spec = _with_lags(spec, options, data, self.exog)
         self.design = design_of(self.spec, data, self.exog)
         self._by_size = options.model is None and usual is None and options.draws is None
+
+    def so_far(self) -> SoFar:
+        """Those of --so-far, in the units of the series as they are modelled."""
+        design, given = self.design, inputs.so_far(self._options, self.design.series)
+        timeline = design.data.index.append(design.ahead(len(design.released) + 3))
+        quotes = {name: quote_of(self.panel, name, timeline, None) for name in given}
+        return so_far_as_modelled(given, quotes)
 
     def require_future(self, exog: object, horizon: int) -> None:
         """For so many rows after the sample."""

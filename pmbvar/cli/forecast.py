@@ -10,7 +10,7 @@ import pandas as pd
 from pmbvar.briefing.conditioning import as_conditions
 from pmbvar.briefing.modelling import in_file_units
 from pmbvar.briefing.scenario import read_assumptions
-from pmbvar.cli import fitting, identifying, outputs
+from pmbvar.cli import fitting, identifying, inputs, outputs
 from pmbvar.data import calendar
 from pmbvar.data.spans import MOST_PERIODS
 from pmbvar.data.transforms import LEVEL
@@ -34,6 +34,7 @@ def register(add: Callable[..., argparse.ArgumentParser]) -> None:
     group.add_argument("--scenario", metavar="FILE", help="future values, in the outlook's units")
     group.add_argument("--growth", choices=GROWTH, help="how the scenario quotes growth")
     group.add_argument("--extreme", action="store_true", help="accept an absurd scenario")
+    inputs.add_so_far(group)
     group.add_argument("--show", choices=["levels", "year-on-year"], help="undo transformations")
     group.add_argument("--by", choices=["quarter", "year"], help="show their averages or figures")
     group.add_argument("--summary", action="store_true", help="print the fit's summary too")
@@ -129,7 +130,7 @@ def run(options: argparse.Namespace) -> None:
     structural = identifying.keywords(options, source)
     if structural and not (options.scenario and "shocks" in structural):
         raise SpecError("A structural scenario needs --scenario, and --shocks to bring it about.")
-    future = _scenario(options, source) | structural
+    future = _scenario(options, source) | structural | {"so_far": source.so_far()}
     rows = len(source.design.released) + horizon
     source.require_future(future["exog"], rows)
     if options.show:

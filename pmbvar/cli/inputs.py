@@ -4,6 +4,7 @@ import argparse
 import dataclasses
 import re
 from collections.abc import Collection
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -227,6 +228,29 @@ def assignments(
                 warn_of_no_effect(f"--{option} {name}={chosen[name]}", f"{name} is given again")
             chosen[name] = value
     return chosen
+
+
+def add_so_far(group: argparse._ArgumentGroup) -> None:
+    group.add_argument(
+        "--so-far",
+        action="append",
+        metavar="A=VALUE:SHARE",
+        help="a series' average in the first part of its next period, such as OIL=85:0.5",
+    )
+
+
+def so_far(options: argparse.Namespace, known: Collection[str]) -> dict[str, tuple[float, float]]:
+    found, example = {}, "VALUE:SHARE, such as OIL=85:0.5"
+    for name, text in assignments(options, "so_far", example, known).items():
+        try:
+            value, share = text.split(":")
+            found[name] = (
+                float(value),
+                float(Fraction(share.removesuffix("%"))) / 100 ** ("%" in share),
+            )
+        except (ValueError, ZeroDivisionError):
+            raise SpecError(f"--so-far needs SERIES={example}, not '{name}={text}'.") from None
+    return found
 
 
 def corrections(options: argparse.Namespace, known: Collection[str]) -> dict[str, dict[str, str]]:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from pmbvar.briefing.modelling import in_file_units
 from pmbvar.briefing.nowcasting import news_in_file_units, nowcasts
-from pmbvar.cli import fitting, outputs
+from pmbvar.cli import fitting, inputs, outputs
 from pmbvar.data import calendar, spans
 from pmbvar.data.design import Design
 from pmbvar.data.transforms import MEMORY
@@ -41,6 +41,7 @@ def register(add: Callable[..., argparse.ArgumentParser]) -> None:
         metavar="OLDER_FILE",
         help="older data, with their file for --join, or a saved fit: explain the change",
     )
+    inputs.add_so_far(group)
     group.add_argument("--news", type=Path, metavar="FILE.csv", help="write that explanation")
     outputs.add_options(parser)
 
@@ -103,7 +104,10 @@ def _fan(
     fit: Fit, source: fitting.Source, series: str, horizon: int, rng: np.random.Generator
 ) -> "Figure":
     horizon = max(horizon - len(source.design.released), 1)
-    forecast = in_file_units(fit.forecast(horizon, exog=source.exog, random_seed=rng), source.panel)
+    forecast = in_file_units(
+        fit.forecast(horizon, exog=source.exog, so_far=source.so_far(), random_seed=rng),
+        source.panel,
+    )
     by_quarter = calendar.frequency(forecast.periods) == "M" and not forecast.periods[-1].month % 3
     return (forecast.by_quarter() if by_quarter else forecast).plot(series, history=16)
 
@@ -129,12 +133,21 @@ def run(options: argparse.Namespace) -> None:
     if older:
         with naming(f"--since {options.since[0]}"):  # fail before the fits
             compare(older.design, newer)
+    if (so_far := source.so_far()) and older:
+        raise SpecError(
+            "--since explains a change by the releases, so it does not go with --so-far."
+        )
     fit = source.fit(rng)
     in_file: Mapping[str, Any]
     if series in panel.converted:
-        in_file, growth, unit = nowcasts(state_of(fit), panel, series, periods, source.exog, rng)
+        in_file, growth, unit = nowcasts(
+            state_of(fit), panel, series, periods, source.exog, rng, so_far
+        )
     else:
-        in_file = {k: fit.nowcast(series, k, exog=source.exog, random_seed=rng) for k in periods}
+        in_file = {
+            k: fit.nowcast(series, k, exog=source.exog, so_far=so_far, random_seed=rng)
+            for k in periods
+        }
         growth, unit = {}, ""
     table, explained = _table(series, in_file), ""
     if growth:

@@ -47,6 +47,7 @@ def register(add: Callable[..., argparse.ArgumentParser]) -> None:
     )
     group.add_argument("--scenario", metavar="FILE", help="future values, in the outlook's units")
     group.add_argument("--extreme", action="store_true", help="accept an absurd scenario")
+    inputs.add_so_far(group)
     group.add_argument("--since", metavar="FOLDER", help="an earlier outlook: say what changed")
     group.add_argument(
         "--backtest", type=int, metavar="N", help="origins of the backtest; 0 skips it"
@@ -105,6 +106,7 @@ def run(options: argparse.Namespace) -> None:
             events=options.event,
             scenario=scenario if options.scenario else None,
             extreme=options.extreme,
+            so_far=inputs.so_far(options, known) or None,
             since=options.since,
             backtest=options.backtest,
             draws=options.draws,

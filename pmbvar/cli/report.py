@@ -5,7 +5,7 @@ import pandas as pd
 from pmbvar.cli.outputs import headless
 from pmbvar.data import calendar
 from pmbvar.evaluation.race import Backtest, plan_of
-from pmbvar.pages.rendering import as_table, embedded, render
+from pmbvar.pages.rendering import Table, as_table, embedded, render
 from pmbvar.results.forecast.paths import Forecast
 
 
@@ -35,6 +35,16 @@ def ranking(race: Backtest, benchmark: str, horizon: int | None = None) -> pd.Da
     return pd.DataFrame(columns).loc[ranks.index].rename_axis(None)
 
 
+def _years(race: Backtest, benchmark: str) -> dict[int, Table]:
+    if not (plan := plan_of(race)).years:
+        return {}
+    yearly = race.years()
+    return {
+        year: as_table(ranking(yearly, benchmark, horizon), "{:.3f}".format)
+        for year, horizon in zip(plan.years, plan.of_years.horizons, strict=True)
+    }
+
+
 def report_page(race: Backtest, forecast: Forecast, source: str) -> str:
     headless()
     benchmark, plan = race.models[0], plan_of(race)
@@ -58,6 +68,7 @@ def report_page(race: Backtest, forecast: Forecast, source: str) -> str:
         notes=race.notes,
         warned=race.warnings.groupby("model")["warning"].agg(["count", "last"]).itertuples(),
         rankings={h: as_table(ranking(race, benchmark, h), "{:.3f}".format) for h in plan.horizons},
+        years=_years(race, benchmark),
         by_series=as_table(by_series.loc[plan.targets, order], "{:.2f}".format),
         table=as_table(forecast.summary(), "{:.4g}".format),
         images={name: embedded(figure) for name, figure in figures.items()},

@@ -8,14 +8,15 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from pmbvar.errors import SpecError
-from pmbvar.evaluation.origin import Job, run
 from pmbvar.evaluation.records import Record
+from pmbvar.runtime.alerts import gathering
 from pmbvar.runtime.processes import processes
+from pmbvar.runtime.threads import single_blas_thread
 from pmbvar.runtime.writing import atomic_write
 
 type Outcome = list[Record] | str
@@ -23,6 +24,31 @@ type Outcome = list[Record] | str
 _MOST_RESTARTS = 5
 _POLL_SECONDS = 1
 _OUR_NAMES = re.compile(r"[0-9a-f]{32}\.npz|\.[0-9a-f]{32}\.partial")
+
+
+class Job(Protocol):
+    """One estimation, with its forecasts from some origins."""
+
+    @property
+    def origins(self) -> int: ...
+
+    def key(self, offset: int) -> str:
+        """A digest of everything that one origin's record depends on."""
+
+    def forecast(self) -> list[Record]: ...
+
+
+def run(job: Job) -> Outcome:
+    """A record for each origin, or the cause of a failure."""
+    try:
+        with gathering() as notes, single_blas_thread():
+            found = job.forecast()
+    except Exception as error:  # one model's failure must not end the race
+        return f"{type(error).__name__}: {error}"
+    return [
+        record | {"warnings": np.array(list(dict.fromkeys(notes)) * (not at), str)}
+        for at, record in enumerate(found)
+    ]
 
 
 class Store:
@@ -35,7 +61,7 @@ class Store:
     def read(self, job: Job) -> list[Record] | None:
         if self._folder is None:
             return None
-        keys, records = [job.key(offset) for offset in range(len(job.actual))], []
+        keys, records = [job.key(offset) for offset in range(job.origins)], []
         self._asked.update(keys)
         try:
             for key in keys:

@@ -22,8 +22,8 @@ from pmbvar.model.spec import Spec
 from pmbvar.results.draws.carrying import Later, carried_on
 from pmbvar.results.draws.moments import moments_ahead
 from pmbvar.results.draws.ragged import with_volatilities
-from pmbvar.runtime.alerts import gathering, muting_no_effect
-from pmbvar.runtime.threads import single_blas_thread, stopping_at_interrupt
+from pmbvar.runtime.alerts import muting_no_effect
+from pmbvar.runtime.threads import stopping_at_interrupt
 
 _FEWEST_SAMPLES = 512  # behind an energy score and a variogram score
 _FORMAT = 2
@@ -98,6 +98,13 @@ class Job(NamedTuple):
             table.attrs = {MEMORY: levels.as_of(self.memory, table, ends)}
         return table
 
+    @property
+    def origins(self) -> int:
+        return len(self.actual)
+
+    def forecast(self) -> list[Record]:
+        return _forecast(self)
+
     def key(self, offset: int) -> str:
         """A digest of everything that one origin's record depends on."""
         stop = self.fitted + offset + max(*self.horizons, 0)
@@ -124,19 +131,6 @@ class Job(NamedTuple):
             digest.update(repr([list(table.columns), table.index[0]]).encode())
             digest.update(np.ascontiguousarray(table.to_numpy()[:stop]).tobytes())
         return digest.hexdigest()[:32]
-
-
-def run(job: Job) -> list[Record] | str:
-    """A record for each origin, or the cause of a failure."""
-    try:
-        with gathering() as notes, single_blas_thread():
-            found = _forecast(job)
-    except Exception as error:  # one model's failure must not end the race
-        return f"{type(error).__name__}: {error}"
-    return [
-        record | {"warnings": np.array(list(dict.fromkeys(notes)) * (not at), str)}
-        for at, record in enumerate(found)
-    ]
 
 
 def _forecast(job: Job) -> list[Record]:

@@ -4,9 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from pmbvar.data import calendar, levels, quarters
+from pmbvar.data import levels, quarters
 from pmbvar.data.design import Design
 from pmbvar.data.future_exog import future_exog
 from pmbvar.data.history import History, Rule
@@ -21,7 +20,7 @@ from pmbvar.results.draws.var import VAR
 from pmbvar.results.forecast import scenarios
 from pmbvar.results.forecast.conditions import gather
 from pmbvar.results.forecast.forecasting import after_ragged_end
-from pmbvar.results.forecast.paths import Forecast
+from pmbvar.results.forecast.paths import Forecast, as_forecast
 from pmbvar.runtime.alerts import gathering, warn
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.threads import single_blas_thread
@@ -29,7 +28,7 @@ from pmbvar.runtime.threads import single_blas_thread
 _PATHS = 2000
 
 
-def _paths(
+def simulated(
     var: VAR, design: Design, exog: np.ndarray, count: int, rng: np.random.Generator
 ) -> tuple[History, np.ndarray]:
     """So many draws of the missing values and the future, from as many rounds as that takes."""
@@ -63,7 +62,7 @@ def _member(
         (var, design, _), used = entry.estimate(data, exog, rng, cores=None)
         ahead = future.to_numpy()[plan.data.index.get_loc(design.data.index[-1]) + 1 - stop :, used]
         var = with_volatilities(var, design, ahead, entry.model.exclude, rng)
-        drawn = _paths(var, design, ahead, count, rng)
+        drawn = simulated(var, design, ahead, count, rng)
     if idle := list(future.columns.delete(used)):
         warn(
             f"{name} cannot estimate the effect of {listing(map(repr, idle))}, so its forecast "
@@ -158,8 +157,6 @@ def forecast_today(
         paths.append(path)
         if holes.size:
             history.drawn[name] = at[:-horizon] + length + len(past), holes
-    periods = periods[:horizon]
-    coords = {"chain": [0], "draw": np.arange(_PATHS), "time": calendar.to_coordinate(periods)}
-    coords["series"] = np.array(shared, dtype=object)
-    draws = xr.DataArray(np.stack(paths, axis=-1)[None], coords, list(coords), "forecast")
-    return after_ragged_end(Forecast(draws, periods, history, plan.memory), design)
+    return after_ragged_end(
+        as_forecast(np.stack(paths, axis=-1), periods[:horizon], history, plan.memory), design
+    )

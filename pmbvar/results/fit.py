@@ -22,9 +22,10 @@ from pmbvar.results.display import Names
 from pmbvar.results.draws.disturbances import stacked
 from pmbvar.results.draws.fitted import Fitted, Model
 from pmbvar.results.draws.stability import largest_roots
-from pmbvar.results.forecast.conditions import gather
+from pmbvar.results.forecast.conditions import gather, with_so_far
 from pmbvar.results.forecast.forecasting import forecast_from_latest, periods_to_simulate
 from pmbvar.results.forecast.paths import Forecast
+from pmbvar.results.forecast.so_far import SoFar
 from pmbvar.results.nowcast import filling
 from pmbvar.results.nowcast.news import News, explain
 from pmbvar.results.structural.methods import StructuralMethods
@@ -142,6 +143,7 @@ class Fit(StructuralMethods):
         conditions: object = None,
         condition_sd: object = 0.0,
         averages: object = None,
+        so_far: SoFar | None = None,
         shocks: Names = None,
         order: Sequence[str] | None = None,
         signs: Signs | None = None,
@@ -175,6 +177,9 @@ class Fit(StructuralMethods):
             Makes conditions soft, as if observed with this error: a number, or as `conditions`.
         averages
             Conditions on a quarter's or a year's average, as in {"rate": {"2027": 3.5}}.
+        so_far
+            For a series that is an average over each period, such as a market rate: its average so
+            far in its next period, and the share of that period gone, as in {"rate": (4.3, 0.5)}.
         shocks
             The shocks that alone bring the scenario about. By default any shock may.
         order, signs, sign_horizon, long_run, bounds, narrative, instruments, max_share
@@ -189,6 +194,7 @@ class Fit(StructuralMethods):
         fitted, periods = self._fitted, periods_to_simulate(self._fitted, horizon)
         future = future_exog(exog, fitted.design, periods)
         given = gather(fitted.design, periods, conditions, condition_sd, averages)
+        given = with_so_far(given, fitted.design, so_far)
         return forecast_from_latest(fitted, future, given, rng, shocks, assumptions)
 
     def filled(self, quantile: float = 0.5, *, exog: object = None) -> pd.DataFrame:
@@ -212,15 +218,24 @@ class Fit(StructuralMethods):
         return filling.plot(self._fitted, series, start, end, bands, exog)
 
     def nowcast(
-        self, series: str, period: object, *, exog: object = None, random_seed: Seed = None
+        self,
+        series: str,
+        period: object,
+        *,
+        exog: object = None,
+        so_far: SoFar | None = None,
+        random_seed: Seed = None,
     ) -> xr.DataArray:
         """Draws (chain, draw) of a series in a past, current or later period, given all the data.
 
         For a quarter or a year it is a quarterly series' own figure, and any other series' average.
-        A figure that is published is the same in every draw. `exog` is as in `forecast`.
+        A figure that is published is the same in every draw. `exog` and `so_far` are as in
+        `forecast`.
         """
         target = spans.figure(self._design, series, period)
-        history = filling.extended(self._fitted, target.last + 1, exog, generator(random_seed))
+        history = filling.extended(
+            self._fitted, target.last + 1, exog, generator(random_seed), so_far
+        )
         draws = history.paths(series)[:, target.rows] @ target.weights
         return self._fitted.labelled(np.resize(draws, len(self._fitted.coefs)), series)
 

@@ -196,7 +196,7 @@ class Process:
         )
         squares = np.exp((log_squares - np.vstack(paths)).compress(seen, axis=1))
         own, jumps = np.empty(squares.shape, int), np.empty(squares.shape[1], int)
-        chances = map(jump_chances, (self.prior.outlier_chance, self.prior.common_chance))
+        chances = jump_chances(self.prior.outlier_chance), jump_chances(self.prior.common_chance)
         draw_outliers(rng, squares, *chances, own, jumps, self.distances)
         self.outliers[:, seen] = own
         self.set_common_jumps(jumps)

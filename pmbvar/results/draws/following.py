@@ -93,7 +93,8 @@ class Follower(NamedTuple):
         law_shift = np.array([[1], [0], [0]]) * shift
         out = LogVariances(
             np.empty((samples, periods + 1, len(shift))),
-            *(np.empty((samples, *part.shape[1:])) for part in starts[1:3]),
+            np.empty((samples, *starts.law.shape[1:])),
+            np.empty((samples, *starts.loadings.shape[1:])),
             np.zeros((samples, periods + 1, len(shift)), np.int8),
             np.zeros((samples, periods + 1, len(shift)), np.float32),
         )

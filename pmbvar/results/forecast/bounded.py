@@ -30,7 +30,7 @@ class Bounded:
         self.summed: list[int] = []  # the other totals, where a bound may change their sums
         for limit, rooms in zip(limits, self._rooms, strict=True):
             if given:
-                self._read(limit, rooms, given.released)
+                self._read(limit, rooms, int((given.sd[: given.released] == 0).sum()))
 
     def _read(self, limit: Limit, rooms: np.ndarray, released: int) -> None:
         first = limit.last + 1 - len(self._history)  # in the rows of the totals

@@ -12,13 +12,15 @@ from pmbvar.data.holes import Total, as_matrix
 from pmbvar.data.limits import implied_levels
 from pmbvar.data.quarters import weights_at
 from pmbvar.errors import DataError, SpecError, listing, require_known
+from pmbvar.results.forecast.so_far import check_so_far, measurements
 from pmbvar.runtime.alerts import warn_of_no_effect
 
 
 class Conditions(NamedTuple):
     """The first `released` are data, and the rest the scenario. Row 0 follows `design.data`.
 
-    A scenario's total may end before it, in the rows that are `design.movable`.
+    A scenario's total may end before it, in the rows that are `design.movable`. A datum with an
+    `sd` is of a period that is known in part, and that sd is in those of the series' errors.
     """
 
     totals: list[Total]
@@ -75,10 +77,23 @@ def beside_released(design: Design, wanted: list[Total], noise: np.ndarray) -> C
     return Conditions(totals, np.r_[np.zeros(len(known)), noise], len(known))
 
 
+def with_so_far(given: Conditions, design: Design, so_far: object) -> Conditions:
+    found, first = measurements(design, check_so_far(so_far, design.series)), given.released
+    totals = [one._replace(last=one.last - len(design.data)) for one, _ in found]
+    for one in (one for one in totals if one.last < -design.movable):
+        raise DataError(f"so_far cannot take {design.series[one.series]!r}, which is far behind.")
+    return given._replace(
+        totals=[*given.totals[:first], *totals, *given.totals[first:]],
+        sd=np.insert(given.sd, first, [noise for _, noise in found]),
+        released=first + len(found),
+    )
+
+
 def from_earlier(given: Conditions, view: Design, rows: int) -> Conditions:
     """The same scenario for `view`, whose ragged end starts so many rows earlier."""
     known = [one._replace(last=one.last - len(view.data)) for one in _released(view)]
-    wanted = [one._replace(last=one.last + rows) for one in given.totals[given.released :]]
+    exact = int((given.sd[: given.released] == 0).sum())
+    wanted = [one._replace(last=one.last + rows) for one in given.totals[exact:]]
     holes, inner = np.isnan(view.monthly(view.released.iloc[:rows])), given.bias
 
     def bias(missing: np.ndarray, paths: np.ndarray) -> np.ndarray:
@@ -87,8 +102,8 @@ def from_earlier(given: Conditions, view: Design, rows: int) -> Conditions:
 
     return given._replace(
         totals=known + wanted,
-        sd=np.r_[np.zeros(len(known)), given.sd[given.released :]],
-        released=len(known),
+        sd=np.r_[np.zeros(len(known)), given.sd[exact:]],
+        released=len(known) + given.released - exact,
         bias=bias if inner else None,
     )
 

@@ -57,7 +57,9 @@ def forecast_from_latest(
     assumptions: Assumptions,
 ) -> Forecast:
     """For the periods of `future` after the latest row. A scenario moves all that is unreleased."""
-    rows = fitted.design.movable * (len(given.totals) > given.released)
+    rows = fitted.design.movable * (
+        len(given.totals) > given.released or any(one.last < 0 for one in given.totals)
+    )
     whole = _simulate(fitted, len(future), future, given, rng, shocks, assumptions, rows)
     return after_ragged_end(whole, fitted.design)
 
@@ -107,6 +109,12 @@ def _simulate(
 
     with single_blas_thread():
         whole = fitted.forecasting(future)
+        if given.sd[: given.released].any():
+            usual = np.sqrt(np.median(whole.disturbances.variance(-1), axis=0))
+            scale = usual[[one.series for one in given.totals]]
+            given = given._replace(
+                sd=given.sd * np.where(np.arange(len(scale)) < given.released, scale, 1)
+            )
         design, var, future, given = reopened(Start(sample, whole, future, given), rows)
         kept, drivers = np.ones(len(var.means.coefs), bool), None
         if shocks is not None:

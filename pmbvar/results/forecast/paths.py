@@ -168,6 +168,17 @@ class Forecast:
         return fan_charts(past, filled, self.periods, behind, fans, note, base)
 
 
+def as_forecast(
+    paths: np.ndarray, periods: pd.Index, history: History, memory: str | None
+) -> Forecast:
+    """From paths (samples, time, series), which make one chain."""
+    coords = {"chain": [0], "draw": np.arange(len(paths)), "time": calendar.to_coordinate(periods)}
+    coords["series"] = history.table.columns.to_numpy(object)
+    return Forecast(
+        xr.DataArray(paths[None], coords, list(coords), "forecast"), periods, history, memory
+    )
+
+
 def past_of(forecast: Forecast) -> History:
     """The rows before a forecast, with each path's own values in their holes."""
     return forecast._history

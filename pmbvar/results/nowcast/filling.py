@@ -12,7 +12,7 @@ from pmbvar.errors import DataError, SpecError
 from pmbvar.results.display import MOST_PANELS, bands_of, choose_panels, probabilities
 from pmbvar.results.draws.disturbances import stacked
 from pmbvar.results.draws.fitted import Fitted
-from pmbvar.results.forecast.conditions import gather
+from pmbvar.results.forecast.conditions import gather, with_so_far
 from pmbvar.results.forecast.forecasting import periods_to_simulate, simulate_forecast
 from pmbvar.results.forecast.paths import past_of
 
@@ -20,15 +20,17 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def extended(fit: Fitted, rows: int, exog: object, rng: np.random.Generator) -> History:
+def extended(
+    fit: Fitted, rows: int, exog: object, rng: np.random.Generator, so_far: object = None
+) -> History:
     """At least so many rows from the start of the sample, given everything that is released."""
     design = fit.design
-    horizon = max(rows - len(design.data), len(design.released))
+    horizon = max(rows - len(design.data), len(design.released) + bool(so_far))
     future = fit.exog_over(exog, horizon)
     if not horizon:
         return design.history(fit.var().means.missing)
     given = gather(design, periods_to_simulate(fit, horizon - len(design.released)))
-    forecast = simulate_forecast(fit, horizon, future, given, rng)
+    forecast = simulate_forecast(fit, horizon, future, with_so_far(given, design, so_far), rng)
     later = design.released.reindex(forecast.periods)
     unknown = np.isnan(design.monthly(later))
     return past_of(forecast).extended(later, unknown, stacked(forecast.draws))

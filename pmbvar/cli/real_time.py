@@ -1,0 +1,153 @@
+"""`pmbvar compare --vintages`: a race in real time, with its scores and a report."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import pmbvar
+from pmbvar.cli import inputs
+from pmbvar.describing.quoting import GROWTH
+from pmbvar.errors import SpecError
+from pmbvar.pages.csv import csv_bytes
+from pmbvar.pages.rendering import as_table, render
+from pmbvar.racing.real_time import BY
+from pmbvar.racing.result import RealTimeBacktest
+from pmbvar.reading.options import Options
+from pmbvar.reading.published import read_published
+from pmbvar.reading.vintages import read_all
+from pmbvar.runtime.alerts import warn_of_no_effect
+
+MODELS = "ar,trend-sv"
+OPTIONS = ("rivals", "rename", "truth", "by", "growth", "last")
+_FOR_ONE_FILE = (
+    "file",
+    "demo",
+    "join",
+    "exog",
+    "start",
+    "end",
+    "drop_incomplete",
+    "header",
+    "frequency",
+    "epoch",
+    "refresh",
+    "delays",
+    "window",
+    "refit_every",
+    "horizon",
+)
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("a race in real time")
+    group.add_argument("--vintages", nargs="+", metavar="PATH", help="in place of a data file")
+    group.add_argument("--rivals", action="append", metavar="NAME=FILE", help="published forecasts")
+    group.add_argument(
+        "--rename", action="append", metavar="OLD=NEW", help="a series of the rivals"
+    )
+    group.add_argument(
+        "--truth",
+        action="append",
+        metavar="[A,B=]RELEASE",
+        help="latest, first, '2 quarters' or a day",
+    )
+    group.add_argument("--by", choices=list(BY), help="the periods to score (default: quarter)")
+    group.add_argument("--growth", choices=GROWTH, help="how it is quoted (default: annualised)")
+    group.add_argument("--last", help="the last day on which forecasts are made")
+
+
+def rival_files(options: argparse.Namespace) -> dict[str, str]:
+    """A file that is given no name has its own."""
+    pairs = [word.partition("=") for word in options.rivals or ()]
+    return {name if file else Path(name).stem: file or name for name, _, file in pairs}
+
+
+def _rivals(options: argparse.Namespace, reading: Options) -> dict[str, pd.DataFrame] | None:
+    tables = {
+        k: read_published(file, reading.for_scenario()) for k, file in rival_files(options).items()
+    }
+    names = {name for table in tables.values() for name in table["series"]}
+    if options.rename and not tables:
+        warn_of_no_effect("--rename", "there are no --rivals")
+    if not tables:
+        return None
+    renamed = inputs.assignments(options, "rename", "NEW, such as RGDP=GDPC1", names)
+    return {name: table.replace({"series": renamed}) for name, table in tables.items()}
+
+
+def _truth(options: argparse.Namespace, known: list[str]) -> dict[str, str] | None:
+    words = options.truth or []
+    common = [word for word in words if "=" not in word]
+    own = argparse.Namespace(truth=[word for word in words if "=" in word])
+    each = inputs.assignments(own, "truth", "RELEASE, such as GDP=first", known)
+    return dict.fromkeys(known * bool(common), common[-1] if common else "") | each or None
+
+
+def race_in_real_time(
+    options: argparse.Namespace, raced: dict[str, Any], horizons: list[int] | None
+) -> tuple[RealTimeBacktest, str]:
+    """With its benchmark: the first rival, or else the first model."""
+    for name in (name for name in _FOR_ONE_FILE if getattr(options, name) not in (None, False, [])):
+        what = "a data file" if name == "file" else f"--{name.replace('_', '-')}"
+        days = " The days of the race are set by --first and --last." * (name in ("start", "end"))
+        raise SpecError(f"--vintages does not go with {what}. Leave one of them out.{days}")
+    reading = inputs.reading_options(options)
+    vintages, rivals = read_all(options.vintages, reading), _rivals(options, reading)
+    reading.warn_of_idle()
+    known, dates = vintages.series, vintages.dates
+    series = inputs.columns(options.series, known) or known
+    race = pmbvar.backtest(
+        {name: inputs.with_sample(model, options, series) for name, model in raced.items()},
+        vintages,
+        start=options.first or dates[0],
+        end=options.last,
+        horizons=horizons,
+        targets=inputs.columns([options.targets], series) if options.targets else None,
+        series=dict.fromkeys(raced, series),
+        rivals=rivals,
+        truth=_truth(options, series),
+        by=options.by,
+        growth=options.growth,
+        transform=inputs.assignments(options, "transform", "HOW, such as GDP=growth", series),
+        corrections=inputs.corrections(options, series),
+        draws=options.draws,
+        chains=1,
+        cores=options.cores,
+        folder=options.output / "origins",
+        random_seed=options.seed,
+        progressbar=sys.stderr.isatty(),
+    )
+    return race, next((name for name in rivals or () if name in race.models), race.models[0])
+
+
+def ratios(race: RealTimeBacktest, benchmark: str) -> dict[str, pd.DataFrame]:
+    """For each other model: its RMSFE over the benchmark's, by series and horizon."""
+    return {
+        str(name): rows.pivot(index="series", columns="horizon", values="rmsfe_ratio").rename_axis(
+            index=None
+        )
+        for name, rows in race.scores(benchmark).groupby("model", sort=False)
+        if name != benchmark
+    }
+
+
+def contents(race: RealTimeBacktest, benchmark: str, source: str) -> dict[str, bytes]:
+    days = race.forecasts()["day"]
+    page = render(
+        "real_time.html",
+        source=source,
+        benchmark=benchmark,
+        days=days.nunique(),
+        span=[days.min().date(), days.max().date()],
+        notes=race.notes,
+        ranking=as_table(race.ranking(benchmark).rename_axis(None), "{:.3f}".format),
+        ratios={k: as_table(one, "{:.2f}".format) for k, one in ratios(race, benchmark).items()},
+        units=[f"{name}: {unit}" for name, unit in race.units.items()],
+    )
+    tables = {"scores.csv": race.scores(benchmark), "forecasts.csv": race.forecasts()}
+    return {k: csv_bytes(one) for k, one in tables.items()} | {
+        "report.html": page.encode(errors="replace")
+    }

@@ -1,0 +1,1 @@
+"""`backtest`, and races on the data as they were known on each day."""
