@@ -15,6 +15,7 @@ from pmbvar.evaluation import densities
 from pmbvar.evaluation.origin import Entry
 from pmbvar.kernels.predictive import NearlyStudent
 from pmbvar.kernels.volatility_density import CorrelatedMixture, FactorMixture
+from pmbvar.results.draws.moments import moments_ahead
 from tests.conftest import QUIET, real_data, simulate
 from tests.internals import prior_of
 
@@ -103,7 +104,9 @@ def test_integrating_out_agrees_with_the_draws_in_an_ordinary_period(model):
     var = var.advanced(values[:-1], none[:1], rng)  # so that a period between refits counts too
     for targets in map(np.array, ([0, 1, 2], [2, 1])):
         actual = values[-1, targets]
-        plain = var.moments(values[:-1], none[:1], [1], targets, actual[None], rng).joint[:, 0]
+        plain = moments_ahead(var, values[:-1], none[:1], [1], targets, actual[None], rng).joint[
+            :, 0
+        ]
         terms = [one.joint(targets, actual, rng) for one in var.one_step(var, values[:-1], none)]
         if terms[0] is None:  # a recursive system has no closed form for some series alone
             assert len(targets) == 2

@@ -16,6 +16,7 @@ from models.minnesota import printed as glp
 from pmbvar import benchmarks
 from pmbvar.evaluation import densities, scoring
 from pmbvar.kernels.stacking import stacking_weights
+from pmbvar.results.draws.moments import moments_ahead
 from pmbvar.results.fit import state_of
 from tests.conftest import QUIET, assert_mean_close, exog_for, flat, simulate
 
@@ -132,8 +133,9 @@ def test_conditional_moments_are_those_of_simulated_paths(spec):
     fit = spec.fit(DATA, exog, draws=2000, chains=2, tune=100, **QUIET)
     paths = fit.forecast(3, exog=exog, random_seed=0).draws.to_numpy().reshape(-1, 3, 3)[:, ::2]
     future, rng = exog.to_numpy()[-3:], np.random.default_rng(1)
-    mean, sd, _, samples = (
-        state_of(fit).var().moments(DATA.to_numpy(), future, [1, 3], np.r_[:3], paths[0], rng)
+    var = state_of(fit).var()
+    mean, sd, _, samples, _ = moments_ahead(
+        var, DATA.to_numpy(), future, [1, 3], np.r_[:3], paths[0], rng
     )
     for simulated in (paths, samples[:, 0]):
         assert_mean_close(simulated - mean, 0)

@@ -13,7 +13,7 @@ from pmbvar.evaluation import records, scoring
 from pmbvar.evaluation.plan import Plan
 from pmbvar.evaluation.stacking import SHRINKAGE, crps_weights
 from pmbvar.evaluation.track import Track, gaps_between, pool_weights, pooled
-from pmbvar.results.draws.var import Moments
+from pmbvar.results.draws.moments import Moments
 from tests.conftest import QUIET, simulate
 
 DATA = simulate(3, 60)
@@ -81,7 +81,7 @@ def test_dominated_joint_log_scores_do_not_mislead():
         for at, actual in enumerate(plan.actual):
             mean, sd = rng.normal(0, between, (64, 1, n)), np.full((64, 1, n), within)
             joint = stats.norm.logpdf(actual, mean, sd).sum(axis=2)
-            moments = Moments(mean, sd, joint, rng.normal(mean, sd))
+            moments = Moments(mean, sd, joint, rng.normal(mean, sd), 0 * sd)
             record = records.score(moments, actual, np.zeros(n), np.ones(n), False)
             for name, values in record.items():
                 made.values[name][at] = values

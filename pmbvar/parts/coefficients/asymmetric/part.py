@@ -156,6 +156,11 @@ class Asymmetric(EitherForm, Conjugate):
         return idle
 
     def adapted(self, design: Design) -> Design:
+        if self.moving_average is not None and design.has_shadow:
+            raise SpecError(
+                "An MA error links all the periods, so a series at its bound cannot have a shadow. "
+                "Leave moving_average or bounds out."
+            )
         if self.moving_average is not None and design.holes is not None:
             raise SpecError(
                 "An MA error links all the periods, so it needs complete data, and values of "
