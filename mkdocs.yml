@@ -41,6 +41,7 @@ nav:
   - command-line.md
   - pymc.md
   - Models:
+      - models/trend_sv/README.md
       - models/minnesota_sv/README.md
       - models/asymmetric_conjugate/README.md
       - models/sparse_factor_sv/README.md

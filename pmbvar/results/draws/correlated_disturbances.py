@@ -15,14 +15,21 @@ from pmbvar.results.draws.gaussian_errors import Errors
 from pmbvar.results.draws.varying_disturbances import VaryingDisturbances
 from pmbvar.runtime.threads import block_size, blocks
 
+_CLOSE = 1 / 4  # of a series' largest squared correlation with one that is released
+
 
 def _share_common_shock(known: LogVariances, t: int, absent: np.ndarray, alike: np.ndarray) -> None:
-    """Each absent series is struck as hard as the released ones that are most like it."""
-    common = known.common[:, t]
-    if (struck := common.any(axis=1)).any():
-        sizes = (common + known.outliers[:, t])[np.ix_(struck, ~absent)]
-        weights = alike[np.ix_(~absent, absent)] + 1e-12
-        common[np.ix_(struck, absent)] = sizes @ weights / weights.sum(axis=0)
+    """An absent series, and the released ones close to it, are all struck as hard as any of those.
+
+    Their sds then keep their usual proportions, and so does its regression on them.
+    """
+    common, own, released = known.common[:, t], known.outliers[:, t], np.flatnonzero(~absent)
+    if not common.any():
+        return
+    for series in np.flatnonzero(absent):
+        close = released[alike[series, released] >= _CLOSE * alike[series, released].max()]
+        common[:, series] = common[:, close].max(axis=1)
+        own[:, close] = np.maximum(own[:, close], common[:, [series]] - common[:, close])
 
 
 class CorrelatedDisturbances(VaryingDisturbances):
