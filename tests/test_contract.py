@@ -74,9 +74,10 @@ def test_build_names_the_reduced_form_as_fit_does(spec, fit):
 
 
 def test_arviz_accepts_the_result(fit):
-    assert np.isfinite(az.summary(fit.idata, round_to="none").filter(["mean", "r_hat"])).all(
-        axis=None
-    )
+    table = az.summary(fit.idata, round_to="none")
+    # An outlier's size can be 0 in every draw, and then it has no R-hat.
+    still = table.index.str.match("outlier|common_jump") & (table["sd"] == 0)
+    assert np.isfinite(table["mean"]).all() and np.isfinite(table["r_hat"][~still]).all()
     assert az.plot_trace_dist(fit.idata, var_names=["intercept"]).viz["plot"]["intercept"].size
     assert az.plot_forest(fit.idata, var_names=["coefs"]).viz["plot"].size
 
@@ -98,7 +99,10 @@ def test_the_truth_is_recovered(spec):
         values[t] += coefs @ values[t - 1] + [1, -2] + np.array([0.8, 0]) * z[t]
     fit = spec.fit(pd.DataFrame(values), pd.DataFrame({"z": z}), **SMALL)
     np.testing.assert_allclose(flat(fit, "coefs").mean(axis=0), [coefs, 0 * coefs], atol=0.12)
-    np.testing.assert_allclose(flat(fit, "intercept").mean(axis=0), [1, -2], atol=0.3)
+    intercept = flat(fit, "intercept").mean(axis=0)
+    if "trend" in fit.idata["posterior"]:
+        intercept += (np.eye(2) - coefs) @ flat(fit, "trend").mean(axis=(0, 1))
+    np.testing.assert_allclose(intercept, [1, -2], atol=0.3)
     np.testing.assert_allclose(flat(fit, "exog_coefs").mean(axis=0), [[0.8], [0]], atol=0.12)
     np.testing.assert_allclose(fit.covariance(400).mean(("chain", "draw")), sigma, atol=0.3)
 
@@ -190,8 +194,9 @@ def test_a_loaded_fit_is_the_same_fit(fit, tmp_path):
 
 def test_draws_depend_on_the_seed_and_not_on_cores(spec):
     sampling = SMALL | {"draws": 300}
+    name = "trend" if isinstance(spec, pmbvar.TrendSV) else "intercept"
     one, two, other = (
-        flat(spec.fit(DATA, **sampling | change), "intercept")
+        flat(spec.fit(DATA, **sampling | change), name)
         for change in ({}, {"cores": 2}, {"random_seed": 1})
     )
     np.testing.assert_array_equal(one, two)
@@ -207,6 +212,11 @@ def test_units_only_rescale_the_results(spec, fit):
 
 
 def test_thinning_and_no_intercept(spec):
+    if isinstance(spec, pmbvar.TrendSV):
+        with pytest.raises(pmbvar.SpecError, match="intercept=True"):
+            dataclasses.replace(spec, intercept=False)
+        assert spec.fit(DATA, **SMALL | {"thin": 3}).idata["posterior"].sizes["draw"] == 33
+        return
     plain = {"mean": parts.Intercept()} if hasattr(spec, "mean") else {}
     fit = dataclasses.replace(spec, intercept=False, **plain).fit(DATA, **SMALL | {"thin": 3})
     assert fit.idata["posterior"].sizes["draw"] == 33

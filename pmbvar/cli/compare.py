@@ -40,7 +40,8 @@ BENCHMARKS: dict[str, Any] = {
 }
 DEFAULT_SET = "ar,arsv,favar,minnesota,trend-sv,asymmetric-conjugate,subspace,sparse-factor-sv"
 _REFITS = 8  # of a Markov chain model, by default
-_FILES = "scores.csv", "joint_scores.csv", "year_scores.csv", "forecasts.csv", "report.html"
+_FILES = "scores.csv", "joint_scores.csv", "year_scores.csv", "report.html"
+_REAL_TIME_FILES = "scores.csv", "forecasts.csv", "report.html"
 
 
 def register(add: Callable[..., argparse.ArgumentParser]) -> None:
@@ -121,7 +122,8 @@ def _first(given: str | None, index: pd.Index, panel: Panel) -> object:
 
 
 def _folder(options: argparse.Namespace) -> OutputFolder:
-    for name in _FILES:
+    written = _REAL_TIME_FILES if options.vintages else _FILES
+    for name in written:
         for read in (
             options.file,
             options.join,
@@ -131,8 +133,10 @@ def _folder(options: argparse.Namespace) -> OutputFolder:
             require_destination("--output", options.output / name, read)
     with reporting("read", page := options.output / _FILES[-1]):
         is_ours = page.exists() and b"made by pmbvar" in page.read_bytes()
-    folder = OutputFolder(options.output, "compare", _FILES, (*_FILES[:2], _FILES[-1]) * is_ours)
-    folder.require_free(_FILES)
+    folder = OutputFolder(
+        options.output, "compare", {*_FILES, *_REAL_TIME_FILES}, written * is_ours
+    )
+    folder.require_free(written)
     return folder
 
 

@@ -47,13 +47,14 @@ def _flat(settings: Settings) -> Iterator[tuple[Settings, str, Any]]:
 
 @dataclass(frozen=True)
 class Engine:
-    """`spec` is a `Spec`. `fits` is its `_fits`, and `respecified` its `_with_coefficients`."""
+    """`spec` is a `Spec`. The callables are its `_fits`, `_with_coefficients` and `_with_mean`."""
 
     spec: Any
     assembly: Assembly
     name: str
     fits: Callable[[Design, Sampling], Iterator[Fit]]
     respecified: Callable[..., Any]
+    with_mean: Callable[..., Any]
 
     is_bayesian: ClassVar[bool] = True
 
@@ -77,11 +78,11 @@ class Engine:
     def for_pieces_of(self, data: pd.DataFrame) -> Any:
         """The spec that gives this model on samples that are cut from these data."""
         spec, mean = self.spec, self.assembly.mean
+        if not mean.is_plain:
+            spec = self.with_mean(mean.in_data_units(self.design(data, None)))
         if spec.bounds == "auto":
             spec = replace(spec, bounds=usual_bounds(self.design(data, None)))
-        return (
-            spec if mean.is_plain else spec._with_mean(mean.in_data_units(self.design(data, None)))
-        )
+        return spec
 
     def is_chain(self, design: Design) -> bool:
         latent = design.holes is not None or design.has_shadow

@@ -129,7 +129,9 @@ class Spec(Settings):
     def engine(self) -> Engine:
         """How the package's other layers use this model. It is not for users' programs."""
         assembly = self._assembly()._replace(bounds=self.bounds)
-        return Engine(self, assembly, self._name(), self._fits, self._with_coefficients)
+        return Engine(
+            self, assembly, self._name(), self._fits, self._with_coefficients, self._with_mean
+        )
 
     def fit(
         self,

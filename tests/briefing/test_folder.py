@@ -220,7 +220,7 @@ def test_a_race_treats_its_folder_likewise(lock, capsys):
     assert main(RACE.split()) == 0
     before = files(OUT)
     lock(OUT / "joint_scores.csv")
-    assert main([*RACE.split(), "--horizons", "2"]) == 2
+    assert main([*RACE.split(), "--horizons", "2,4"]) == 2
     assert files(OUT) == before and files("out-new").keys() == before.keys()
     lock(None)
     (OUT / ".compare-files.json").unlink()

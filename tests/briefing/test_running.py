@@ -65,7 +65,7 @@ def test_the_command_needs_only_a_file_and_says_how_to_repeat_it(here, capsys):
     ours, plain = pd.read_csv("my folder/forecast.csv"), pd.read_csv("plain.csv")
     assert list(ours) == list(plain) and np.isfinite(ours.iloc[:, 2:]).all(axis=None)
     page = (here / "my folder/outlook.html").read_text()
-    assert "MinnesotaSV" in page
+    assert "TrendSV" in page
     command = page.partition("<pre>")[2].partition("</pre>")[0].replace("&#39;", "'")
     (here / "my folder").rename("first")
     assert main(shlex.split(command)[1:]) == 0

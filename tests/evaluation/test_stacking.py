@@ -83,6 +83,7 @@ def test_dominated_joint_log_scores_do_not_mislead():
             joint = stats.norm.logpdf(actual, mean, sd).sum(axis=2)
             moments = Moments(mean, sd, joint, rng.normal(mean, sd), 0 * sd)
             record = records.score(moments, actual, np.zeros(n), np.ones(n), False)
+            assert not record.pop("bounded").any()
             for name, values in record.items():
                 made.values[name][at] = values
         return made

@@ -54,11 +54,26 @@ def cells(forecast):
     return np.dstack([whole_paths(forecast, name) for name in past_of(forecast).table])
 
 
+def drift_of_trends(fit, rows):
+    """A series' own lags are measured from its trend, and the others' from their means."""
+    trend, mean = flat(fit, "trend")[0], fit.idata["constant_data/average_line"].to_numpy()
+    closing = 0.5 ** (np.arange(1, rows - len(trend) + 1)[:, None] / 20)
+    mean = np.vstack([mean, trend[-1] + closing * (mean[-1] - trend[-1])])
+    trend = np.vstack([trend, trend[-1] + 0 * closing])
+    drift = trend.copy()
+    for lag, coefs in enumerate(flat(fit, "coefs")[0], 1):
+        own = np.diag(np.diag(coefs))
+        drift[lag:] -= trend[:-lag] @ own + mean[:-lag] @ (coefs - own).T
+    return drift
+
+
 def kalman(fit, table):
     """The means and sds of the cells of `table`, given one draw whose volatility is still."""
     fitted = [fit.covariance(at)[0, 0].to_numpy() for at in fit.data.index[2:]]
     covariances = [fitted[0]] * 2 + fitted + [fitted[-1]] * (len(table) - len(fit.data))
     drift = np.tile(flat(fit, "intercept")[0], (len(table), 1))
+    if "trend" in fit.idata["posterior"]:
+        drift += drift_of_trends(fit, len(table))
     mean, covariance = smoothed(fit._design, table, drift, flat(fit, "coefs")[0], covariances)
     return mean.reshape(table.shape), np.sqrt(np.abs(np.diag(covariance))).reshape(table.shape)
 

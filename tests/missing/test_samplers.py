@@ -96,7 +96,7 @@ def volatility_pair(rng, assembly, setup):
     state.explain(own.regressions.rows(own.tightness, rng.standard_normal(state.rows.shape)))
     new = simulated(design, rng, state.rows, rng.normal(0, np.sqrt(state.variances)))
     observing(chain, new)
-    own._cells = None  # every regressor has changed
+    own._all_change = True  # every regressor has changed
 
     def describe():
         return np.r_[

@@ -71,7 +71,7 @@ def test_the_list_has_the_parts_and_what_combines(run):
     out = run("models")[1]
     assert "student-t (errors)" in out and "steady-state (mean)" in out
     (row,) = (line for line in out.partition("These combine")[2].splitlines() if "rank" in line)
-    assert row.split()[1:] == ["yes"] * 4 + ["no"] * 2 + ["yes"] * 2 + ["no"]
+    assert row.split()[1:] == ["yes"] * 4 + ["no"] * 2 + ["yes"] * 3 + ["no"]
 
 
 def test_foreign_series_come_first_and_ignore_domestic_shocks(run):

@@ -15,6 +15,12 @@ from tests.conftest import QUIET, simulate
 DATA = simulate(3, 40)
 SPECS = {name: kind(1) for name, kind in models().items()} | {
     "minnesota-sv": BVAR(1, coefficients=parts.Asymmetric(), errors=parts.SV(two_stage=False)),
+    "trend-sv": BVAR(
+        1,
+        coefficients=parts.Asymmetric(),
+        errors=parts.SV(two_stage=False, outliers=True, common_shock=True),
+        mean=parts.Trend(),
+    ),
     "student-t": BVAR(1, errors=parts.StudentT(), mean=parts.SteadyState(), foreign=["y1"]),
 }
 SHORT = {"draws": 20, "tune": 30, "chains": 1, **QUIET}
@@ -71,6 +77,7 @@ def test_y_is_made_from_the_named_variables(spec):
     values |= {"covariance": 1e-8 * np.eye(3)} if "covariance" in model else {}
     values |= {"log_variance": np.full((39, 3), -20.0)} if "log_variance" in model else {}
     values |= {"loadings": np.zeros((3, 1))} if "loadings" in model else {}
+    values |= {"trend": np.zeros(DATA.shape)} if "trend" in model else {}
     y = pm.draw(pm.do(model, values)["y"], random_seed=0)
     np.testing.assert_allclose(y, values["intercept"] + DATA[:-1] / 2, atol=0.01)
 

@@ -23,11 +23,13 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*(converge|effective|sample end
 
 
 def one_draw(spec, data, copies=20_000):
-    """A fit whose draws are all the same, with volatilities that stand still."""
+    """A fit whose draws are all the same, with volatilities and trends that stand still."""
     fit = spec.fit(data, draws=1, tune=50, chains=1, **QUIET)
     posterior = fit.idata["posterior"].to_dataset().isel(draw=[0] * copies).copy(deep=True)
     for name in {"volatility", "factor"} & {k.removesuffix("_shock") for k in posterior}:
         posterior[f"{name}_shock"][:], posterior[f"{name}_persistence"][:] = 0, 1
+    if "trend_shock" in posterior:
+        posterior["trend_shock"][:] = 0
     fit.idata["posterior"] = posterior.assign_coords(draw=range(copies))
     return type(fit)(spec, fit._design, fit.idata)
 

@@ -67,11 +67,14 @@ class VolatilityBlock(Block):
             "volatility_level": own.level + shift,
             "volatility_persistence": own.persistence,
             "volatility_shock": own.shock,
-            "outlier": process.outliers[: len(shift)].T[seen],
-            "factor_outlier": process.outliers[len(shift) :].T[seen],
-            "common_distance": process.distances,
-            "common_jump": process.common_jumps[seen],
         }
+        if process.prior.outlier_chance:
+            draw["outlier"] = process.outliers[: len(shift)].T[seen]
+            if len(process.factors):
+                draw["factor_outlier"] = process.outliers[len(shift) :].T[seen]
+        if process.prior.common_chance:
+            draw["common_distance"] = process.distances
+            draw["common_jump"] = process.common_jumps[seen]
         if not len(process.factors):
             return draw
         return draw | {
