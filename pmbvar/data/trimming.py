@@ -61,7 +61,9 @@ def _robust_ar(column: np.ndarray) -> tuple[float, float, float]:
         slope = float(np.clip(before @ after / max(before @ before, 1e-300), -1, 1))
         errors = pairs[:, 1] - slope * pairs[:, 0]
         squares = (errors - (constant := float(np.median(errors)))) ** 2
-        variance = np.minimum(squares, np.quantile(squares, 1 - _TAIL, method="lower")).mean()
+        # One wild value makes two wild errors, so a short sample has two capped as well.
+        most = min(np.quantile(squares, 1 - _TAIL, method="lower"), np.sort(squares)[-3])
+        variance = np.minimum(squares, most).mean()
         if (calm := squares <= _LIMIT**2 * variance).sum() < 3:
             break
         capped = pairs[calm & np.r_[True, calm[:-1]]]

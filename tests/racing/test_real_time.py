@@ -167,7 +167,7 @@ def test_a_rival_in_other_units_is_pointed_out(vintages):
         ({"refit_every": 4}, SpecError, "must be 1"),
         ({"start": "2031", "end": None}, DataError, "no forecast to make"),
         ({"rivals": {"AR": STAFF}}, SpecError, "both named"),
-        ({"rivals": {"staff": STAFF.eval("series = 'X'")}}, DataError, "--rename"),
+        ({"rivals": {"staff": STAFF.assign(series="X" + STAFF["series"])}}, DataError, "--rename"),
     ],
 )
 def test_bad_options(vintages, options, error, words):

@@ -58,7 +58,8 @@ def test_the_kernel_against_every_combination():
 
 def test_the_density_scales_the_errors_and_trims_the_lags(interpreted):
     data = economy(3, 40)
-    data.iloc[20] += [25, 0, 25]
+    data.iloc[20, 0] += 25
+    data["c"] = data["c"].cumsum() + 50 * (np.arange(40) >= 20)  # its jump lasts
     errors = parts.SV(two_stage=False, outliers=True, common_shock=True)
     probe = Probe(BVAR(1, coefficients=parts.Minnesota(tightness=0.3), errors=errors), data)
     point, y, rng, gaps = probe.point(), data.to_numpy(), probe.rng, []
@@ -110,14 +111,13 @@ def test_trimming_lets_go_of_a_lasting_change():
 def test_one_wild_period_neither_widens_the_bands_nor_runs_on(kind):
     data = economy()
     wild = data.copy()
-    wild.iloc[-1, 0] = -40
+    wild.loc[wild.index[-1], "c"] = -40  # the most persistent growth rate in this sample
     clean, robust, plain = (
         bands(BVAR(2, errors=kind(outliers=outliers)).fit(table, **SHORT))
         for table, outliers in ((data, True), (wild, True), (wild, False))
     )
-    assert (robust[1]["a"] < 1.5 * clean[1]["a"]).all() and (
-        plain[1]["a"] > 2 * clean[1]["a"]
-    ).iloc[0]
+    assert (robust[1]["c"] < 1.5 * clean[1]["c"]).all()
+    assert plain[1]["c"].iloc[0] > 2 * clean[1]["c"].iloc[0]
     assert (robust[0] - clean[0]).abs().max() < 3 < (plain[0] - clean[0]).abs().max()
 
 
@@ -162,10 +162,11 @@ def test_excluded_values_do_not_drive_the_forecast(spec, ragged):
     if ragged:
         data.iloc[-1, 1] = np.nan
     wild = data.copy()
-    wild.iloc[-2:] += [[-30], [50]]
+    wild.iloc[-2:] += np.tile([[-30], [50]], 4)
     model = spec(2, exclude="2019Q3:2019Q4")
     (median, width), (other, _) = (bands(model.fit(table, **SHORT), 2) for table in (data, wild))
-    assert ((median - other).abs() < 0.15 * width).all()
+    ahead = median.index.get_level_values("time") > data.index[-1]  # a nowcast follows its period
+    assert ((median - other).abs() < 0.15 * width)[ahead].all()
 
 
 def test_the_forecast_after_excluded_periods_is_that_from_before_them():

@@ -15,7 +15,7 @@ from tests.internals import Probe
 
 DATA = simulate(3, 24)
 GROWING = DATA.assign(y2=DATA["y2"] + 4.0 * np.arange(24))
-FIXED = parts.Minnesota(tightness=0.3, own_mean=0.5)
+FIXED = parts.Asymmetric(own_lag=0.09, cross_lag=0.04, own_mean=0.5)
 SURVEY = {"1992Q1": 1.0, "1994Q3": 2.0}
 TREND = parts.Trend({"y0": (0.5, 0.25), "y1": (SURVEY, 0.5)}, pace=0.5, quoted=False)
 ONE_STAGE = parts.SV(two_stage=False)
@@ -123,6 +123,25 @@ def test_the_banded_algebra_is_the_dense_one(lags, equations, order, seed):
     before = errors.copy()
     trends.lower_values(effects, trend, errors)
     np.testing.assert_allclose((before - errors).ravel(), h @ trend, atol=1e-12)
+
+
+PRIORS = [
+    parts.Minnesota(),
+    FIXED,
+    parts.Asymmetric(symmetric=True),
+    parts.Adaptive(),
+    parts.Sparse(),
+]
+
+
+@pytest.mark.parametrize("prior", PRIORS, ids=range(len(PRIORS)))
+def test_every_priors_block_sees_the_lags_that_the_state_has(prior):
+    chain = Probe(BVAR(2, coefficients=prior, errors=ONE_STAGE, mean=TREND), DATA).chain
+    chain.advance()
+    chain.blocks[0].update(chain.rng, chain.state)
+    errors = chain.state.errors.copy()
+    chain.state.revised()
+    np.testing.assert_allclose(errors, chain.state.errors, atol=1e-5)
 
 
 def sweep_p_value(spec, replicates):

@@ -237,6 +237,10 @@ class Adaptive(EitherForm):
     def _tied_to_covariance(self) -> list[str]:
         return []
 
+    @property
+    def keeps_own_lags_apart(self) -> bool:
+        return True
+
     def normal_prior(self, setup: Setup) -> NormalPrior:
         design, system = setup.design, setup.shared(self._system)
         variance = system.variance[np.argsort(setup.order), : design.n_regressors]

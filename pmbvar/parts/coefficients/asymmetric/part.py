@@ -276,6 +276,10 @@ class Asymmetric(EitherForm, Conjugate):
         free |= set() if isinstance(self.intercept_variance, Prior) else {"intercept_variance"}
         return [name for name in changed(self) if name not in free]
 
+    @property
+    def keeps_own_lags_apart(self) -> bool:
+        return not self.symmetric  # one multiple puts every lag among the shared regressors
+
     def normal_prior(self, setup: Setup) -> NormalPrior:
         design, (is_own, lag) = setup.design, lag_layout(setup.design)
         weights = (

@@ -22,10 +22,6 @@ class EitherForm(Coefficients):
 
     by_equation: ClassVar[bool] = True
 
-    @property
-    def keeps_own_lags_apart(self) -> bool:
-        return True
-
     @abstractmethod
     def normal_prior(self, setup: Setup) -> NormalPrior: ...
 
