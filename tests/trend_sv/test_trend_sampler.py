@@ -148,7 +148,7 @@ def sweep_p_value(spec, replicates):
     """A draw of the parameters and the data keeps its distribution under sweeps (Geweke 2004)."""
     model, probe = spec.build(DATA), Probe(spec, DATA)
     variables = [*model.free_RVs, *model.deterministics, model["y"]]
-    chain, names, pairs = probe.chain, [one.name for one in variables], []
+    names, pairs = [one.name for one in variables], []
 
     def summary(draw):
         parts = [draw[name] for name in names[: len(model.free_RVs)]]
@@ -161,6 +161,8 @@ def sweep_p_value(spec, replicates):
 
     for values in zip(*pm.draw(variables, replicates, random_seed=0), strict=True):
         draw = dict(zip(names, values, strict=True))
+        # A new chain, since the prior's largest errors would round the old one's data away.
+        chain = spec.engine.assembly.chain(probe.setup, probe.rng)
         chain.restore(draw | {"mean_shift": probe.setup.sample.y - draw["y"]})
         before = summary(draw)
         for _ in range(2):
