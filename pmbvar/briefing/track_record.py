@@ -74,10 +74,9 @@ def crisis_rows(data: pd.DataFrame, quarterly: Mapping[str, str]) -> np.ndarray:
         else data.to_numpy()
     )
     trimming = Trimming.of(values)
-    excess = trimming.excess(values)
-    wild = (excess[1:] != trimming.fading * excess[:-1]).sum(axis=1)
-    known = np.isfinite(values[1:]).sum(axis=1)
-    struck = np.r_[False, (wild >= _WILD_SHARE * known) & (wild >= np.clip(known, 1, 2))]
+    wild = np.count_nonzero(trimming.jumps(trimming.excess(values)), axis=1)
+    known = np.isfinite(values).sum(axis=1)
+    struck = (wild >= _WILD_SHARE * known) & (wild >= np.clip(known, 1, 2))
     kind = calendar.frequency(data.index)[0]
     return np.convolve(struck, np.ones(FAR[kind] + 1))[: len(data)] > 0
 

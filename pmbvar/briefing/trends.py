@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from pmbvar.data import calendar
-from pmbvar.data.quarters import WEIGHTS
 from pmbvar.describing.quoting import Quote
 from pmbvar.naming.clues import ANNUALISED, PERIOD, YEAR
 from pmbvar.results.draws.disturbances import stacked
@@ -22,14 +21,11 @@ def trend_table(fitted: Fitted, quotes: Mapping[str, Quote]) -> pd.DataFrame:
     design, rows = fitted.design, []
     if "trend" not in fitted.posterior or calendar.frequency(design.data.index) == "undated":
         return pd.DataFrame(columns=COLUMNS)
-    trends, a_year = (
-        stacked(fitted.posterior["trend"]),
-        round(calendar.rows_a_year(design.data.index)),
-    )
+    trends = stacked(fitted.posterior["trend"]) * design.figure_multiples
+    a_year = round(calendar.rows_a_year(design.data.index))
     periods = [t for back in _YEARS_BACK if (t := len(design.data) - 1 - back * a_year) > 0]
     for name, quote in quotes.items():
-        rule = design.quarterly.get(name)
-        own = trends[..., design.series.index(name)] * (WEIGHTS[rule].sum() if rule else 1)
+        own = trends[..., design.series.index(name)]
         if quote.meaning.kind in KINDS and (yearly := _yearly(own, quote, a_year)) is not None:
             rows += [
                 (

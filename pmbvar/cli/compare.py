@@ -152,7 +152,7 @@ def run(options: argparse.Namespace) -> None:
     folder = _folder(options)
     if options.vintages:
         return _in_real_time(options, raced, horizons or None, folder)
-    for name in (name for name in real_time.OPTIONS if getattr(options, name)):
+    for name in real_time.given(options, real_time.OPTIONS):
         raise SpecError(f"--{name} is for a race in real time, and so needs --vintages.")
     panel, exog, report, _ = inputs.load(options, inputs.reading_options(options))
     data = panel.data
@@ -223,15 +223,9 @@ def _in_real_time(
     folder: OutputFolder,
 ) -> None:
     race, benchmark = real_time.race_in_real_time(options, raced, horizons)
-    kept = folder.write(
-        files := real_time.contents(race, benchmark, Path(options.vintages[0]).name)
-    )
-    days = race.forecasts()["day"].nunique()
-    print(f"The forecasts of {days} days are ranked against {benchmark}.\n")
-    print(race.ranking(benchmark).to_string(na_rep="", float_format="{:.3f}".format), end="\n\n")
-    for name, table in real_time.ratios(race, benchmark).items():
-        print(f"The RMSFE of {name} over that of {benchmark}:")
-        print(table.to_string(na_rep="", float_format="{:.2f}".format), end="\n\n")
+    text, files = real_time.reported(race, benchmark, Path(options.vintages[0]).name)
+    kept = folder.write(files)
+    print(text, end="\n\n")
     _say_written(options, kept, files)
 
 

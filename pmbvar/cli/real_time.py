@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -59,6 +60,12 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--last", help="the last day on which forecasts are made")
 
 
+def given(options: argparse.Namespace, names: Iterable[str]) -> list[str]:
+    """Those of these options that were typed, also as 0 or as empty text."""
+    values = {name: getattr(options, name) for name in names}
+    return [k for k, one in values.items() if one is not None and one is not False and one != []]
+
+
 def rival_files(options: argparse.Namespace) -> dict[str, str]:
     """A file that is given no name has its own."""
     pairs = [word.partition("=") for word in options.rivals or ()]
@@ -90,7 +97,7 @@ def race_in_real_time(
     options: argparse.Namespace, raced: dict[str, Any], horizons: list[int] | None
 ) -> tuple[RealTimeBacktest, str]:
     """With its benchmark: the first rival, or else the first model."""
-    for name in (name for name in _FOR_ONE_FILE if getattr(options, name) not in (None, False, [])):
+    for name in given(options, _FOR_ONE_FILE):
         what = "a data file" if name == "file" else f"--{name.replace('_', '-')}"
         days = " The days of the race are set by --first and --last." * (name in ("start", "end"))
         raise SpecError(f"--vintages does not go with {what}. Leave one of them out.{days}")
@@ -123,19 +130,21 @@ def race_in_real_time(
     return race, next((name for name in rivals or () if name in race.models), race.models[0])
 
 
-def ratios(race: RealTimeBacktest, benchmark: str) -> dict[str, pd.DataFrame]:
+def _ratios(scores: pd.DataFrame, benchmark: str) -> dict[str, pd.DataFrame]:
     """For each other model: its RMSFE over the benchmark's, by series and horizon."""
     return {
         str(name): rows.pivot(index="series", columns="horizon", values="rmsfe_ratio").rename_axis(
             index=None
         )
-        for name, rows in race.scores(benchmark).groupby("model", sort=False)
+        for name, rows in scores.groupby("model", sort=False)
         if name != benchmark
     }
 
 
-def contents(race: RealTimeBacktest, benchmark: str, source: str) -> dict[str, bytes]:
-    days = race.forecasts()["day"]
+def reported(race: RealTimeBacktest, benchmark: str, source: str) -> tuple[str, dict[str, bytes]]:
+    """The text to print, and the files to write."""
+    forecasts, scores, ranking = race.forecasts(), race.scores(benchmark), race.ranking(benchmark)
+    days, ratios = forecasts["day"], _ratios(scores, benchmark)
     page = render(
         "real_time.html",
         source=source,
@@ -143,11 +152,16 @@ def contents(race: RealTimeBacktest, benchmark: str, source: str) -> dict[str, b
         days=days.nunique(),
         span=[days.min().date(), days.max().date()],
         notes=race.notes,
-        ranking=as_table(race.ranking(benchmark).rename_axis(None), "{:.3f}".format),
-        ratios={k: as_table(one, "{:.2f}".format) for k, one in ratios(race, benchmark).items()},
+        ranking=as_table(ranking.rename_axis(None), "{:.3f}".format),
+        ratios={name: as_table(one, "{:.2f}".format) for name, one in ratios.items()},
         units=[f"{name}: {unit}" for name, unit in race.units.items()],
     )
-    tables = {"scores.csv": race.scores(benchmark), "forecasts.csv": race.forecasts()}
-    return {k: csv_bytes(one) for k, one in tables.items()} | {
-        "report.html": page.encode(errors="replace")
-    }
+    text = [
+        f"The forecasts of {days.nunique()} days are ranked against {benchmark}.",
+        ranking.to_string(na_rep="", float_format="{:.3f}".format),
+    ]
+    for name, table in ratios.items():
+        figures = table.to_string(na_rep="", float_format="{:.2f}".format)
+        text.append(f"The RMSFE of {name} over that of {benchmark}:\n{figures}")
+    files = {"scores.csv": csv_bytes(scores), "forecasts.csv": csv_bytes(forecasts)}
+    return "\n\n".join(text), files | {"report.html": page.encode(errors="replace")}

@@ -10,27 +10,21 @@ import numpy as np
 import pandas as pd
 
 from pmbvar.data import calendar
-from pmbvar.data.checks import constant_columns
 from pmbvar.data.history import History, Rule
 from pmbvar.data.holes import Holes, Total, find_holes
 from pmbvar.data.limits import Limit
 from pmbvar.data.quarters import WEIGHTS
-from pmbvar.data.sample import COMMON_ROWS, MOST_RAGGED, extents, within
+from pmbvar.data.sample import MOST_RAGGED, extents, within
 from pmbvar.data.scales import (
     AR_ORDER,
-    MINIMUM_ROWS,
     Scales,
-    ar_residuals,
-    clean_rows,
     follows_own_past,
     measure,
-    too_short,
 )
 from pmbvar.data.transforms import remembered
 from pmbvar.data.trimming import Trimming
 from pmbvar.errors import DataError, SpecError, listing
 
-_UPHEAVAL, _FEWEST_FOR_UPHEAVAL = 5.0, 10
 _SAME_FOR_ANY_FILL = ("values", "deterministic", "scales", "ar_scale", "holes")
 
 
@@ -128,38 +122,6 @@ class Design:
                 "This is a regression, with lags=0, so it has no dynamics. Use predict."
             )
 
-    def require_complete(self, what: str, remedy: str) -> None:
-        if self.has_shadow:
-            raise SpecError(
-                f"{what} has no closed form where a series is at its bound, since its shadow is "
-                f"unknown there. {remedy}, or leave bounds out."
-            )
-        if self.holes is not None:
-            raise DataError(
-                f"{what} needs complete data. It has no closed form when values are missing, as "
-                f"they are in {self.incomplete()}. {remedy}, or {self.way_to_complete()}."
-            )
-
-    def incomplete(self) -> str:
-        """The series that have holes, for a message."""
-        return listing(map(repr, self.data.columns[np.isnan(self.values).any(axis=0)]))
-
-    def way_to_complete(self) -> str:
-        """How to get a sample with no holes, for a message."""
-        table = pd.concat([self.data, self.released])
-        starts, stops = extents(table, self.quarterly)
-        shared = table.iloc[starts.max() : stops.min()]
-        if self.quarterly:
-            return f"leave out the quarterly series, {listing(map(repr, self.quarterly))}"
-        if (
-            len(shared) < max(self.lags + 2, MINIMUM_ROWS)
-            or stops.min() < stops.max() - MOST_RAGGED
-            or np.isnan(shared.to_numpy()).any()
-        ):
-            return "use series and periods that are complete"
-        first, last = (calendar.label(shared.index[i]) for i in (0, -1))
-        return f"set {COMMON_ROWS} to fit only {first} to {last}, which every series has"
-
     def ahead(self, count: int) -> pd.Index:
         """The periods after the sample, which start with those of a ragged end."""
         return calendar.ahead(self.data.index, self.released.index, count)
@@ -169,6 +131,12 @@ class Design:
         """Undated rows are taken for quarters."""
         index = self.data.index
         return 1.0 if calendar.frequency(index) == "undated" else 4 / calendar.rows_a_year(index)
+
+    @property
+    def figure_multiples(self) -> np.ndarray:
+        """By series: its own figure where its rows are all 1. It is 1 unless it is quarterly."""
+        rules = self.quarterly
+        return np.array([WEIGHTS[rules[k]].sum() if k in rules else 1.0 for k in self.series])
 
     @property
     def n_series(self) -> int:
@@ -266,14 +234,14 @@ class Design:
 
     def centred(self) -> "Design":
         """With no intercept, and with the series and `exog` less their means."""
-        mean, sums = self.scales.mean, {k: WEIGHTS[v].sum() for k, v in self.quarterly.items()}
+        mean = self.scales.mean
         totals = [
             one._replace(value=one.value - mean[one.series] * sum(one.weights))
             for one in self.totals
         ]
         return replace(
             self,
-            data=self.data - mean * [sums.get(name, 1) for name in self.series],
+            data=self.data - mean * self.figure_multiples,
             exog=self.exog - self.fitted_exog.mean(axis=0),
             intercept=False,
             centre=mean,
@@ -293,17 +261,13 @@ class Design:
     @property
     def jumps(self) -> np.ndarray:
         """The part of the `excess` that is new in each row."""
-        if not self.trims:
-            return self.excess
-        return (
-            self.excess
-            - self.trimming.fading
-            * np.roll(self.excess, 1, axis=0)
-            * (np.arange(len(self.data)) > 0)[:, None]
-        )
+        return self.trimming.jumps(self.excess) if self.trims else self.excess
 
+    @cached_property
     def trimmed(self) -> "Design":
         """Less the `excess`. A quarterly series' figures lose theirs too, for the scales."""
+        if not self.trims:
+            return self
         data, excess = self.data - self.excess, self.excess
         for name in self.quarterly:
             figures = data[name].dropna().to_frame().to_numpy()
@@ -426,26 +390,6 @@ class Design:
                 "Pass it as exog, or leave it out."
             )
         return self.scales.shock
-
-    def without_upheavals(self) -> "Design":
-        """Also excludes periods like 2020Q2, when most series have five times their usual shock.
-
-        That is unless the series are too few to tell, `exog` already accounts for those periods, or
-        too little would be left.
-        """
-        if self.n_series < _FEWEST_FOR_UPHEAVAL:
-            return self
-        clean = clean_rows(self.excluded, AR_ORDER)
-        size = np.abs(ar_residuals(self.complete, AR_ORDER, clean))
-        extreme = (size > _UPHEAVAL * np.median(size, axis=0)).mean(axis=1) > 0.5
-        excluded = self.excluded.copy()
-        excluded[AR_ORDER + np.flatnonzero(clean)[extreme]] = True
-        calm = replace(self, excluded=excluded)
-        enough = min(clean_rows(excluded, AR_ORDER).sum(), calm.kept.sum()) >= clean.sum() / 2
-        enough &= not too_short(self.data, excluded, self.quarterly)
-        tables = self.data[~excluded], self.exog.iloc[self.start :][calm.kept]
-        usable = enough and not any(constant_columns(table).any() for table in tables)
-        return calm if extreme.any() and usable else self
 
     @cached_property
     def _hole_names(self) -> np.ndarray:

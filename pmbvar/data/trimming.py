@@ -1,8 +1,9 @@
 """The part of a wild value that is kept out of the lags.
 
 A value is wild if it is over four usual errors from what the series' own AR(1) expected. Its jump
-is the part beyond that. In a series that is nearly a random walk the jump then fades as that AR(1)
-does, and in any other it is gone in the next period. The excess is what is left of all the jumps.
+is the part beyond that. In a series that is nearly a random walk, or whose moves are partly undone
+at once, the jump then fades as that AR(1) does. In any other it is gone in the next period. The
+excess is what is left of all the jumps.
 """
 
 from typing import NamedTuple
@@ -31,7 +32,11 @@ class Trimming(NamedTuple):
     @property
     def fading(self) -> np.ndarray:
         """The share of an excess that is left in the next period."""
-        return np.where(self.slope >= _LASTING, self.slope, 0.0)
+        return np.where((self.slope >= _LASTING) | (self.slope < 0), self.slope, 0.0)
+
+    def jumps(self, excess: np.ndarray) -> np.ndarray:
+        """The part of an excess (rows, n) that is new in each row."""
+        return excess - self.fading * np.vstack([0 * excess[:1], excess[:-1]])
 
     def excess(self, values: np.ndarray) -> np.ndarray:
         """In each row, from that row and the earlier ones. A NaN has no jump."""

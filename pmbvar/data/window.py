@@ -13,7 +13,7 @@ from pmbvar.data.scales import too_short
 
 type Window = int | Literal["auto"] | None
 
-YEARS, FEWEST_ROWS = 20, 80
+YEARS, FEWEST_ROWS, ROWS_A_SERIES = 20, 80, 4
 
 
 def first_in_window(
@@ -29,7 +29,7 @@ def first_in_window(
         return 0
     if window == "auto":
         rows = round(YEARS * calendar.rows_a_year(frame.index))
-        window = max(rows, FEWEST_ROWS, frame.shape[1])
+        window = max(rows, FEWEST_ROWS, ROWS_A_SERIES * frame.shape[1])
     excluded, counted = within(frame.index, exclude), int(window)
     first = int(np.searchsorted((~excluded).cumsum(), (~excluded).sum() - counted - lags, "right"))
     while first > 0:

@@ -63,7 +63,7 @@ class Assembly(NamedTuple):
         )
 
     def setup(self, sample: Design, **more: Any) -> Setup:
-        design = self.mean.regression(sample.trimmed() if sample.trims else sample)
+        design = self.mean.regression(sample.trimmed)
         errors, has_shadow = self.errors, sample.has_shadow
         return Setup(
             design,

@@ -78,11 +78,11 @@ class Engine:
     def for_pieces_of(self, data: pd.DataFrame) -> Any:
         """The spec that gives this model on samples that are cut from these data."""
         spec, mean = self.spec, self.assembly.mean
-        if not mean.is_plain:
-            spec = self.with_mean(mean.in_data_units(self.design(data, None)))
-        if spec.bounds == "auto":
-            spec = replace(spec, bounds=usual_bounds(self.design(data, None)))
-        return spec
+        if mean.is_plain and spec.bounds != "auto":
+            return spec
+        design = self.design(data, None)
+        spec = spec if mean.is_plain else self.with_mean(mean.in_data_units(design))
+        return replace(spec, bounds=usual_bounds(design)) if spec.bounds == "auto" else spec
 
     def is_chain(self, design: Design) -> bool:
         latent = design.holes is not None or design.has_shadow

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import softmax
 
 from pmbvar.data.design import Design
+from pmbvar.data.incomplete import require_complete
 from pmbvar.errors import SpecError, whole_number
 from pmbvar.model.spec import Spec
 from pmbvar.parts.coefficients.conjugate.evidence import POTENTIALS, Rule
@@ -51,8 +52,8 @@ class WithEvidence(Spec):
         Their priors only bound the search.
         """
         part, design = conjugate_part(self), self.engine.design(data, exog)
-        design.require_complete(
-            "The evidence that optimize maximises", "Let fit sample the hyperparameters"
+        require_complete(
+            design, "The evidence that optimize maximises", "Let fit sample the hyperparameters"
         )
         best = part.optimized(self.engine.assembly.setup(design))[0]
         return self._with_coefficients(
@@ -70,7 +71,7 @@ class WithEvidence(Spec):
         """
         part, most = conjugate_part(self), whole_number("max_lags", max_lags)
         longest = replace(self, lags=most).engine.design(data, exog)
-        longest.require_complete("The marginal likelihood that compares lags", "Set lags")
+        require_complete(longest, "The marginal likelihood that compares lags", "Set lags")
         own = replace(longest, lags=min(self.lags or most, most))
         rule = part.rule(self.engine.assembly.setup(own))
         settled = self._with_coefficients(replace(part, evidence=rule))

@@ -9,6 +9,7 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from pmbvar.data.incomplete import require_complete
 from pmbvar.errors import SpecError, flag, listing, whole_number
 from pmbvar.graph.frame import INPUTS, design_of
 from pmbvar.graph.inspection import INTERPRET, other_model
@@ -50,7 +51,7 @@ def build(engine: Engine, data: object, exog: object, **options: Any) -> pm.Mode
         setup, options=assembly.coefficients.build_options(setup, assembly.errors, **options)
     )
     if "collapsed" in setup.options:
-        design.require_complete("The collapsed model", "Build the full one")
+        require_complete(design, "The collapsed model", "Build the full one")
         if not assembly.mean.is_plain:
             raise SpecError("A collapsed model needs mean=parts.Intercept(). Build the full one.")
     if setup.two_stage and design.n_series > 1:

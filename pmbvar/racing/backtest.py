@@ -21,8 +21,9 @@ from pmbvar.evaluation.planning import make_plan
 from pmbvar.evaluation.race import cautions_of
 from pmbvar.evaluation.run import run_plan
 from pmbvar.model.spec import Spec
-from pmbvar.racing.real_time import Panels, plan_race, run_race
+from pmbvar.racing.real_time import Panels, plan_race
 from pmbvar.racing.rivals import Rivals
+from pmbvar.racing.running import run_race
 from pmbvar.racing.truth import Truth
 from pmbvar.runtime.alerts import gathering, warn, warn_of_no_effect
 from pmbvar.runtime.files import PathLike, as_path, reporting

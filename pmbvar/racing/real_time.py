@@ -1,8 +1,7 @@
-"""A race in which each forecast has only the data of its own day."""
+"""The plan of a race in which each forecast has only the data of its own day."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,14 +14,11 @@ from pmbvar.describing.inputs import from_frame
 from pmbvar.describing.panel import Panel, make_panel
 from pmbvar.describing.quoting import GROWTH
 from pmbvar.errors import DataError, SpecError, listing, require_known, whole_number
-from pmbvar.evaluation.execution import Store, execute
 from pmbvar.evaluation.origin import Entry
-from pmbvar.racing.day import QUANTILES, Day, Figures
-from pmbvar.racing.result import RealTimeBacktest
+from pmbvar.racing.day import Figures
 from pmbvar.racing.rivals import read_rivals
-from pmbvar.racing.truth import outcomes, read_truth
-from pmbvar.runtime.alerts import gathering, warn
-from pmbvar.runtime.progress import Progress
+from pmbvar.racing.truth import read_truth
+from pmbvar.runtime.alerts import gathering
 from pmbvar.settings.values import choice, names
 
 BY = {"month": "M", "quarter": "Q", "year": "Y"}
@@ -142,121 +138,3 @@ def plan_race(
     growth = choice("growth", "annualised" if growth is None else growth, GROWTH)
     rules = read_truth("latest" if truth is None else truth, scored, panels.series)
     return RealTimePlan(panels, entries, tables, days, frequency, steps, scored, growth, rules)
-
-
-def run_race(
-    plan: RealTimePlan, seed: int, workers: int, store: Store, shown: bool, client: Any = None
-) -> RealTimeBacktest:
-    found: dict[tuple[str, pd.Timestamp], np.ndarray | str] = {}
-    with Progress("Days", len(plan.days) * len(plan.entries), shown) as progress:
-
-        def unfinished() -> Iterator[tuple[tuple[str, pd.Timestamp], Day]]:
-            for day in plan.days:
-                try:
-                    panel = plan.panels.on(day)
-                except DataError as error:
-                    found.update({(name, day): str(error) for name in plan.entries})
-                    continue
-                for name, entry in plan.entries.items():
-                    entry = entry._replace(series=[k for k in entry.series if k in panel.meanings])
-                    job = Day(entry, panel, day, plan.figures(day), seed)
-                    if (records := store.read(job)) is None:
-                        yield (name, day), job
-                    else:
-                        found[name, day] = records[0]["quantiles"]
-                        progress.update()
-
-        for key, job, outcome in execute(unfinished(), workers, client):
-            if not isinstance(outcome, str):
-                store.write(job, outcome)
-            found[key] = outcome if isinstance(outcome, str) else outcome[0]["quantiles"]
-            progress.update()
-    race = _gathered(plan, found)
-    for note in race.notes:
-        warn(note)
-    return race
-
-
-def _gathered(
-    plan: RealTimePlan, found: Mapping[tuple[str, pd.Timestamp], Any]
-) -> RealTimeBacktest:
-    failed = sorted((*key, cause) for key, cause in found.items() if isinstance(cause, str))
-    failures, notes = pd.DataFrame(failed, columns=["model", "day", "cause"]), []
-    models, days = list(plan.entries), plan.days
-    for name, rows in failures.groupby("model"):
-        day, cause = rows.iloc[0, 1:]
-        if len(rows) == len(plan.days):
-            models.remove(name)
-            notes.append(f"{name} failed on every day, so it is left out. On {day.date()}: {cause}")
-        else:
-            days = days.difference(rows["day"])
-            notes.append(
-                f"{name} failed on {len(rows)} days, which are not scored. On {day.date()}: {cause}"
-            )
-    periods = sorted({period for day in plan.days for period in plan.figures(day).periods})
-    whole, panel_on = (
-        Figures(plan.targets, periods, plan.growth, []),
-        partial(plan.panels.of_targets, plan.targets),
-    )
-    actual = pd.DataFrame(
-        outcomes(plan.panels.vintages, panel_on, whole, plan.truth), columns=periods
-    )
-    cells = pd.MultiIndex.from_product([plan.targets, plan.horizons])
-    parts = []
-    for day in days:
-        figures, horizons = plan.figures(day), [*plan.horizons, *plan.years]
-        outcome = figures.with_years(actual[figures.periods].to_numpy())
-        about = {
-            "day": day,
-            "series": np.repeat(plan.targets, len(horizons)),
-            "horizon": horizons * len(plan.targets),
-            "period": [day.to_period(plan.frequency) + h for h in horizons] * len(plan.targets),
-            "yearly": np.tile(np.arange(len(horizons)) >= len(plan.horizons), len(plan.targets)),
-            "actual": outcome.ravel(),
-        }
-        parts += [
-            pd.DataFrame({"model": k} | about | _summary(found[k, day], outcome)) for k in models
-        ]
-        for name, table in plan.rivals.items():
-            own = (
-                table[table["made"] == day].set_index(["series", "horizon"])["value"].reindex(cells)
-            )
-            values = figures.with_years(own.to_numpy().reshape(len(plan.targets), -1))
-            parts.append(pd.DataFrame({"model": name} | about | {"forecast": values.ravel()}))
-    if not models or not parts:
-        raise DataError(" ".join(["No forecast is left to score.", *notes]))
-    table = pd.concat(parts, ignore_index=True).dropna(subset="forecast")
-    yearly, latest = table.pop("yearly"), plan.panels.latest
-    quotes = {k: whole.quoted(latest, k, latest.data.index)[0] for k in plan.targets}
-    units = {name: quote.unit(plan.frequency[0]) for name, quote in quotes.items()}
-    tables = (table[rows].reset_index(drop=True) for rows in (~yearly, yearly))
-    return RealTimeBacktest(
-        next(tables), next(tables), failures, units, notes + _on_units(table, units)
-    )
-
-
-def _summary(quantiles: np.ndarray, actual: np.ndarray) -> dict[str, np.ndarray]:
-    """The CRPS is twice the mean of the quantiles' pinball losses."""
-    gaps, count = actual[..., None] - quantiles, len(QUANTILES)
-    crps = 2 * np.mean(gaps * (QUANTILES - (gaps < 0)), axis=-1)
-    places = {"forecast": count // 2, "lower": count // 20, "upper": -1 - count // 20}
-    return {k: quantiles[..., at].ravel() for k, at in places.items()} | {"crps": crps.ravel()}
-
-
-def _on_units(table: pd.DataFrame, units: Mapping[str, str]) -> list[str]:
-    """A rival that is far from the outcomes, however they vary, is most likely in other units."""
-    notes = []
-    for (model, name), rows in (
-        table[table["crps"].isna()].dropna(subset="actual").groupby(["model", "series"])
-    ):
-        ours, theirs = rows["actual"].abs().median(), rows["forecast"].abs().median()
-        if (
-            len(rows) > 3
-            and not 1 / 3 < (theirs + 1e-9) / (ours + 1e-9) < 3
-            and abs(theirs - ours) > rows["actual"].std() / 2
-        ):
-            notes.append(
-                f"The forecasts of {name} by {model} are typically {theirs:.3g}, and the outcomes "
-                f"{ours:.3g}. They must be in the race's units, which are: {units[name]}."
-            )
-    return notes

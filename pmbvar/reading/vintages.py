@@ -12,7 +12,7 @@ from pmbvar.data.date_forms import read_date
 from pmbvar.data.labels import Label, labels_of
 from pmbvar.data.quarters import quarterly_columns
 from pmbvar.data.vintages import Vintages
-from pmbvar.errors import DataError, SpecError, naming
+from pmbvar.errors import DataError, SpecError, listing, naming
 from pmbvar.reading import headed
 from pmbvar.reading.headed import Columns, find
 from pmbvar.reading.options import Missing, Options
@@ -92,6 +92,8 @@ def read_all(paths: PathLike | Sequence[PathLike], options: Options) -> Vintages
             records += found
     for message in dict.fromkeys(messages):
         warn(message)
+    if not any(rows["value"].notna().any() for _, rows in records):
+        raise DataError(f"The vintages in {listing(map(str, given))} have no number in them.")
     by_series: dict[str, list[pd.DataFrame]] = {}
     for name, rows in records:
         by_series.setdefault(name, []).append(rows)

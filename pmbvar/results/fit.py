@@ -10,7 +10,6 @@ import xarray as xr
 from pmbvar.data import spans
 from pmbvar.data.design import Design
 from pmbvar.data.future_exog import future_exog
-from pmbvar.data.quarters import WEIGHTS
 from pmbvar.errors import SpecError, flag, whole_number
 from pmbvar.identification.assumptions import Assumptions, LongRunSigns, Proxies, Shares
 from pmbvar.identification.restrictions import Bounds, Narrative, Signs
@@ -111,16 +110,12 @@ class Fit(StructuralMethods):
         """Draws (chain, draw, series) of where forecasts settle, with any `exog` at its mean.
 
         They are in the data's units. A draw that has a root near one gives an extreme value, unless
-        the model has a `SteadyState`. With a `Trend`, they are its values in the last period.
+        the model has a `SteadyState`.
         """
         fitted, names = self._fitted, self._design.coords()["series"]
-        rules = self._design.quarterly
-        months = np.array([WEIGHTS[rules[k]].sum() if k in rules else 1 for k in names])
+        months = self._design.figure_multiples
         if "steady_state" in self._posterior:
             level = stacked(self._posterior["steady_state"])
-            return fitted.labelled(level * months, "mean", series=names)
-        if "trend" in self._posterior:
-            level = stacked(self._posterior["trend"])[:, -1]
             return fitted.labelled(level * months, "mean", series=names)
         coefs, exog = fitted.coefs, self._design.fitted_exog.mean(axis=0, keepdims=True)
         drift = fitted.var().means._replace(offsets=None).drift(exog, 0)[:, 0]

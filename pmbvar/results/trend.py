@@ -3,10 +3,8 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-import numpy as np
 import xarray as xr
 
-from pmbvar.data.quarters import WEIGHTS
 from pmbvar.results.display import bands_of, by_panel, choose, choose_panels
 from pmbvar.results.draws.disturbances import stacked
 from pmbvar.results.fit import Fit
@@ -23,9 +21,12 @@ class TrendFit(Fit):
 
         A quarterly series' trend is on the scale of its quarterly figures.
         """
-        rules, names = self._design.quarterly, choose("series", series, self._design.series)
-        months = [WEIGHTS[rules[name]].sum() if name in rules else 1 for name in names]
-        return self._posterior["trend"].sel(series=names) * np.array(months)
+        names = choose("series", series, self._design.series)
+        return (self._posterior["trend"] * self._design.figure_multiples).sel(series=names)
+
+    def long_run_means(self) -> xr.DataArray:
+        """Draws (chain, draw, series) of the trends in the last period, where forecasts settle."""
+        return self.trend().isel(period=-1, drop=True).rename("mean")
 
     def plot_trend(
         self, series: str | Sequence[str] | None = None, *, bands: Sequence[float] = (0.5, 0.9)

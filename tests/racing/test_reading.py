@@ -147,6 +147,7 @@ HEAD = "series_id,date,realtime_start,value\n"
         (HEAD + "a,2000Q1,,1\n", "no date in the column"),
         (HEAD + "a,2000Q1,02/03/2001,1\n", "day first or month first"),
         (HEAD + "a,1999Q4,2001-01-01,1\na,2000Q1,2001-01-01,high\n", "'high'"),
+        (HEAD + "a,2000Q1,2001-01-01,.\na,2000Q2,2001-01-01,\n", "have no number in them"),
         (HEAD + ",2000Q1,2001-01-01,1\n", "names no series"),
         (HEAD + "a,2000Q1,2001-01-01,1\nb,2000,2001-01-01,1\n", "different frequencies"),
         (

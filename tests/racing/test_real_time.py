@@ -192,3 +192,4 @@ def test_the_command(run, race):
     assert "% on the previous quarter" in Path("comparison/report.html").read_text()
     assert "--first and --last" in run(command, "--end 2009")[2]
     assert "needs --vintages" in run("compare data.csv --truth first")[2]
+    assert "does not go with --window" in run(command, "--window 0")[2]

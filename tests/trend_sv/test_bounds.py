@@ -14,7 +14,9 @@ from pmbvar import BVAR, DataError, SpecError, TrendSV, parts
 from pmbvar.data.holes import Total
 from pmbvar.data.limits import Limit
 from pmbvar.kernels.truncated import normal_above, update_gaps
+from pmbvar.results.draws.carrying import Later, carried_on
 from pmbvar.results.draws.censoring import Censoring
+from pmbvar.results.fit import state_of
 from tests.conftest import QUIET, assert_mean_close, flat
 from tests.internals import Probe
 
@@ -150,7 +152,7 @@ def test_paths_and_scenarios_keep_to_the_floor(spec, differenced, ragged, tmp_pa
     fit = replace(spec, bounds=FLOOR).fit(data, **SHORT | {"draws": 100})
     paths = rates(fit.forecast(12, random_seed=0), differenced)
     assert paths.min() >= -1e-12 and np.median(paths[:, 0]) < 0.15
-    assert differenced or paths.max() > 0.3  # in changes, nothing pulls a deep shadow back
+    assert paths.max() > 0.3
     assert differenced or fit.filled(0.0001)["rate"].min() >= 0
 
     last, wanted = levels["rate"].dropna().iloc[-1], np.array([0.04, 0.04, 0.04, 0.5, 1.5])
@@ -164,6 +166,18 @@ def test_paths_and_scenarios_keep_to_the_floor(spec, differenced, ragged, tmp_pa
     np.testing.assert_array_equal(
         rates(pmbvar.load(tmp_path / "fit.nc").forecast(12, random_seed=0), differenced), paths
     )
+
+
+def test_the_gap_of_a_rate_in_changes_halves_each_year():
+    fit = BVAR(2, bounds=FLOOR).fit(in_changes(economy()[0]), **SHORT | {"draws": 20})
+    design, var = state_of(fit).design, state_of(fit).var()
+    later = Later(design, design.values, design.exog.to_numpy()[:0], design.excluded)
+    size, gap = len(design.data), flat(fit, "shadow_gap")[:, -1]
+    carried = carried_on(var, later, np.random.default_rng(0))
+    before, after = (one.means.offsets.rows(size, size + 8, (20, 2))[0] for one in (var, carried))
+    closed = (after - before).cumsum(axis=1)
+    assert gap.min() > 0 and not closed[..., 0].any()
+    np.testing.assert_allclose(closed[:, [3, 7], 1], gap[:, None] * [0.5, 0.75])
 
 
 def test_an_average_near_the_floor_is_met_by_the_values_that_are_seen(fit):

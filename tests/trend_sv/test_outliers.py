@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import signal, stats
 
 import pmbvar
 from pmbvar import BVAR, TrendSV, parts
@@ -88,7 +88,7 @@ def test_the_density_scales_the_errors_and_trims_the_lags(interpreted):
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)
-@given(st.integers(0, 10**6), st.floats(0, 1))
+@given(st.integers(0, 10**6), st.floats(-0.5, 1))
 def test_trimming_uses_no_later_value_and_no_units(seed, slope):
     rng = np.random.default_rng(seed)
     values = np.zeros((60, 2))
@@ -105,6 +105,13 @@ def test_trimming_lets_go_of_a_lasting_change():
     calm = np.random.default_rng(0).standard_normal((200, 1))
     excess = Trimming.of(calm).excess(np.vstack([calm, 40 + calm[:12]]))[:, 0]
     assert not excess[:200].any() and excess[200] > 30 and not excess[-6:].any()
+
+
+@pytest.mark.parametrize(("slope", "left"), [(-0.5, -0.5), (0.5, 0), (0.97, 0.97)])
+def test_what_is_left_of_a_jump_in_the_next_period(slope, left):
+    calm = signal.lfilter([1], [1, -slope], np.random.default_rng(0).standard_normal(2000))[:, None]
+    excess = Trimming.of(calm).excess(np.vstack([calm, [60], [np.nan]]))[:, 0]
+    assert excess[-1] / excess[-2] == pytest.approx(left, abs=0.06)
 
 
 @pytest.mark.parametrize("kind", [parts.SV, parts.FactorSV])

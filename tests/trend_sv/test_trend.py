@@ -9,7 +9,6 @@ import xarray as xr
 
 import pmbvar
 from pmbvar import BVAR, DataError, SpecError, TrendSV, parts
-from pmbvar.results.fit import state_of
 from tests.conftest import QUIET, assert_mean_close, flat, simulate
 
 SHORT = {"draws": 150, "tune": 100, "chains": 1, **QUIET}
@@ -137,15 +136,11 @@ def test_a_window_widens_for_what_it_could_not_estimate():
     assert first(
         data, pd.DataFrame({"dummy": data.index == "1990Q1"}, data.index, dtype=float)
     ) < pd.Period("1990Q1")
-    wide = simulate(100, 150)
-    assert (
-        len(
-            state_of(
-                pmbvar.Minnesota(1, window="auto", tightness=0.1).fit(wide, draws=2, **QUIET)
-            ).design.periods
-        )
-        >= 100
-    )
+
+
+def test_a_window_has_four_rows_for_each_series():
+    design = pmbvar.Minnesota(1, window="auto").engine.design(simulate(30, 150), None)
+    assert len(design.periods) == 120
 
 
 @pytest.mark.parametrize(

@@ -31,6 +31,8 @@ def test_the_density_is_the_equation_as_written(errors):
     probe = Probe(BVAR(2, coefficients=FIXED, errors=errors, mean=TREND), GROWING)
     point, y, gaps = probe.point(), GROWING.to_numpy(), []
     scale, sd = probe.setup.design.ar_scale, GROWING.std().to_numpy()
+    slopes = np.array([np.polyfit(one[:-1], one[1:], 1)[0] for one in y.T])
+    scale = scale * np.where(slopes < 0, np.maximum(1 + 2 * slopes, 0.1), 1)
     lines = np.tile(y.mean(axis=0), (24, 1))
     lines[:, 2] = np.polyval(np.polyfit(np.arange(24), y[:, 2], 1), np.arange(24))
     for _ in range(4):

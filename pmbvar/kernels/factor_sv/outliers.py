@@ -12,6 +12,9 @@ import numpy as np
 from pmbvar.kernels.compiled import Rng, allocating, jit
 from pmbvar.kernels.factor_sv.prior import SIZES
 
+_LEAST_ROOT = 1e-65  # a density is at least its fourth power
+_LEAST_PRODUCT = 1e-30  # so that one more density cannot take it to zero
+
 
 @jit
 def _pick(rng: Rng, weights: np.ndarray, count: int) -> int:
@@ -30,14 +33,16 @@ def _pick(rng: Rng, weights: np.ndarray, count: int) -> int:
 @allocating
 def _densities(squares: np.ndarray) -> np.ndarray:
     """(T, m, doublings), each error's up to a factor. They are all 1 for one that is unseen."""
-    out = np.ones((squares.shape[1], len(squares), 2 * SIZES - 1))
+    count = 2 * SIZES - 1
+    out = np.ones((squares.shape[1], len(squares), count))
     for t in range(len(out)):
         for i in range(len(squares)):
             if not math.isnan(squares[i, t]):
-                square, height = min(squares[i, t], 1e8) / 2, 1.0
-                for k in range(out.shape[2]):
-                    out[t, i, k] = height * math.exp(-min(square, 600.0))
-                    square, height = square / 4, height / 2
+                height = 0.5 ** (count - 1)
+                decay = math.exp(-min(squares[i, t], 1e8) / 2 * height**2)
+                for k in range(count - 1, -1, -1):  # half the sd gives the fourth power
+                    out[t, i, k] = height * decay
+                    height, decay = 2 * height, max(decay, _LEAST_ROOT) ** 4
     return out
 
 
@@ -57,13 +62,14 @@ def draw_outliers(
     unseen error has no doubling of its own.
     """
     densities, (rows, periods) = _densities(squares), squares.shape
-    logs = np.zeros((periods, rows, SIZES))  # by common doublings, with the own ones summed out
+    mixed = np.ones((periods, rows, SIZES))  # by common doublings, with the own ones summed out
     for t in range(periods):
         for i in range(rows if common_chances[0] < 1 else 0):
             for level in range(SIZES):
+                total = 0.0
                 for k in range(SIZES):
-                    logs[t, i, level] += own_chances[k] * densities[t, i, level + k]
-                logs[t, i, level] = math.log(logs[t, i, level])
+                    total += own_chances[k] * densities[t, i, level + k]
+                mixed[t, i, level] = total
     moves = np.zeros((SIZES, SIZES))
     for level in range(SIZES):
         for jump in range(SIZES):
@@ -72,9 +78,12 @@ def draw_outliers(
     for t in range(periods):
         for level in range(SIZES):
             total = math.log(expected[level]) if expected[level] > 0 else -math.inf
+            product = 1.0
             for i in range(rows):
-                total += logs[t, i, max(level - distances[i], 0)]
-            filtered[t, level] = total
+                product *= mixed[t, i, max(level - distances[i], 0)]
+                if product < _LEAST_PRODUCT:
+                    total, product = total + math.log(product), 1.0
+            filtered[t, level] = total + math.log(product)
         filtered[t] = np.exp(filtered[t] - filtered[t].max())
         filtered[t] /= filtered[t].sum()
         expected = np.dot(filtered[t], moves)
@@ -90,7 +99,7 @@ def draw_outliers(
         weights[:] = 0.0
         for t in range(periods):
             for k in range(SIZES if levels[t] else 0):
-                weights[k] += logs[t, i, max(levels[t] - k, 0)]
+                weights[k] += math.log(mixed[t, i, max(levels[t] - k, 0)])
         distances[i] = _pick(rng, np.exp(weights - weights.max()), SIZES)
         for t in range(periods):
             for k in range(SIZES):

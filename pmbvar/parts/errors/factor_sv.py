@@ -134,7 +134,7 @@ class FactorSV(Errors):
         loadings = RegressionPrior(design.n_series, self.factors, variances, shared_by_row=True)
         chance = self.outliers * chance_a_row(design, OUTLIER_YEARS)
         prior = ProcessPrior(loadings, series, factors._replace(level_variance=0.0), FLOOR, chance)
-        return prior, (design.trimmed() if design.trims else design).sd
+        return prior, design.trimmed.sd
 
     def adapted(self, design: Design) -> Design:
         return replace(design, trims=True) if self.outliers else design

@@ -10,6 +10,7 @@ import xarray as xr
 
 from pmbvar.data.design import Design
 from pmbvar.data.scales import MINIMUM_ROWS, too_short
+from pmbvar.data.upheavals import without_upheavals
 from pmbvar.parts.base import Errors
 from pmbvar.results.draws.disturbances import Disturbances
 from pmbvar.results.fit import Fit
@@ -62,7 +63,7 @@ class ScaledErrors(Errors):
         That prior must weigh enough too. At the weight of one period it expects the series to be
         nearly collinear, and some periods are then fitted exactly, with scales near zero.
         """
-        calm = replace(design, wild_rows=(), fill=None).without_upheavals()
+        calm = without_upheavals(replace(design, wild_rows=(), fill=None))
         design = replace(design, covariance_weight=max(design.n_series / 2, 1.0))
         return with_wild_rows(design, np.flatnonzero(calm.excluded & ~design.excluded))
 

@@ -84,7 +84,7 @@ class SV(Errors):
 
     def process_prior(self, design: Design) -> tuple[ProcessPrior, np.ndarray]:
         """With the scale of each series, to which it applies."""
-        design = design.trimmed() if design.trims else design
+        design = design.trimmed
         no_factors = RegressionPrior(design.n_series, 0, Variances(1.0), shared_by_row=True)
         chances = (
             self.outliers * chance_a_row(design, OUTLIER_YEARS),

@@ -30,6 +30,7 @@ type Target = float | Mapping[str, float]
 
 _QUARTERLY_OWN_LAG = 0.9  # a gap must close, or the trend would mean nothing
 _START_YEARS = 15
+_LEAST_PACE = 0.1  # as a share of `pace`
 
 
 def _target(name: str, value: object) -> Target:
@@ -56,7 +57,7 @@ class Trend(Mean):
         as a survey's long-run expectations, each measure that period's trend with this sd.
     pace
         The scale of the half-normal prior on a trend's quarterly steps, in sds of the series'
-        AR(4) residuals.
+        AR(4) residuals. If its AR(1) slope ρ is negative, that is times 1 + 2ρ, or at least 0.1.
     quoted
         With False, `targets` are in the data's units, however those were made.
 
@@ -132,6 +133,8 @@ class Trend(Mean):
                 pull[at, row] += weight * modelled(name, value, sd)[0]
         steps = np.diff(design.guessed, axis=0)
         scale = self.pace * design.quarters_a_row**0.5 * design.ar_scale
+        # Where moves are soon undone, as in a second difference, the mean has little room to move.
+        scale = scale * np.clip(1 + 2 * design.scales.persistence, _LEAST_PACE, 1)
         slope = steps.mean(axis=0), sloped / steps.var(axis=0)
         total = precision + more
         combined = (precision * centre + pull) / np.where(total > 0, total, 1)

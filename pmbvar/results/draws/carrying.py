@@ -19,6 +19,7 @@ from pmbvar.results.draws.var import VAR, Means
 
 _ROUNDS = 10  # of the moves of a shadow rate
 _QUARTERS_AHEAD = 16  # for which a shadow's gap is worked out; it then fades over as many
+_CLOSING_YEARS = 8  # by when next to nothing is left of a gap
 _REOPENED = 24  # of the sample's last rows, whose gaps are drawn again given the later ones
 
 
@@ -139,6 +140,22 @@ def without_excluded(var: VAR, later: Later, rng: np.random.Generator) -> VAR:
     return with_offsets(var, (var.means.offsets or Offsets()).adding([cells]))
 
 
+def with_closing_gaps(var: VAR, later: Later) -> VAR:
+    """Nothing in a model of changes brings a shadow back, so its gap is made to halve each year.
+
+    That is added to the changes, as a trend is, and so it does not run on through their lags.
+    """
+    offsets, a_year = var.means.offsets, 4 / later.design.quarters_a_row
+    for one in var.limits:
+        if offsets and one.multiple and one.last in one.resting[-1:]:
+            gap = offsets.gaps(one, one.resting[-1:], len(var.means.coefs))
+            left = 0.5 ** (np.arange(round(_CLOSING_YEARS * a_year) + 1) / a_year)
+            rows = max(one.last + 1, len(later.design.data)) + np.arange(len(left) - 1)
+            changes = -one.side * one.multiple * gap * np.diff(left)
+            offsets = offsets.adding([Cells(rows, np.full(len(rows), one.series), changes, "own")])
+    return var if offsets is var.means.offsets else with_offsets(var, offsets)
+
+
 def seen_by_others(var: VAR, later: Later) -> VAR:
     """Where the other equations have a rate and not its shadow, as they do in the sample.
 
@@ -182,4 +199,4 @@ def carried_on(var: VAR, later: Later, rng: np.random.Generator) -> VAR:
         var = with_shadows(var, later, limits, rng)
     if design.lags and later.excluded.any():
         var = without_excluded(var, later, rng)
-    return seen_by_others(var, later)
+    return seen_by_others(with_closing_gaps(var, later), later)

@@ -89,7 +89,7 @@ class Offsets(NamedTuple):
     def has_jumps_from(self, row: int) -> bool:
         if self.excess is None or self.trimming is None:
             return False
-        return bool((self.excess[row:] != self.trimming.fading * self.excess[row - 1 : -1]).any())
+        return bool(self.trimming.jumps(self.excess)[row:].any())
 
     def gaps(self, limit: Limit, rows: np.ndarray, samples: int) -> np.ndarray:
         """(s, rows): those that the cells hold for this limit, in rising rows."""
@@ -113,11 +113,11 @@ class Offsets(NamedTuple):
             for table in {"own": tables[:1], "others": tables[1:], "all": tables}[one.reach]:
                 table[:, one.rows[inside] - first, one.series[inside]] += one.values[:, inside]
         if self.excess is not None and self.trimming is not None:
-            fading, ages = self.trimming.fading, np.arange(1, stop - len(self.excess) + 1)[:, None]
-            excess = np.vstack([0 * self.excess[:1], self.excess, self.excess[-1] * fading**ages])
-            jumps = excess[first + 1 : stop + 1] - fading * excess[first:stop]
+            ages = np.arange(1, stop - len(self.excess) + 1)[:, None]
+            excess = np.vstack([self.excess, self.excess[-1] * self.trimming.fading**ages])
+            jumps = self.trimming.jumps(excess)[first:stop]
             for table in tables:
-                table += excess[first + 1 : stop + 1]
+                table += excess[first:stop]
         return own, others, own - jumps
 
 

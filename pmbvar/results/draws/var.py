@@ -30,19 +30,17 @@ class Means(NamedTuple):
     offsets: Offsets | None = None  # the lags and the errors are those of the values less these
 
     def take(self, piece: slice | np.ndarray) -> "Means":
-        arrays = self.intercept, self.coefs, self.exog_coefs, self.missing
-        intercept, coefs, exog_coefs, missing = (array[piece] for array in arrays)
-        return Means(
-            intercept, coefs, exog_coefs, missing, self.offsets and self.offsets.take(piece)
-        )
+        return self._each(lambda array: array[piece], self.offsets and self.offsets.take(piece))
 
     def averaged(self) -> "Means":
         """As one draw."""
+        offsets = self.offsets and self.offsets.averaged()
+        return self._each(lambda array: array.mean(axis=0)[None], offsets)
+
+    def _each(self, change: Callable[[np.ndarray], np.ndarray], offsets: Offsets | None) -> "Means":
         arrays = self.intercept, self.coefs, self.exog_coefs, self.missing
-        intercept, coefs, exog_coefs, missing = (array.mean(axis=0)[None] for array in arrays)
-        return Means(
-            intercept, coefs, exog_coefs, missing, self.offsets and self.offsets.averaged()
-        )
+        intercept, coefs, exog_coefs, missing = map(change, arrays)
+        return Means(intercept, coefs, exog_coefs, missing, offsets)
 
     def wandering(self, stop: int, rng: np.random.Generator) -> "Means":
         """With shocks to any trends, from the end of the sample up to the row `stop`."""

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from pmbvar.data.design import Design
+from pmbvar.data.incomplete import incomplete, way_to_complete
 from pmbvar.data.scales import FEW_SERIES
 from pmbvar.data.units import lag_layout
 from pmbvar.errors import SpecError, flag, require_known
@@ -164,8 +165,8 @@ class Asymmetric(EitherForm, Conjugate):
         if self.moving_average is not None and design.holes is not None:
             raise SpecError(
                 "An MA error links all the periods, so it needs complete data, and values of "
-                f"{design.incomplete()} are missing. Leave moving_average out, or "
-                f"{design.way_to_complete()}."
+                f"{incomplete(design)} are missing. Leave moving_average out, or "
+                f"{way_to_complete(design)}."
             )
         return design
 

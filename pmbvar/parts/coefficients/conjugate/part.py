@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 import xarray as xr
 
+from pmbvar.data.incomplete import require_complete
 from pmbvar.errors import SpecError, flag
 from pmbvar.kernels.predictive import Predictive
 from pmbvar.parts.base import Constants, Errors, Gibbs, Mean, Sampled
@@ -103,7 +104,7 @@ class Conjugate(Weighed):
         """The rule that `evidence` gives is settled on the first completion, and on the pilot."""
         if self.empirical_bayes and self.has_unknowns():
             what = "The evidence that empirical_bayes maximises"
-            setup.design.require_complete(what, "Let fit sample the hyperparameters")
+            require_complete(setup.design, what, "Let fit sample the hyperparameters")
         part, search, attributes = self, None, {}
         with self._solving(setup, sampling.progressbar) as (conditional, progress):
             chosen, inference = self._choose(setup, conditional, progress)

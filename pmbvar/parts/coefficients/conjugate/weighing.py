@@ -11,6 +11,8 @@ import xarray as xr
 
 from pmbvar.data import calendar
 from pmbvar.data.design import Design
+from pmbvar.data.incomplete import require_complete
+from pmbvar.data.upheavals import without_upheavals
 from pmbvar.errors import SpecError, flag, listing
 from pmbvar.parts.base import INDEPENDENT, Coefficients
 from pmbvar.parts.coefficients.conjugate.collapsed import Collapsed
@@ -95,7 +97,7 @@ class Weighed(Coefficients):
         if rule == "joint" or setup.pilot is not None:
             return setup
         return (
-            setup if (calm := setup.design.without_upheavals()) is setup.design else setup.on(calm)
+            setup if (calm := without_upheavals(setup.design)) is setup.design else setup.on(calm)
         )
 
     def _under(
@@ -141,7 +143,7 @@ class Weighed(Coefficients):
 
     def log_evidence(self, setup: Setup, rule: Rule = "joint") -> float:
         """With the unknown hyperparameters integrated out."""
-        setup.design.require_complete("The marginal likelihood", "Compare models by a backtest")
+        require_complete(setup.design, "The marginal likelihood", "Compare models by a backtest")
         with self._solving(setup, progressbar=True) as (conditional, progress):
             return self._inference(conditional, rule, progress).log_integral()
 
