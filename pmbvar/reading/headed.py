@@ -119,8 +119,13 @@ def periods_of(texts: list[str], dates: Mapping[str, Written], name: str) -> pd.
     if len(kinds := {one.freqstr for one in own.values()}) > 1:
         raise DataError(f"The dates of {name!r} are of several kinds. Write them all in one way.")
     index = pd.PeriodIndex(list(own.values()))
+    if kinds == {"D"} and len(own) == 1:
+        raise DataError(
+            f"Series {name!r} has only the date {texts[0]}, which does not show its frequency. "
+            "Check the spelling of its name, or write the date like 2010Q3 or 2010-08."
+        )
     if kinds <= {"D", "M"} and len(own) > 1:
         index = calendar.from_timestamps(index.to_timestamp())
     if not isinstance(index, pd.PeriodIndex) or index.freqstr[0] not in "YQM":
-        raise DataError(f"Series {name!r} must be annual, quarterly or monthly, with two periods.")
+        raise DataError(f"Series {name!r} must be annual, quarterly or monthly.")
     return index[pd.Index(list(own)).get_indexer(texts)]

@@ -80,6 +80,9 @@ def _from_cells(cells: list[list[str]], options: Options) -> pd.DataFrame:
     wanted = [find(columns, _VALUE)] if series else [k for k in columns if k and k not in labels]
     if not any(wanted):
         raise DataError('The forecasts must be in a column headed "value".')
+    if series and "" in columns[series]:
+        day = columns[made][columns[series].index("")]
+        raise DataError(f"A forecast that was made on {day} names no series.")
     values = headed.numbers({k: columns[k] for k in wanted if k}, columns[made], options)
     about = {"made": [days[text] for text in columns[made]]}
     table = pd.concat(

@@ -1,7 +1,7 @@
 """Read the vintages of some series: from a long table, from a matrix, or from dated files."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -141,16 +141,27 @@ def _from_cells(file: Path, options: Options) -> Records | None:
     cells = headed.cells_of(file, options)
     if long := headed.columns_under(cells, lambda r: bool(find(r, _START) and find(r, _PERIOD))):
         return _from_long(long, file.stem, options)
-
-    def is_matrix(row: list[str]) -> bool:
-        found = [_vintage_in(text) for text in row[1:] if text]
-        named = all(one and one[0] for one in found)
-        return bool(found and all(found) and (named or find(row[:1], _PERIOD)))
-
-    matrix = headed.columns_under(cells, is_matrix)
-    if not matrix or not read_date(next(iter(matrix.values()))[0]):
+    matrix = headed.columns_under(cells, _heads_a_matrix)
+    if not matrix:
         return None
-    return _from_matrix(matrix, file.stem, options)
+    heading = find(matrix, _PERIOD) if _vintage_in(next(iter(matrix))) else None
+    texts = matrix.pop(heading := heading or next(iter(matrix)))
+    if not (read_date(texts[0]) or _has_named_vintages(matrix)):
+        return None  # a table with its periods across
+    return _from_matrix(matrix, heading, texts, file.stem, options)
+
+
+def _has_named_vintages(headings: Iterable[str]) -> bool:
+    """Whether there are several of one series."""
+    names = [found[0] for text in headings if (found := _vintage_in(text)) and found[0]]
+    return len(set(names)) < len(names)
+
+
+def _heads_a_matrix(row: list[str]) -> bool:
+    found = [_vintage_in(text) for text in row[1:] if text]
+    named = all(one and one[0] for one in found)
+    plain = found and all(found) and (named or find(row[:1], _PERIOD))
+    return bool(plain or (find(row, _PERIOD) and _has_named_vintages(row)))
 
 
 def _from_long(columns: Columns, stem: str, options: Options) -> Records:
@@ -193,15 +204,19 @@ def _days(texts: list[str], heading: str, options: Options) -> pd.DatetimeIndex:
     return pd.DatetimeIndex([days.get(text, pd.NaT) for text in texts])
 
 
-def _from_matrix(columns: Columns, stem: str, options: Options) -> Records:
-    (heading, texts), *rest = columns.items()
+def _from_matrix(
+    columns: Columns, heading: str, texts: list[str], stem: str, options: Options
+) -> Records:
+    """`texts` are the periods, from the column `heading`. An empty column is no vintage."""
     periods = headed.periods_of(texts, headed.written_dates(texts, heading, options), stem)
+    if others := [name for name in columns if not _vintage_in(name)]:
+        raise DataError(f"The heading {others[0]!r} names no vintage. Remove that column.")
     records = []
-    for name, values in headed.numbers(dict(rest), texts, options).items():
+    for name, values in headed.numbers(columns, texts, options).items():
         series, day = _vintage_in(name) or ("", None)
-        records.append(
-            (series or stem, pd.DataFrame({"period": periods, "known": day, "value": values}))
-        )
+        if not np.isnan(values).all():
+            rows = pd.DataFrame({"period": periods, "known": day, "value": values})
+            records.append((series or stem, rows))
     return records
 
 

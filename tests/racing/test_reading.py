@@ -148,6 +148,9 @@ HEAD = "series_id,date,realtime_start,value\n"
         (HEAD + "a,2000Q1,02/03/2001,1\n", "day first or month first"),
         (HEAD + "a,1999Q4,2001-01-01,1\na,2000Q1,2001-01-01,high\n", "'high'"),
         (HEAD + "a,2000Q1,2001-01-01,.\na,2000Q2,2001-01-01,\n", "have no number in them"),
+        (HEAD + "a,2000-01-01,2001-01-01,1\n", "only the date 2000-01-01"),
+        ("DATE,X00Q2,X00Q3,note\n2000Q1,1,2,old\n", "'note' names no vintage"),
+        ("DATE,X00Q2,X00Q3\nunit,bn,bn\n2000Q1,1,2\n", "'unit' cannot be read as a date"),
         (HEAD + ",2000Q1,2001-01-01,1\n", "names no series"),
         (HEAD + "a,2000Q1,2001-01-01,1\nb,2000,2001-01-01,1\n", "different frequencies"),
         (
@@ -168,6 +171,12 @@ def test_bad_vintages(text, words, tmp_path):
 def test_bad_days(day, words, tmp_path):
     with pytest.raises(DataError, match=words):
         pmbvar.read_vintages(plain(tmp_path)).as_of(day)
+
+
+def test_a_matrix_may_have_its_periods_last_and_an_empty_column(tmp_path):
+    (tmp_path / "v.csv").write_text("X00Q2,X00Q3,X00Q4,DATE\n1,2,,1999:Q4\n3,4,,2000:Q1\n")
+    vintages = pmbvar.read_vintages(tmp_path / "v.csv")
+    assert [vintages.as_of(day)["X"].tolist() for day in ("2000-06", "2001")] == [[1, 3], [2, 4]]
 
 
 def test_the_us_vintages():
@@ -193,6 +202,7 @@ def test_published_forecasts(text, tmp_path):
     ("text", "words"),
     [
         ("series,value\na,1\n", "need the columns"),
+        ("made,series,horizon,value\n2009Q1,,0,1\n", "names no series"),
         ("made,horizon,a\n2009Q1,0.5,1\n", "whole number"),
         ("made,horizon,a\n2009Q1,0,1\n2009Q1,0,2\n", "more than one forecast of 'a'"),
     ],
