@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from pmbvar.briefing.paths import Levels, Paths
 from pmbvar.data import calendar
+from pmbvar.data.bounds import MARGINS
 from pmbvar.data.meaning import GROWTHS
 from pmbvar.describing.quoting import Figure, Quote
 from pmbvar.errors import DataError, SpecError, require_known
@@ -20,6 +21,7 @@ _FORM = re.compile(
 )
 _SIDES = {">": "above", "<": "below"}
 _FAR_ABOVE, _HIGH_INFLATION = 3.5, (5, 10, 20, 50, 100)
+_LOW_RATE = 0.5  # such a rate may be at its floor, where its small moves mean nothing
 # The own periods to the far horizon of the events and of the backtest: a year, where that is near.
 FAR = {"Y": 2, "Q": 4, "M": 12, "W": 13, "D": 28, "b": 20, "u": 4}
 
@@ -113,6 +115,12 @@ def usual_events(quote: Quote, paths: Paths) -> list[Event]:
         limit = round(latest + 1, 1)
         words = f"rises by a point, to above {amount(quote, limit)}, by {coming[-1].label}"
         found = [Event(quote.name, f"{quote.title} {words}.", _beyond(coming, ">", limit))]
+    elif kind in MARGINS and not change and quote.unit()[0] == "%" and latest < _LOW_RATE:
+        limit = round(latest + 0.25, 2)
+        words = (
+            f"is up by a quarter of a point, to above {amount(quote, limit)}, in {coming[-1].label}"
+        )
+        found = [Event(quote.name, f"{quote.title} {words}.", _beyond(coming[-1:], ">", limit))]
     if not found:
         rounded = amount(quote, float(f"{latest:.{3 if abs(latest) < 100 else 5}g}"))
         words = f"{subject(quote)} is higher in {coming[-1].label} than its latest {rounded}."

@@ -70,6 +70,13 @@ def on_data(prepared: Prepared) -> list[str]:
         sentences.append(
             f"The estimation leaves out {listing(prepared.spec.exclude)}, as was asked."
         )
+    floors = [
+        f"{one.bound:g} for {design.series[one.series]}"
+        for one in design.limits
+        if one.side > 0 and len(one.resting)
+    ]
+    if floors:
+        sentences.append(f"No forecast falls below a floor of {listing(floors)}.")
     for name, (value, share) in prepared.so_far.items():
         label = prepared.quotes[name].coming(prepared.quotes[name].frequency)[0].label
         sentences.append(

@@ -32,6 +32,7 @@ MODEL = "the outlook's model"
 SCORES = ["forecasts", "mae", "crps_over_ar", "crps_over_arsv", "p_value", "coverage"]
 COLUMNS = ["series", "ahead", *SCORES, *(f"crisis_{name}" for name in SCORES)]
 _WILD_SHARE = 0.25  # of the series, in a period of crisis
+_VERY_WILD = 4  # usual errors, beyond those that make a value wild
 _FEWEST_ORIGINS, _FEWEST_FORECASTS, _FEWEST_SPACED = 4, 3, 12
 _SPACINGS = {"M": 3, "W": 4, "D": 7, "b": 5}  # rows between origins; monthly ones are like today
 
@@ -66,17 +67,14 @@ def _steps(quote: Quote) -> list[int]:
     return sorted({1, min(FAR[quote.frequency], last), last})
 
 
-def crisis_rows(data: pd.DataFrame, quarterly: Mapping[str, str]) -> np.ndarray:
-    """Those in which many series have a wild value, and the year after each."""
-    values = (
-        data.drop(columns=list(quarterly)).to_numpy()
-        if len(quarterly) < data.shape[1]
-        else data.to_numpy()
-    )
-    trimming = Trimming.of(values)
-    wild = np.count_nonzero(trimming.jumps(trimming.excess(values)), axis=1)
-    known = np.isfinite(values).sum(axis=1)
+def crisis_rows(data: pd.DataFrame, quarterly: Mapping[str, str], outputs: list[str]) -> np.ndarray:
+    """Those in which many series are wild or one of `outputs` is very wild, and the year after."""
+    data = data.drop(columns=list(quarterly)) if len(quarterly) < data.shape[1] else data
+    trimming = Trimming.of(values := data.to_numpy())
+    jumps = np.abs(trimming.jumps(trimming.excess(values))) / trimming.sd
+    wild, known = np.count_nonzero(jumps, axis=1), np.isfinite(values).sum(axis=1)
     struck = (wild >= _WILD_SHARE * known) & (wild >= np.clip(known, 1, 2))
+    struck |= (jumps[:, data.columns.isin(outputs)] > _VERY_WILD).any(axis=1)
     kind = calendar.frequency(data.index)[0]
     return np.convolve(struck, np.ones(FAR[kind] + 1))[: len(data)] > 0
 
@@ -145,7 +143,8 @@ def run_backtest(
         f"{rows['cause'].iloc[0]}"
         for name, rows in race.failures.groupby("model")
     ]
-    crisis, index = crisis_rows(plan.data, plan.quarterly), plan.data.index
+    outputs = [name for name, quote in quotes.items() if quote.meaning.kind == "output"]
+    crisis, index = crisis_rows(plan.data, plan.quarterly, outputs), plan.data.index
     crisis[: plan.stops[0] - 1] = False
     edges = np.flatnonzero(np.diff(np.r_[False, crisis, False])).reshape(-1, 2) - [0, 1]
     spans = tuple(" to ".join(dict.fromkeys(map(calendar.label, index[pair]))) for pair in edges)

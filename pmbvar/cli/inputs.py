@@ -223,6 +223,10 @@ def assignments(
         names, equals, value = word.rpartition("=")
         if not equals:
             raise SpecError(f"--{option} needs SERIES={example}, not {word!r}.")
+        if "=" in names and "," in names and names not in known:
+            raise SpecError(
+                f"--{option} takes one value at a time. Repeat it for each in {word!r}."
+            )
         for name in columns([names], known):
             if chosen.get(name, value) != value:
                 warn_of_no_effect(f"--{option} {name}={chosen[name]}", f"{name} is given again")

@@ -23,6 +23,7 @@ from pmbvar.runtime.alerts import warn_of_no_effect
 
 MODELS = "ar,trend-sv"
 OPTIONS = ("rivals", "rename", "truth", "by", "growth", "last")
+_HEADINGS = {"rmsfe_ratio": "RMSFE ratio", "mae_ratio": "MAE ratio", "crps_ratio": "CRPS ratio"}
 _FOR_ONE_FILE = (
     "file",
     "demo",
@@ -144,6 +145,7 @@ def _ratios(scores: pd.DataFrame, benchmark: str) -> dict[str, pd.DataFrame]:
 def reported(race: RealTimeBacktest, benchmark: str, source: str) -> tuple[str, dict[str, bytes]]:
     """The text to print, and the files to write."""
     forecasts, scores, ranking = race.forecasts(), race.scores(benchmark), race.ranking(benchmark)
+    ranking = ranking.dropna(axis=1, how="all")  # a published benchmark has no CRPS
     days, ratios = forecasts["day"], _ratios(scores, benchmark)
     page = render(
         "real_time.html",
@@ -152,12 +154,14 @@ def reported(race: RealTimeBacktest, benchmark: str, source: str) -> tuple[str, 
         days=days.nunique(),
         span=[days.min().date(), days.max().date()],
         notes=race.notes,
-        ranking=as_table(ranking.rename_axis(None), "{:.3f}".format),
+        terms=race.terms,
+        ranking=as_table(ranking.rename_axis(None).rename(columns=_HEADINGS), "{:.3f}".format),
         ratios={name: as_table(one, "{:.2f}".format) for name, one in ratios.items()},
         units=[f"{name}: {unit}" for name, unit in race.units.items()],
     )
     text = [
         f"The forecasts of {days.nunique()} days are ranked against {benchmark}.",
+        "\n".join(race.terms),
         ranking.to_string(na_rep="", float_format="{:.3f}".format),
     ]
     for name, table in ratios.items():

@@ -113,7 +113,9 @@ def limits_of(bounds: Mapping[str, Pair], design: Design) -> tuple[Limit, ...]:
                 _require_inside(levels, side, bound)
                 last = int(np.flatnonzero(levels.notna())[-1])
                 seen = np.full(len(levels), np.nan) if rule else levels.to_numpy()
-                limits.append(Limit(j, side, bound, multiple, seen, last))
+                limits.append(
+                    Limit(j, side, bound, multiple, seen, last, 4 / design.quarters_a_row)
+                )
     return tuple(limits)
 
 

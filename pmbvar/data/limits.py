@@ -16,6 +16,7 @@ from pmbvar.data.holes import Total
 
 _BAND = 1 / 16  # of the upper quartile of the distance from the bound
 _QUANTILES = 200
+_GAP_SCALE = 5.0  # of the root mean square of that distance, for a quarter
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,7 @@ class Limit:
     multiple: float  # 0 if the level is modelled, and else that of its changes which is
     levels: np.ndarray  # in each row that has been released; NaN where it is unknown
     last: int  # the row after which nothing is known of it
+    rows_a_year: float = 4.0
 
     def room(self, levels: np.ndarray | float) -> np.ndarray:
         return self.side * (np.asarray(levels) - self.bound)
@@ -57,10 +59,26 @@ class Limit:
         now = rooms[self.last] if rows[-1] == self.last else np.median(rooms[rows])
         return float(now), float(np.sqrt(np.mean(np.r_[steps, self.band / 8] ** 2)))
 
+    @property
+    def is_resting(self) -> bool:
+        """In its last period."""
+        return self.last in self.resting[-1:]
+
+    @cached_property
+    def gap_scale(self) -> float:
+        """Of the half-normal prior on each period's gap. Shorter periods each count for less."""
+        return (
+            _GAP_SCALE
+            * float(np.nanmean(self.room(self.levels) ** 2) * self.rows_a_year / 4) ** 0.5
+        )
+
     def resting_rooms(self, normals: np.ndarray) -> np.ndarray:
         """Paths from these standard normals (..., periods): a walk that stays in the band."""
-        walk = np.abs(self.rest[0] + self.rest[1] * normals.cumsum(axis=-1))
-        return self.band - np.abs(walk % (2 * self.band) - self.band) if self.band else 0 * walk
+        return self.in_band(self.rest[0] + self.rest[1] * normals.cumsum(axis=-1))
+
+    def in_band(self, rooms: np.ndarray) -> np.ndarray:
+        """Reflected at its edges."""
+        return self.band - np.abs(rooms % (2 * self.band) - self.band) if self.band else 0 * rooms
 
     def resting_moments(self, periods: int) -> tuple[np.ndarray, np.ndarray]:
         """The mean (periods,) of `resting_rooms`, and nearly a square root of their covariance."""
@@ -83,12 +101,18 @@ class Limit:
         """Weights (..., periods) on the series, as weights on its levels."""
         return -self.multiple * np.diff(weights, append=0) if self.multiple else weights
 
-    def censored(self, values: np.ndarray, resting: np.ndarray | float) -> np.ndarray:
-        """The series that is seen in the rows after `last`, from its shadow and resting rooms."""
+    def censored(
+        self, values: np.ndarray, resting: np.ndarray | float, held: np.ndarray | bool = False
+    ) -> np.ndarray:
+        """The series that is seen in the rows after `last`, from its shadow and resting rooms.
+
+        Where it is `held`, it rests whatever its shadow is.
+        """
         room = self.room(self.to_levels(values))
+        rests = (room < resting) | held
         if not self.multiple:  # with no rounding error
-            return np.where(room < resting, self.level(resting), values)
-        return values + self.to_modelled(self.side * np.maximum(resting - room, 0))
+            return np.where(rests, self.level(resting), values)
+        return values + self.to_modelled(self.side * np.where(rests, resting - room, 0))
 
     def following(self, column: np.ndarray, totals: Sequence[Total]) -> "Limit":
         """With the rows that this column has. The bound gives way to a level that passed it."""
@@ -109,6 +133,19 @@ class Limit:
         ):
             passed -= self.band / 2
         return replace(self, levels=levels, last=last, bound=float(self.level(passed)))
+
+
+def average_level(limit: Limit, total: Total, first: int) -> tuple[np.ndarray, float]:
+    """The rows from `first` over which a total averages the level, and that average; or NaN."""
+    rows, weights = total.rows - first, np.zeros(total.last + 1 - first)
+    weights[rows[rows >= 0]] = np.array(total.weights)[rows >= 0]
+    earlier = limit.last + 1 + rows[rows < 0]
+    known = limit.to_modelled(limit.levels)[earlier] @ np.array(total.weights)[rows < 0]
+    weights = limit.on_levels(weights)
+    if weights.min() < -1e-9 or not weights.sum() > 0:
+        return np.empty(0, int), np.nan
+    start = limit.levels[limit.last] if limit.multiple else 0.0
+    return np.flatnonzero(weights > 1e-9), start + (total.value - known) / weights.sum()
 
 
 def implied_levels(limit: Limit, totals: Sequence[Total], first: int) -> np.ndarray:

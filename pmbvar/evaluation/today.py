@@ -15,6 +15,7 @@ from pmbvar.data.transforms import MEMORY
 from pmbvar.errors import DataError, listing
 from pmbvar.evaluation.origin import Entry
 from pmbvar.evaluation.plan import Plan
+from pmbvar.results.draws.disturbances import ConstantDisturbances
 from pmbvar.results.draws.ragged import recent_holes, with_volatilities
 from pmbvar.results.draws.var import VAR
 from pmbvar.results.forecast import scenarios
@@ -23,7 +24,7 @@ from pmbvar.results.forecast.forecasting import after_ragged_end
 from pmbvar.results.forecast.paths import Forecast, as_forecast
 from pmbvar.runtime.alerts import gathering, warn
 from pmbvar.runtime.memory import require_memory
-from pmbvar.runtime.threads import single_blas_thread
+from pmbvar.runtime.threads import block_size, single_blas_thread
 
 _PATHS = 2000
 
@@ -33,6 +34,10 @@ def simulated(
 ) -> tuple[History, np.ndarray]:
     """So many draws of the missing values and the future, from as many rounds as that takes."""
     given, vintage = gather(design, design.ahead(len(exog))), recent_holes(design, exog)
+    if len(var.means.coefs) == 1 and isinstance(var.disturbances, ConstantDisturbances):
+        copies = min(count, block_size(var.means.coefs.size))  # of a point estimate, for speed
+        means = var.means.take(np.zeros(copies, int))
+        var = var._replace(means=means, disturbances=var.disturbances.repeated(copies))
     missing, rounds = [], []
     for _ in range(-(-count // len(var.means.coefs))):
         var = vintage.draw(var, rng)[0] if vintage else var

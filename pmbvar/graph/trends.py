@@ -70,7 +70,8 @@ def offsets(design: Design) -> tuple[Tensor, Tensor, Tensor] | None:
     if not ("trend" in model or len(rows) or design.trims):
         return None
     total = model["trend"] if "trend" in model else pt.zeros(design.values.shape)
-    gaps = pm.HalfFlat("shadow_gap", **sized("at_bound")) if len(rows) else None
+    scales = np.array([design.limits[at].gap_scale for at in which])
+    gaps = pm.HalfNormal("shadow_gap", scales, **sized("at_bound")) if len(rows) else None
     for at in np.unique(which).tolist():
         limit, own = design.limits[at], np.flatnonzero(which == at)
         effects = limit.to_modelled(limit.side * np.eye(len(design.data))[rows[own]])

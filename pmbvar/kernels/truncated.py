@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from pmbvar.data.limits import Limit
 from pmbvar.kernels.compiled import Rng, allocating, jit
 from pmbvar.kernels.trends import likelihood_band, lower_values
 
@@ -71,20 +72,21 @@ def update_gaps(
 def redraw_gaps(
     rng: Rng,
     system: tuple[np.ndarray, np.ndarray, np.ndarray],
-    side: int,
-    multiple: float,
+    limit: Limit,
     gaps: np.ndarray,
     free: np.ndarray,
     rounds: int,
 ) -> None:
-    """One series' gaps from its shadow, in place. `side` and `multiple` are as in `Limit`.
+    """One series' gaps from its shadow, in place.
 
     `system` is as `likelihood_band` takes it, and its errors are kept current.
     """
-    (effects, errors, weights), before, extra = system, gaps.copy(), int(bool(multiple))
-    if multiple:  # a gap moves the next change too, and so reaches one period further
-        effects = multiple * np.diff(effects, axis=0, prepend=0, append=0)
-    effects = np.ascontiguousarray(side * effects)
+    (effects, errors, weights), before, extra = system, gaps.copy(), int(bool(limit.multiple))
+    if limit.multiple:  # a gap moves the next change too, and so reaches one period further
+        effects = limit.multiple * np.diff(effects, axis=0, prepend=0, append=0)
+    effects = np.ascontiguousarray(limit.side * effects)
     band, pull = likelihood_band(effects, errors, weights)
+    band[extra:, 0] += limit.gap_scale**-2
+    pull[extra:] -= gaps * limit.gap_scale**-2
     update_gaps(rng, band[extra:], pull[extra:], gaps, free, rounds)
     lower_values(effects, np.r_[np.zeros(extra), gaps - before], errors)

@@ -23,6 +23,8 @@ class RealTimeBacktest:
         By series.
     notes : list of str
         What a reader of the scores must know.
+    terms : list of str
+        What the horizons count, and which releases are the outcomes.
     """
 
     def __init__(
@@ -32,9 +34,10 @@ class RealTimeBacktest:
         failures: pd.DataFrame,
         units: dict[str, str],
         notes: list[str],
+        terms: list[str],
     ) -> None:
         self._forecasts, self._yearly = forecasts, yearly
-        self.failures, self.units, self.notes = failures, units, notes
+        self.failures, self.units, self.notes, self.terms = failures, units, notes, terms
         self.models: list[str] = list(forecasts["model"].unique())
 
     def __repr__(self) -> str:
@@ -57,7 +60,9 @@ class RealTimeBacktest:
                 "This race has no year to score. Its horizons must have every period of one, as "
                 "horizons=range(9) does for quarters."
             )
-        return RealTimeBacktest(self._yearly, None, self.failures, self.units, self.notes)
+        return RealTimeBacktest(
+            self._yearly, None, self.failures, self.units, self.notes, self.terms
+        )
 
     def scores(
         self, benchmark: str | None = None, *, start: object = None, end: object = None
@@ -78,7 +83,9 @@ class RealTimeBacktest:
             table = table.merge(base, on=CELL, suffixes=("", "_base"))
         if table.empty:
             raise DataError(
-                " ".join(["No forecast with an outcome is left to score.", *self.notes])
+                " ".join(
+                    ["No forecast with an outcome is left to score.", *self.terms, *self.notes]
+                )
             )
         groups = table.groupby(names := ["model", "series", "horizon"], sort=False)
         return pd.DataFrame(dict(zip(names, k, strict=True)) | _scores(rows) for k, rows in groups)

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pmbvar.errors import DataError
+from pmbvar.errors import DataError, listing
 from pmbvar.evaluation.execution import Store, execute
 from pmbvar.racing.day import QUANTILES, Day, Figures
-from pmbvar.racing.real_time import RealTimePlan
+from pmbvar.racing.real_time import BY, RealTimePlan
 from pmbvar.racing.result import RealTimeBacktest
-from pmbvar.racing.truth import outcomes
+from pmbvar.racing.truth import in_words, outcomes
 from pmbvar.runtime.alerts import warn
 from pmbvar.runtime.progress import Progress
 
@@ -103,9 +103,8 @@ def _gathered(
     quotes = {k: whole.quoted(latest, k, latest.data.index)[0] for k in plan.targets}
     units = {name: quote.unit(plan.frequency[0]) for name, quote in quotes.items()}
     tables = (table[rows].reset_index(drop=True) for rows in (~yearly, yearly))
-    return RealTimeBacktest(
-        next(tables), next(tables), failures, units, notes + _on_units(table, units)
-    )
+    notes += _on_units(table, units)
+    return RealTimeBacktest(next(tables), next(tables), failures, units, notes, _terms(plan))
 
 
 def _summary(quantiles: np.ndarray, actual: np.ndarray) -> dict[str, np.ndarray]:
@@ -117,19 +116,31 @@ def _summary(quantiles: np.ndarray, actual: np.ndarray) -> dict[str, np.ndarray]
 
 
 def _on_units(table: pd.DataFrame, units: Mapping[str, str]) -> list[str]:
-    """A rival that is far from the outcomes, however they vary, is most likely in other units."""
-    notes = []
-    for (model, name), rows in (
-        table[table["crps"].isna()].dropna(subset="actual").groupby(["model", "series"])
-    ):
+    """A rival that is far from the outcomes and from the models is most likely in other units."""
+    notes, published = [], table["crps"].isna()
+    table = table.dropna(subset="actual")
+    models = table[~published[table.index]].groupby("series")["forecast"]
+    expected = models.agg(lambda values: values.abs().median())
+    for (model, name), rows in table[published[table.index]].groupby(["model", "series"]):
         ours, theirs = rows["actual"].abs().median(), rows["forecast"].abs().median()
-        if (
-            len(rows) > 3
-            and not 1 / 3 < (theirs + 1e-9) / (ours + 1e-9) < 3
-            and abs(theirs - ours) > rows["actual"].std() / 2
-        ):
+        sizes = np.array([ours, expected.get(name, ours)])
+        is_far = (np.abs(np.log((theirs + 1e-9) / (sizes + 1e-9))) > np.log(3)).all()
+        if len(rows) > 3 and is_far and abs(theirs - ours) > rows["actual"].std() / 2:
             notes.append(
                 f"The forecasts of {name} by {model} are typically {theirs:.3g}, and the outcomes "
                 f"{ours:.3g}. They must be in the race's units, which are: {units[name]}."
             )
     return notes
+
+
+def _terms(plan: RealTimePlan) -> list[str]:
+    unit = next(name for name, code in BY.items() if code == plan.frequency[0])
+    terms = [f"Horizons count {unit}s, from 0 for the one in which the forecast was made."]
+    if plan.rivals:
+        terms.append(
+            f"The rivals' horizons are read as {unit}s too, and their growth as {plan.growth}."
+        )
+    for rule in dict.fromkeys(plan.truth.values()):
+        names = listing(name for name, own in plan.truth.items() if own == rule)
+        terms.append(f"The outcomes of {names} are those of {in_words(rule)}.")
+    return terms

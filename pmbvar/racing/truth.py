@@ -40,6 +40,12 @@ def _rule(given: object) -> str | int | pd.Timestamp:
         ) from None
 
 
+def in_words(rule: str | int | pd.Timestamp) -> str:
+    if isinstance(rule, int):
+        return f"the vintage {rule} month{'s' * (rule != 1)} after each period"
+    return f"the {rule} release" if isinstance(rule, str) else f"the vintage of {rule.date()}"
+
+
 def outcomes(
     vintages: Vintages,
     panel_on: Callable[[pd.Timestamp], Panel | None],

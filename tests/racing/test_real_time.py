@@ -193,3 +193,5 @@ def test_the_command(run, race):
     assert "--first and --last" in run(command, "--end 2009")[2]
     assert "needs --vintages" in run("compare data.csv --truth first")[2]
     assert "does not go with --window" in run(command, "--window 0")[2]
+    assert "one value at a time" in run(command, "--rename RGDP=GDP,P=CPI")[2]
+    assert "read as quarters too" in out and "are those of the latest release" in out

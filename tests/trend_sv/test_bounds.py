@@ -180,6 +180,54 @@ def test_the_gap_of_a_rate_in_changes_halves_each_year():
     np.testing.assert_allclose(closed[:, [3, 7], 1], gap[:, None] * [0.5, 0.75])
 
 
+@pytest.fixture(scope="module")
+def resting():
+    """The rate jitters around 0.05, and its shadow is deep."""
+    return TrendSV(2, bounds=FLOOR).fit(economy(noise=0.05)[0][:-3], **SHORT)
+
+
+def test_leaving_the_floor_at_once_is_a_shock_from_the_rate_and_not_from_its_shadow(resting):
+    posterior = resting.idata["posterior"].to_dataset()
+    assert posterior["shadow_gap"][..., -1].mean() > 1
+    setup = resting.spec.engine.assembly.setup(resting._design)
+    gapless = posterior.assign(shadow_gap=0 * posterior["shadow_gap"]).drop_vars("correlation")
+    shallow = resting.spec.engine.result(setup, {"posterior": gapless}, np.random.default_rng(0))
+    shallow.idata["posterior"]["correlation"] = posterior["correlation"]
+    found, expected = (
+        one.forecast(6, conditions={"rate": [0.6]}, random_seed=0) for one in (resting, shallow)
+    )
+    np.testing.assert_allclose(found.draws, expected.draws, atol=1e-5)
+    assert np.median(rates(found.baseline)[:, 1]) < 0.15 < np.median(rates(found)[:, 1])
+
+
+def test_the_baseline_keeps_its_gaps_and_its_data():
+    data = economy(noise=0.05)[0][:-3]
+    data.iloc[-1, 1] = np.nan
+    fit = BVAR(2, bounds=FLOOR).fit(data, **SHORT)
+    plain, scenario = (fit.forecast(4, conditions=c, random_seed=0) for c in (None, {"rate": [1]}))
+    assert_mean_close((plain.draws - scenario.baseline.draws).to_numpy()[0], 0)
+
+
+def test_an_average_at_the_floor_holds_each_period_there(resting):
+    paths = rates(resting.forecast(8, averages={"rate": {"2020": 0.06}}, random_seed=0))
+    np.testing.assert_allclose(paths[:, 3:7], 0.06)
+
+
+def test_a_soft_condition_at_the_floor_has_its_sd_and_the_rate_goes_on_from_there(resting):
+    asked = {"conditions": {"rate": [0.1]}, "condition_sd": 0.01, "random_seed": 0}
+    paths = rates(resting.forecast(2, **asked))
+    assert paths[:, 0].std() == pytest.approx(0.01, rel=0.15)
+    assert np.median(paths, axis=0) == pytest.approx([0.1, 0.1], abs=0.01)
+
+
+def test_a_part_of_a_period_counts_on_both_sides_of_the_band_and_not_beyond_the_bound(resting):
+    for value in resting._design.limits[0].band + np.array([-0.05, 0.15]):
+        paths = rates(resting.forecast(1, so_far={"rate": (value, 0.8)}, random_seed=0))
+        assert np.median(paths) == pytest.approx(value, abs=0.05) and paths.std() > 0.01
+    with pytest.raises(DataError, match="beyond its bound of 0"):
+        resting.forecast(1, so_far={"rate": (-0.1, 0.5)})
+
+
 def test_an_average_near_the_floor_is_met_by_the_values_that_are_seen(fit):
     paths = rates(fit.forecast(8, averages={"rate": {"2021": 0.3}}, random_seed=0))
     np.testing.assert_allclose(paths[:, 4:].mean(axis=1), 0.3, atol=1e-6)

@@ -84,3 +84,10 @@ def test_the_commands_take_it_in_the_files_units(run):
 def test_bad_values(so_far, error, words):
     with pytest.raises(error, match=words):
         pmbvar.Minnesota(1).fit(market(30)[1], draws=2, **QUIET).forecast(1, so_far=so_far)
+
+
+def test_a_value_in_other_units_is_pointed_out():
+    with pytest.warns(UserWarning, match="Check its units"):
+        pmbvar.Minnesota(1).fit(market(30)[1], draws=2, **QUIET).forecast(
+            1, so_far={"oil": (1, 0.5)}
+        )

@@ -27,7 +27,7 @@ class ShadowBlock(Block):
         for limit, own, free in zip(self._sample.limits, gaps, self._free, strict=True):
             if free.any():
                 system = exposed.of(limit.series)
-                redraw_gaps(rng, system, limit.side, limit.multiple, own[rows], free[rows], _ROUNDS)
+                redraw_gaps(rng, system, limit, own[rows], free[rows], _ROUNDS)
         self._adopt(state, gaps)
 
     def _adopt(self, state: State, gaps: np.ndarray) -> None:

@@ -106,7 +106,7 @@ def with_shadows(var: VAR, later: Later, limits: Sequence[Limit], rng: np.random
             effects = np.insert(-means.coefs[:, :, j, j], 0, 1, axis=1)[..., None]
             for at, draw in enumerate(range(piece.start, piece.stop)):
                 system = effects[at], errors[at : at + 1], seen[None] / variance[draw]
-                redraw_gaps(rng, system, limit.side, limit.multiple, after[draw], free, _ROUNDS)
+                redraw_gaps(rng, system, limit, after[draw], free, _ROUNDS)
         var = with_offsets(var, offsets.adding(gap_cells(limit, rows, after[:, free] - before)))
     return var
 
@@ -145,11 +145,11 @@ def with_closing_gaps(var: VAR, later: Later) -> VAR:
 
     That is added to the changes, as a trend is, and so it does not run on through their lags.
     """
-    offsets, a_year = var.means.offsets, 4 / later.design.quarters_a_row
+    offsets = var.means.offsets
     for one in var.limits:
-        if offsets and one.multiple and one.last in one.resting[-1:]:
+        if offsets and one.multiple and one.is_resting:
             gap = offsets.gaps(one, one.resting[-1:], len(var.means.coefs))
-            left = 0.5 ** (np.arange(round(_CLOSING_YEARS * a_year) + 1) / a_year)
+            left = 0.5 ** (np.arange(round(_CLOSING_YEARS * one.rows_a_year) + 1) / one.rows_a_year)
             rows = max(one.last + 1, len(later.design.data)) + np.arange(len(left) - 1)
             changes = -one.side * one.multiple * gap * np.diff(left)
             offsets = offsets.adding([Cells(rows, np.full(len(rows), one.series), changes, "own")])
@@ -162,7 +162,7 @@ def seen_by_others(var: VAR, later: Later) -> VAR:
     In a forecast they get the shadow plus its gap on the path with no shocks. So they stay linear.
     """
     design, offsets, stop = later.design, var.means.offsets, len(later.values)
-    resting = [one for one in var.limits if one.last in one.resting[-1:]]
+    resting = [one for one in var.limits if one.is_resting]
     if not (resting and offsets and offsets.apart):
         return var
     first = min(len(design.data), *(one.last + 1 for one in resting)) - design.lags

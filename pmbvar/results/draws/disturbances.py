@@ -109,6 +109,10 @@ class ConstantDisturbances(Disturbances):
     def __init__(self, roots: np.ndarray) -> None:
         self._roots = roots
 
+    def repeated(self, copies: int) -> "ConstantDisturbances":
+        """Those of one draw, as so many."""
+        return type(self)(np.broadcast_to(self._roots, (copies, *self._roots.shape[1:])))
+
     def covariance(self, row: int) -> np.ndarray:
         return self._roots @ self._roots.mT
 

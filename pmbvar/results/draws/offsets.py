@@ -86,6 +86,16 @@ class Offsets(NamedTuple):
     def adding(self, cells: list[Cells]) -> "Offsets":
         return self._replace(cells=(*self.cells, *cells))
 
+    def with_smaller_gaps(self, series: int, share: float, stop: int) -> "Offsets":
+        """With this share of a series' gaps. The other equations are given none from row `stop`."""
+
+        def smaller(one: Cells) -> Cells:
+            kept = share * ((one.rows < stop) | (one.reach == "own"))
+            return one._replace(values=one.values * np.where(one.series == series, kept, 1))
+
+        cells = (one if one.reach == "all" else smaller(one) for one in self.cells)
+        return self._replace(cells=tuple(cells))
+
     def has_jumps_from(self, row: int) -> bool:
         if self.excess is None or self.trimming is None:
             return False

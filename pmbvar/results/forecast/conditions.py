@@ -9,7 +9,7 @@ import pandas as pd
 from pmbvar.data import calendar, spans
 from pmbvar.data.design import Design
 from pmbvar.data.holes import Total, as_matrix
-from pmbvar.data.limits import implied_levels
+from pmbvar.data.limits import average_level, implied_levels
 from pmbvar.data.quarters import weights_at
 from pmbvar.errors import DataError, SpecError, listing, require_known
 from pmbvar.results.forecast.so_far import check_so_far, measurements
@@ -190,8 +190,7 @@ def _require_within_bounds(design: Design, wanted: list[Total]) -> None:
         own = [one for one in wanted if one.series == limit.series and one.last > limit.last]
         levels = implied_levels(limit, own, limit.last + 1)
         for one, level in zip(own, levels, strict=True):
-            if np.isnan(level) and not limit.multiple and one.rows[0] > limit.last:
-                level = one.value / sum(one.weights)  # an average
+            level = average_level(limit, one, limit.last + 1)[1] if np.isnan(level) else level
             if limit.room(level) < -1e-9 * design.sd[limit.series]:
                 period = design.data.index.append(
                     design.ahead(max(one.last + 1 - len(design.data), 1))

@@ -74,7 +74,7 @@ def free_paths(
     for piece in var.pieces(0):
         means = var.means.take(piece).wandering(len(history) + len(exog), rng)
         shadows = means.run(history, exog, paths[piece])
-        paths[piece] = bounded.seen(means, shadows, bounded.resting(len(shadows), rng))
+        paths[piece] = bounded.seen(means, shadows, bounded.normals(len(shadows), rng))
     return paths
 
 
@@ -90,7 +90,8 @@ def simulate(
 
     Any shock may explain the released data. With `drivers`, only they change for the rest.
     """
-    bounded = Bounded(var.limits, history, len(exog), given)
+    data = given._replace(totals=given.totals[: given.released], sd=given.sd[: given.released])
+    bounded, known = (Bounded(var.limits, history, len(exog), one) for one in (given, data))
     terms, values = _Terms(bounded.totals), np.array([one.value for one in bounded.totals])
     sd, corrected = given.sd * (bounded.sides == 0), bool(given.bias or bounded.summed)
     count, reach, n = len(values), int(terms.period.max()) + 1, history.shape[1]
@@ -104,6 +105,7 @@ def simulate(
     for piece in pieces:
         means, errors = var.means.take(piece), var.disturbances.ahead(piece, len(exog), rng)
         size, means = len(means.coefs), means.wandering(len(history) + len(exog), rng)
+        means, plain = bounded.leaving(means), known.leaving(means)
         normals = rng.standard_normal((size, len(exog), errors.width))
         weights = errors.until(reach).weights(
             effects(means.coefs, terms.series, terms.period, reach)
@@ -112,7 +114,8 @@ def simulate(
         noise = np.tile(np.diag(sd)[:, sd > 0], (size, 1, 1))
         chol, directions = lower_and_rows(np.concatenate([weights, noise], axis=2))
         past = np.broadcast_to(means.last_rows(history, back), (size, back, n))
-        surprise = values - terms.of(past, means.expected(history, exog, errors))
+        expected = terms.of(past, means.expected(history, exog, errors))
+        surprise = values - expected
         inverse = invert_lower(chol)
         if bounded.sides.any():
             surprise += bounded.shadow_shifts(inverse, surprise, rng)
@@ -131,26 +134,31 @@ def simulate(
             changes[..., 0], needed = changes[..., 1] + driven[..., 0], lengths[:, 1]
             changes[..., 2:] = driven[..., 2:]
         run = partial(_run, means, errors, history, exog, normals, reach)
-        resting, shadows = bounded.resting(size, rng), run(changes[..., 0])
-        paths[1, piece] = bounded.seen(means, run(changes[..., 1]), resting)
-        paths[0, piece], applied = bounded.seen(means, shadows, resting, True), 0 * biases[piece]
+        resting, shadows = bounded.normals(size, rng), run(changes[..., 0])
+        if first and plain is not means:  # the baseline meets the data from its own gaps
+            more = expected - terms.of(past, plain.expected(history, exog, errors))
+            more = inverse[:, :first, :first] @ more[:, :first, None]
+            changes[..., 1:2] += directions[:, :first, : weights.shape[2]].mT @ more
+        baseline = _run(plain, errors, history, exog, normals, reach, changes[..., 1])
+        paths[1, piece] = known.seen(plain, baseline, resting)
+        paths[0, piece], applied = bounded.seen(means, shadows, resting), 0 * biases[piece]
         for _ in range(_MOST_ROUNDS * corrected):
             if given.bias:
                 biases[piece] = np.nan_to_num(given.bias(means.missing, paths[0, piece]))
             cut = terms.of(past, shadows) - terms.of(past, paths[0, piece])
-            bias = biases[piece] + (cut * np.isin(np.arange(count), bounded.summed))[:, first:]
+            bias = biases[piece] + (cut * np.isin(np.arange(count), [*bounded.summed]))[:, first:]
             if np.abs(bias - applied).max() <= _TOLERANCE * np.abs(bias).max():
                 break
             shadows = run(
                 changes[..., 0] + (changes[..., 2:] @ (applied := bias)[..., None])[..., 0]
             )
-            paths[0, piece] = bounded.seen(means, shadows, resting, True)
+            paths[0, piece] = bounded.seen(means, shadows, resting)
         log_sd = np.log(np.einsum("sii->si", chol)[:, first:]).sum(axis=1)
         tests.append([squares, needed, log_sd])
     exact = [one.value for one in given.totals] + np.pad(biases, [(0, 0), (first, 0)])
     for kind, used in enumerate((count, first)):  # remove the rounding error
         for at, one in enumerate(given.totals[:used]):
-            if len(one.weights) == 1 and not sd[at]:
+            if len(one.weights) == 1 and not given.sd[at]:
                 paths[kind][:, one.last, one.series] = exact[:, at]
     kept = drivers.identifier.kept if drivers else np.ones(paths.shape[1], bool)
     (squares, needed, log_sd), free = np.concatenate(tests, axis=1)[:, kept], count - first

@@ -7,6 +7,7 @@ import numpy as np
 from pmbvar.data.design import Design
 from pmbvar.data.holes import Total
 from pmbvar.errors import DataError, SpecError, require_known
+from pmbvar.runtime.alerts import warn
 from pmbvar.settings.values import number
 
 type SoFar = Mapping[str, tuple[float, float]]  # by series: the average so far, and the share gone
@@ -15,6 +16,7 @@ type SoFar = Mapping[str, tuple[float, float]]  # by series: the average so far,
 # variance of its value at the start of the period, and of the period's average (Working 1960).
 _START = 3**0.5 / 6
 _AVERAGE = _START + 1 / 3
+_SUSPECT = 8  # usual errors
 _EXAMPLE = '{"rate": (4.3, 0.5)}'
 
 
@@ -58,8 +60,18 @@ def measurements(design: Design, so_far: SoFar) -> list[tuple[Total, float]]:
         expected = mean + slope * (values[row - 1, j] - mean)
         multiple = (_START + share / 2 - share**2 / 6) / _AVERAGE
         noise = np.sqrt((_START + share / 3) / _AVERAGE / multiple**2 - 1)
-        value = expected + (value - expected) / multiple
+        if (sds := abs(value - expected) / design.ar_scale[j]) > _SUSPECT:
+            warn(
+                f"The value so far of {name!r} is {sds:.0f} usual errors from what its last period "
+                "suggests. Check its units."
+            )
+        whole = expected + (value - expected) / multiple
         for limit in (one for one in design.limits if one.series == j):
-            value = limit.censored(np.array([value]), 0.0)[0]
-        found.append((Total(j, row, (1.0,), float(value)), float(noise)))
+            if limit.room(level := limit.to_levels(np.array([value]))[0]) < -1e-9 * design.sd[j]:
+                raise DataError(
+                    f"So far {name!r} is {level:.4g}, which is beyond its bound of "
+                    f"{limit.bound:g}. Check the value, or give that series other bounds."
+                )
+            whole = limit.censored(np.array([whole]), 0.0)[0]
+        found.append((Total(j, row, (1.0,), float(whole)), float(noise)))
     return found
