@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
 import xarray as xr
 
 from pmbvar.results.display import bands_of, by_panel, choose, choose_panels
@@ -31,9 +32,16 @@ class TrendFit(Fit):
     def plot_trend(
         self, series: str | Sequence[str] | None = None, *, bands: Sequence[float] = (0.5, 0.9)
     ) -> "Figure":
-        """Each series beside its trend; the first 24 series by default."""
+        """Each series beside its trend; the first 24 series by default.
+
+        A value that lies far outside the rest is left out, since it would flatten the picture.
+        """
         from pmbvar.plots.fan import band_charts
 
         (names, note), data = choose_panels(series, self._design.series), self._design.data
         fans = bands_of(by_panel(stacked(self.trend(names))), bands)
-        return band_charts(fans, names, data.index, note, data=data[names].to_numpy())
+        values = data[names].to_numpy()
+        low, high = np.nanquantile(values, [0.05, 0.95], axis=0)
+        is_wild = (values < 2 * low - high) | (values > 2 * high - low)
+        shown = np.where(is_wild & (high > low), np.nan, values)
+        return band_charts(fans, names, data.index, note, data=shown)
