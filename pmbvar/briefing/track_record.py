@@ -71,7 +71,8 @@ def crisis_rows(data: pd.DataFrame, quarterly: Mapping[str, str], outputs: list[
     """Those in which many series are wild or one of `outputs` is very wild, and the year after."""
     data = data.drop(columns=list(quarterly)) if len(quarterly) < data.shape[1] else data
     trimming = Trimming.of(values := data.to_numpy())
-    jumps = np.abs(trimming.jumps(trimming.excess(values))) / trimming.sd
+    excess = trimming.excess(values)
+    jumps = trimming.is_wild(excess) * np.abs(trimming.jumps(excess)) / trimming.sd
     wild, known = np.count_nonzero(jumps, axis=1), np.isfinite(values).sum(axis=1)
     struck = (wild >= _WILD_SHARE * known) & (wild >= np.clip(known, 1, 2))
     struck |= (jumps[:, data.columns.isin(outputs)] > _VERY_WILD).any(axis=1)

@@ -3,7 +3,8 @@
 A value is wild if it is over four usual errors from what the series' own AR(1) expected. Its jump
 is the part beyond that. In a series that is nearly a random walk, or whose moves are partly undone
 at once, the jump then fades as that AR(1) does. In any other it is gone in the next period. The
-excess is what is left of all the jumps.
+excess is what is left of all the jumps. A lasting one shrinks too as the series comes back, so that
+what is kept in the lags does not go back past where it would have been.
 """
 
 from typing import NamedTuple
@@ -38,19 +39,31 @@ class Trimming(NamedTuple):
         """The part of an excess (rows, n) that is new in each row."""
         return excess - self.fading * np.vstack([0 * excess[:1], excess[:-1]])
 
+    def is_wild(self, excess: np.ndarray) -> np.ndarray:
+        """Where an excess (rows, n) has a jump that does not just undo a lasting one."""
+        jumps = self.jumps(excess)
+        return np.where(self.fading > 0, jumps * excess > 0, jumps != 0)
+
     def excess(self, values: np.ndarray) -> np.ndarray:
         """In each row, from that row and the earlier ones. A NaN has no jump."""
         excess, fading = np.zeros(values.shape), self.fading
         sizes = np.zeros((len(values) + _RECENT, values.shape[1]))
-        last = values[0]
+        last, base = values[0], values[0]  # as the last jump left it, carried on by the AR(1)
         for t in range(1, len(values)):
             excess[t], expected = fading * excess[t - 1], self.constant + self.slope * last
             error = np.nan_to_num(values[t] - excess[t] - expected)
             sizes[t + _RECENT] = np.abs(error)
+            base = self.constant + self.slope * base
             if (sizes[t + _RECENT] > _LIMIT * self.sd).any():
                 lately = np.median(sizes[t : t + _RECENT], axis=0) / _QUARTILE
                 limit = _LIMIT * np.maximum(self.sd, lately)
-                excess[t] += error - np.clip(error, -limit, limit)
+                excess[t] += (jump := error - np.clip(error, -limit, limit))
+                is_further = (jump != 0) & (jump * excess[t - 1] >= 0)
+                base = np.where(is_further, values[t] - excess[t], base)
+            if excess[t].any():
+                side = np.sign(excess[t])
+                left = side * np.clip(side * (values[t] - base), 0, side * excess[t])
+                excess[t] = np.where((fading > 0) & ~np.isnan(left), left, excess[t])
             last = np.where(np.isnan(values[t]), expected, values[t] - excess[t])
         return excess
 

@@ -107,6 +107,18 @@ def test_trimming_lets_go_of_a_lasting_change():
     assert not excess[:200].any() and excess[200] > 30 and not excess[-6:].any()
 
 
+@pytest.mark.parametrize("side", [1, -1])
+def test_nothing_is_left_of_the_jump_in_unemployment_once_it_is_back(side):
+    rate = side * pmbvar.datasets.us_quarterly()["UNRATE"]["2005":"2024"]
+    trimming = Trimming.of(values := rate.to_numpy()[:, None])
+    excess = pd.Series(trimming.excess(values)[:, 0], rate.index)
+    assert side * excess["2020Q2"] > 6 and not excess["2022":].any()
+    assert (side * (rate - excess)).min() == (side * rate).min()
+    assert list(rate.index[trimming.is_wild(excess.to_numpy()[:, None])[:, 0]].astype(str)) == [
+        "2020Q2"
+    ]
+
+
 @pytest.mark.parametrize(("slope", "left"), [(-0.5, -0.5), (0.5, 0), (0.97, 0.97)])
 def test_what_is_left_of_a_jump_in_the_next_period(slope, left):
     calm = signal.lfilter([1], [1, -slope], np.random.default_rng(0).standard_normal(2000))[:, None]

@@ -38,6 +38,14 @@ def test_it_follows_a_falling_mean_where_an_intercept_returns_to_the_average(err
     assert len(fit.plot_trend().axes) >= 2
 
 
+def test_the_trend_of_a_persistent_series_lies_among_its_values():
+    data = pmbvar.datasets.us_quarterly().loc[:"2024", ["UNRATE", "GS10"]]
+    fit = TrendSV().fit(data, **SHORT)
+    low, middle = fit.long_run_means().quantile([0.05, 0.5], ["chain", "draw"]).to_numpy()
+    assert (low > 0).all() and (middle > data["2005":].min()).all()
+    assert (middle < data["2005":].quantile(0.75)).all()
+
+
 def test_the_bands_widen_as_the_trend_wanders():
     fit = BVAR(1, mean=parts.Trend(pace=1)).fit(drifting()[0], **SHORT | {"draws": 1500})
     paths = fit.forecast(200, random_seed=0).draws.to_numpy()[0]

@@ -29,7 +29,8 @@ if TYPE_CHECKING:
 type Target = float | Mapping[str, float]
 
 _QUARTERLY_OWN_LAG = 0.9  # a gap must close, or the trend would mean nothing
-_START_YEARS = 15
+_START_YEARS, _RECENT_YEARS = 15, 10
+_PERSISTENT = 0.8  # as a quarterly AR(1) slope
 _LEAST_PACE = 0.1  # as a share of `pace`
 
 
@@ -121,6 +122,13 @@ class Trend(Mean):
         centre, precision = np.zeros((2, design.n_series, len(design.data)))
         centre[:, -1] = design.centre + sloped * design.guessed[-1]
         precision[:, -1], pull, more = (2 * design.sd) ** -2, 0 * centre, 0 * centre
+        # The data say little of where a persistent series settles, so its recent years must.
+        slow = ~sloped & (design.scales.persistence >= _PERSISTENT**design.quarters_a_row)
+        recent = design.guessed[~design.unusual][
+            -round(4 * _RECENT_YEARS / design.quarters_a_row) :
+        ]
+        centre[:, -1] += slow * recent.mean(axis=0)
+        precision[slow, -1] = (design.sd[slow] / 2) ** -2
         for name, (given, sd) in self.targets.items():
             at, modelled = design.series.index(name), self._quoter(sample, name).quoting.modelled
             if not isinstance(given, Mapping):

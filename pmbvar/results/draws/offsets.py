@@ -99,7 +99,7 @@ class Offsets(NamedTuple):
     def has_jumps_from(self, row: int) -> bool:
         if self.excess is None or self.trimming is None:
             return False
-        return bool(self.trimming.jumps(self.excess)[row:].any())
+        return bool(self.trimming.is_wild(self.excess)[row:].any())
 
     def gaps(self, limit: Limit, rows: np.ndarray, samples: int) -> np.ndarray:
         """(s, rows): those that the cells hold for this limit, in rising rows."""
