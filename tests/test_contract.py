@@ -104,7 +104,10 @@ def test_the_truth_is_recovered(spec):
         intercept += (np.eye(2) - coefs) @ flat(fit, "trend").mean(axis=(0, 1))
     np.testing.assert_allclose(intercept, [1, -2], atol=0.3)
     np.testing.assert_allclose(flat(fit, "exog_coefs").mean(axis=0), [[0.8], [0]], atol=0.12)
-    np.testing.assert_allclose(fit.covariance(400).mean(("chain", "draw")), sigma, atol=0.3)
+    draws = fit.covariance(400)
+    if "outlier" in fit.idata["posterior"]:  # one draw of an outlier would make up most of the mean
+        draws = draws.median(("chain", "draw"), keepdims=True)
+    np.testing.assert_allclose(draws.mean(("chain", "draw")), sigma, atol=0.3)
 
 
 def test_arviz_compares_and_checks_the_fit(spec, fit):

@@ -213,6 +213,19 @@ def test_an_average_at_the_floor_holds_each_period_there(resting):
     np.testing.assert_allclose(paths[:, 3:7], 0.06)
 
 
+@pytest.mark.parametrize("differenced", [False, True])
+@pytest.mark.parametrize("average", [0.0, 0.06, 0.2, 1.5])
+def test_an_average_of_a_year_that_has_begun_is_met_within_the_bound(differenced, average):
+    levels = economy()[0][:-2]
+    fit = BVAR(2, bounds=FLOOR).fit(
+        in_changes(levels) if differenced else levels, **SHORT | {"draws": 50}
+    )
+    forecast = fit.forecast(4, averages={"rate": {"2019": average}}, random_seed=0)
+    known = fit.data["rate"]["2019":].sum()
+    np.testing.assert_allclose((known + rates(forecast)[:, :2].sum(axis=1)) / 4, average, atol=1e-6)
+    assert rates(forecast, differenced).min() >= -1e-9
+
+
 def test_a_soft_condition_at_the_floor_has_its_sd_and_the_rate_goes_on_from_there(resting):
     asked = {"conditions": {"rate": [0.1]}, "condition_sd": 0.01, "random_seed": 0}
     paths = rates(resting.forecast(2, **asked))
