@@ -13,7 +13,7 @@ import numpy as np
 from pmbvar.kernels.compiled import Rng, allocating, jit
 
 LEAST_SHOCK = 1e-3  # of its prior's scale; a smaller one would make the precision singular
-_STEP = 0.9  # the sd of a proposal for a shock's logarithm
+_STEPS = (2.0, 0.8, 0.3)  # the sds of the proposals for a shock's logarithm
 
 
 class TrendPrior(NamedTuple):
@@ -117,7 +117,7 @@ def update_trends(
     errors: np.ndarray,
     weights: np.ndarray,
 ) -> float:
-    """Each series' shock and then its trend, in place. Returns the share of shocks that moved.
+    """Each series' shock and then its trend, in place. Returns the share of proposals taken.
 
     `effects` has those of `likelihood_band` for each series: on all the equations, or on its own
     alone. The errors are kept current.
@@ -137,13 +137,14 @@ def update_trends(
         pull[-2], pull[-1] = pull[-2] - slack, pull[-1] + slack
 
         chol, change, here = _given_shock(band, pull, trend, order, shocks[i])
-        step = _STEP * rng.standard_normal()
-        shock = shocks[i] * math.exp(step)
-        if shock > LEAST_SHOCK * scale:
-            other, proposed, there = _given_shock(band, pull, trend, order, shock)
-            odds = there - here + step - (shock**2 - shocks[i] ** 2) / (2 * scale**2)
-            if odds > -rng.standard_exponential():
-                chol, change, shocks[i], moved = other, proposed, shock, moved + 1
+        for size in _STEPS:
+            step = size * rng.standard_normal()
+            shock = shocks[i] * math.exp(step)
+            if shock > LEAST_SHOCK * scale:
+                other, proposed, there = _given_shock(band, pull, trend, order, shock)
+                odds = there - here + step - (shock**2 - shocks[i] ** 2) / (2 * scale**2)
+                if odds > -rng.standard_exponential():
+                    chol, change, here, shocks[i], moved = other, proposed, there, shock, moved + 1
         for t in range(rows - 1, -1, -1):
             value = change[t] + rng.standard_normal()
             for d in range(1, min(chol.shape[1], rows - t)):
@@ -151,4 +152,4 @@ def update_trends(
             change[t] = value / chol[t, 0]
             trend[t] += change[t]
         lower_values(effects[i], change, errors[first:stop])
-    return moved / len(trends)
+    return moved / (len(trends) * len(_STEPS))

@@ -23,13 +23,17 @@ class Exposure(NamedTuple):
         return self.effects[series], self.errors[at], self.weights[at]
 
 
+def own_effects(design: Design, state: State) -> np.ndarray:
+    """(n, lags + 1, 1): of a series' values on its own equation's errors."""
+    n, lagged = design.n_series, state.rows[:, design.n_deterministic :]
+    return np.insert(-np.einsum("ili->il", lagged.reshape(n, -1, n)), 0, 1, axis=1)[..., None]
+
+
 def exposure(design: Design, state: State) -> Exposure:
     """Given any factors. As in the first stage of an estimate, a later correlation has no part."""
     n, lagged = design.n_series, state.rows[:, design.n_deterministic :]
     if design.own_offsets:
-        effects = np.insert(-np.einsum("ili->il", lagged.reshape(n, -1, n)), 0, 1, axis=1)[
-            ..., None
-        ]
+        effects = own_effects(design, state)
     else:
         effects = np.hstack([np.eye(n)[:, None], -lagged.reshape(n, -1, n).transpose(2, 1, 0)])
     errors, weights = np.zeros((2, n, len(design.kept)))

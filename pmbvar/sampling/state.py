@@ -1,5 +1,6 @@
 """What the blocks of one chain know of each other."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -9,6 +10,10 @@ from pmbvar.kernels.roots import cholesky, lower_root
 
 if TYPE_CHECKING:
     from pmbvar.kernels.missing import Whitener
+
+# Takes further terms (n, m, T) of the regression, and their coefficients (n, m), whose prior is
+# standard normal. Draws those jointly with the cross lags' coefficients, and returns them.
+type JointDraw = Callable[[np.random.Generator, State, np.ndarray, np.ndarray], np.ndarray]
 
 
 @dataclass(eq=False)
@@ -31,6 +36,7 @@ class State:
     loadings: np.ndarray | None = None  # (n, q)
     factor_sd: np.ndarray | None = None  # (T, q)
     correlation: np.ndarray | None = None  # of a second stage, which only the holes heed
+    redraw_cross_lags: JointDraw | None = None  # for the coefficients that are now in `rows`
 
     def __post_init__(self) -> None:
         self._rows = np.zeros((self.y.shape[1], self.x.shape[1]))

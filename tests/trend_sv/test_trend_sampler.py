@@ -68,6 +68,7 @@ def scores(probe, count):
     found, rng = [], probe.rng
     block = next(one for one in probe.blocks if "trend_accept" in one.statistics)
     point, centre = probe.point(), probe.point()["trend"]
+    probe.state.redraw_cross_lags = None  # the coefficients are given
     for _ in range(count):
         for _ in range(3):
             block.update(rng, probe.state)

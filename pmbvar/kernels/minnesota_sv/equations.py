@@ -7,6 +7,7 @@ variances of own and of cross lags are proportional to two numbers, the `tightne
 A draw perturbs the data and solves in the T x T form (Bhattacharya, Chakraborty and Mallick 2016).
 """
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -70,6 +71,13 @@ class Regressors:
     def _set_remainder(self) -> None:
         leading = self.narrow[:, self.exact :]
         self.remainder = np.maximum(self._variance - np.einsum("imt,imt->it", leading, leading), 0)
+
+    def beside(self, terms: np.ndarray) -> "Regressors":
+        """The same wide part, with only these deterministic `terms` (n, m, T) as the narrow one."""
+        other = copy.copy(self)
+        other.narrow = np.concatenate([terms, self.narrow[:, self.exact :]], axis=1)
+        other.fixed = other.exact = terms.shape[1]
+        return other
 
     def replace(self, narrow: np.ndarray, x: np.ndarray) -> None:
         """Change all the regressors. The preconditioner keeps its directions."""

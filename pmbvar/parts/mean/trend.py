@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
 
 from pmbvar.data import calendar
 from pmbvar.data.design import Design
@@ -18,9 +19,9 @@ from pmbvar.results.fit import Fit
 from pmbvar.results.trend import TrendFit
 from pmbvar.runtime.alerts import warn_of_no_effect
 from pmbvar.sampling.block import Block, Draw, Rng, Variable
-from pmbvar.sampling.lowering import exposure, lower
+from pmbvar.sampling.lowering import exposure, lower, own_effects
 from pmbvar.sampling.setup import Setup
-from pmbvar.sampling.state import State
+from pmbvar.sampling.state import JointDraw, State
 from pmbvar.settings.values import FrozenMap, moderate, number
 
 if TYPE_CHECKING:
@@ -214,7 +215,9 @@ class TrendBlock(Block):
     """The state's data are less `_taken`, which starts as the mean that `centred` took out."""
 
     def __init__(self, setup: Setup, prior: "TrendPrior", rng: Rng) -> None:
-        design = setup.design
+        from pmbvar.kernels.waves import Waves
+
+        design, self._waves = setup.design, Waves(prior)
         self._design, self._prior, self.statistics = design, prior, {"trend_accept": 0.0}
         self._taken, values = design.centre, design.guessed + design.centre
         self._averages = setup.shared(_averages) if design.own_offsets else None
@@ -236,9 +239,21 @@ class TrendBlock(Block):
     def update(self, rng: Rng, state: State) -> None:
         from pmbvar.kernels.trends import update_trends
 
+        if state.redraw_cross_lags:
+            self._move_with_cross_lags(rng, state, state.redraw_cross_lags)
         system = exposure(self._design, state)
         moved = update_trends(rng, self._trends, self._shocks, self._prior, *system)
         self.statistics = {"trend_accept": moved}
+        self._adopt(state)
+
+    def _move_with_cross_lags(self, rng: Rng, state: State, redraw: JointDraw) -> None:
+        """Other series' lags can explain a slow wave too, so each would hold the other still."""
+        design = self._design
+        directions, places = self._waves.standardised(self._trends, self._shocks)
+        windows = sliding_window_view(directions, design.lags + 1, axis=2)
+        terms = (windows @ own_effects(design, state)[:, None, ::-1])[:, :, design.kept, 0]
+        moves = redraw(rng, state, terms, places) - places
+        self._trends += np.einsum("im,imt->it", moves, directions)
         self._adopt(state)
 
     def draw(self, rng: Rng, state: State) -> Draw:

@@ -1,5 +1,7 @@
 """The block of an independent normal prior, for errors that go equation by equation."""
 
+from functools import partial
+
 import numpy as np
 
 from pmbvar.kernels.correlation import correlation_root
@@ -61,6 +63,19 @@ class NormalBlock(Block):
         if move:
             self.statistics = {"tightness_accept": float(self.tightness is not before)}
         state.explain(self.regressions.rows(self.tightness, z), errors.T * scale + state.common)
+        if self._setup.design.own_offsets and len(self.regressions.regressors.x):
+            state.redraw_cross_lags = partial(self._redraw_cross_lags, z)
+
+    def _redraw_cross_lags(
+        self, z: np.ndarray, rng: Rng, state: State, terms: np.ndarray, now: np.ndarray
+    ) -> np.ndarray:
+        scale = self._prior.scale[:, None]
+        y = (state.errors - state.common).T + np.einsum("imt,im->it", terms, now)
+        new = self.regressions.redraw_cross_lags(
+            rng, self.tightness, z, terms / scale[..., None], y / scale, self._given(state)[1]
+        )
+        state.explain(self.regressions.rows(self.tightness, z))
+        return new
 
     def draw(self, rng: Rng, state: State) -> Draw:
         """In a two-stage estimate, the coefficients are new ones that do not enter the chain.

@@ -117,6 +117,25 @@ class NormalRegressions:
         equations = Equations(self.regressors, noise, tightness)
         return self._spread(equations.draw_from(prior_z, normals, y)[0])
 
+    def redraw_cross_lags(
+        self,
+        rng: np.random.Generator,
+        tightness: np.ndarray,
+        z: np.ndarray,
+        terms: np.ndarray,
+        y: np.ndarray,
+        noise: np.ndarray,
+    ) -> np.ndarray:
+        """Draw them in `z`, in place, with standard normal coefficients (n, m) of further `terms`.
+
+        `y` is the errors plus what those terms now explain.
+        """
+        equations = Equations(self.regressors.beside(terms), noise, tightness)
+        y = y + (z[:, self._wide] * equations.wide_sd) @ self.regressors.x
+        new = equations.draw(rng, y)[0]
+        z[:, self._wide] = np.where(self._narrow[:, self._wide], z[:, self._wide], new.wide)
+        return new.narrow
+
     def _spread(self, z: Coefs) -> np.ndarray:
         rows = np.zeros(self._narrow.shape)
         rows[:, self._wide] = z.wide
