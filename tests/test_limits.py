@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+from pmbvar.runtime.processes import processes
 from tests.conftest import ROOT
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's limits and devices")
@@ -149,3 +150,11 @@ def test_a_table_that_cannot_be_written_gives_one_line(name, tmp_path):
     done = python(limit + COMMAND, *words, cwd=tmp_path, text=True)
     assert done.stderr == f"pmbvar: error: The system cannot write {name}: File too large.\n"
     assert done.returncode == 2 and not list(tmp_path.iterdir())
+
+
+def test_a_worker_that_has_grown_is_replaced_without_a_warning(recwarn):
+    grow = "import sys, time; sys.kept = b'x' * 400_000_000; time.sleep(1.2)"
+    with processes(1) as pool:
+        jobs = [pool.submit(os.getpid), pool.submit(exec, grow), pool.submit(os.getpid)]
+        first, _, last = (job.result() for job in jobs)
+    assert first != last and not recwarn.list

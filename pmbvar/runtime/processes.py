@@ -5,6 +5,7 @@ import os
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
@@ -55,6 +56,8 @@ def processes(count: int, *copied: ModuleType) -> Iterator[Executor]:
         cloudpickle.register_pickle_by_value(module)
     # A worker of Dask or of a Pool is denied children for fear of orphans, which ours never are.
     multiprocessing.current_process().daemon = False
+    # A large fit makes its worker grow. Loky then replaces it, and no job is lost.
+    warnings.filterwarnings("ignore", "A worker (was restarted|stopped)", module="loky")
     with _ignoring_working_folder():
         pool = loky.ProcessPoolExecutor(
             count, initializer=_die_with, initargs=(os.getpid(),), env=_ENVIRONMENT
