@@ -19,7 +19,7 @@ from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.threads import single_blas_thread
 from pmbvar.sampling.options import Sampling
 
-_BLOCK_NUMBERS = 15_000_000  # 120 MB
+_BLOCK_NUMBERS = 10_000_000  # 80 MB; one block is still held while the next is drawn
 
 
 class Outcome(NamedTuple):

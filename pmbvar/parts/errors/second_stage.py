@@ -16,13 +16,16 @@ DIMS = ("chain", "draw", "equation", "series")
 _SCORED_ERRORS, _FEWEST_DRAWS = 100_000, 8
 
 
-def _effects(design: Design, coefs: np.ndarray) -> sparse.csr_array:
-    """Of each missing value on the errors, flattened from (period, series)."""
-    (x, y), n = design.cells(), design.n_series
-    lagged = np.hstack(list(coefs)).T[x.column - design.n_deterministic]
-    cells = np.r_[y.period * n + y.column, (x.period[:, None] * n + np.arange(n)).ravel()]
-    entries = np.r_[np.ones(len(y.hole)), -lagged.ravel()], (cells, np.r_[y.hole, x.hole.repeat(n)])
-    return sparse.csr_array(entries, (len(design.periods) * n, len(design.current)))
+def _effects(design: Design, coefs: np.ndarray, changes: np.ndarray) -> np.ndarray:
+    """On the errors (draws, periods, n), of `changes` (draws, holes) in the missing values."""
+    (x, y), draws, periods = design.cells(), len(changes), len(design.periods)
+    lagged = np.hstack(list(coefs)).T
+    rows = (periods * np.arange(draws)[:, None] + x.period).ravel()
+    cells = rows, np.tile(x.column - design.n_deterministic, draws)
+    lags = sparse.csr_array((-changes[:, x.hole].ravel(), cells), (draws * periods, len(lagged)))
+    effects = (lags @ lagged).reshape(draws, periods, -1)
+    effects[:, y.period, y.column] += changes[:, y.hole]
+    return effects
 
 
 def correlation(
@@ -38,13 +41,12 @@ def correlation(
     samples, periods, n = log_variance.shape
     errors = means.residuals(design.values, exog)[0, design.kept]
     errors -= 0 if shift is None else shift.mean(axis=0)
-    effects = None if design.holes is None else _effects(design, means.coefs[0])
 
     def standardised(piece: slice) -> np.ndarray:
         own = errors
-        if effects is not None:
+        if design.holes is not None:
             changes = stacked(posterior["missing"])[piece] - means.missing
-            own = errors + (effects @ changes.T).T.reshape(-1, periods, n)
+            own = errors + _effects(design, means.coefs[0], changes)
         return own * np.exp(-log_variance[piece] / 2, dtype=float)
 
     scored = max(_SCORED_ERRORS // errors.size, _FEWEST_DRAWS)
