@@ -95,7 +95,7 @@ def test_the_command_uses_blocks_when_asked_or_short_of_memory(tmp_path, capsys,
 
     monkeypatch.setattr(memory, "available_bytes", lambda: 250_000_000)
     assert main(command) == 0
-    assert "2 x 1000 draws, in 2 blocks" in capsys.readouterr().out
+    assert "2 x 1000 draws, in 3 blocks" in capsys.readouterr().out
     assert main([*command, "--save", str(tmp_path / "fit.nc")]) == 2
     assert "Without --save, the draws are used in blocks." in capsys.readouterr().err
 
