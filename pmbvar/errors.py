@@ -40,12 +40,12 @@ def flag(name: str, value: object) -> bool:
 
 
 @contextmanager
-def naming(source: object) -> Iterator[None]:
-    """Put the file's name in front of any `DataError`."""
+def naming(source: object, other: type[ValueError] = DataError) -> Iterator[None]:
+    """Put the file's name in front of any `DataError`, or any `other` error."""
     try:
         yield
-    except DataError as error:
-        raise DataError(f"{source}: {error}") from None
+    except (DataError, other) as error:
+        raise (other if isinstance(error, other) else DataError)(f"{source}: {error}") from None
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

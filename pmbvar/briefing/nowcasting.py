@@ -5,15 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pmbvar.briefing.paths import Paths, as_total, own_rows
 from pmbvar.data import calendar, spans
 from pmbvar.data.design import Design
 from pmbvar.data.rebasing import rebasing_of
 from pmbvar.describing.panel import Panel
 from pmbvar.describing.quoting import Figure, Quote, quote_of
+from pmbvar.projecting.paths import Paths, as_total, own_rows
+from pmbvar.results.draws.disturbances import stacked
 from pmbvar.results.draws.fitted import Fitted
 from pmbvar.results.forecast.conditions import gather, with_so_far
 from pmbvar.results.forecast.forecasting import periods_to_simulate, simulate_forecast
+from pmbvar.results.forecast.paths import past_of
 from pmbvar.results.forecast.so_far import SoFar
 from pmbvar.results.nowcast.news import News, explain
 from pmbvar.runtime.threads import single_blas_thread
@@ -59,7 +61,7 @@ def nowcasts(
     listed = {one.rows: (view, one) for view, figures in quote.views.items() for one in figures}
     quoted = {k: listed[own] for k, own in rows.items() if quote.growth and own in listed}
     earliest = min([own.start - 1 for own in rows.values()] + [f.first for _, f in quoted.values()])
-    levels = Paths(design, [forecast]).levels(quote, earliest)
+    levels = Paths(design, past_of(forecast), stacked(forecast.draws)).levels(quote, earliest)
     return (
         {k: _in_file(quote, levels.draws[:, : v.stop - levels.first], v) for k, v in rows.items()},
         {period: levels.of([figure])[:, 0] for period, (_, figure) in quoted.items()},

@@ -1,96 +1,31 @@
 """`outlook`: one call from data to a briefing."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import fields, replace
-from functools import partial
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
+from pmbvar.briefing import folder as files
 from pmbvar.briefing import record
+from pmbvar.briefing.charts import Charts
 from pmbvar.briefing.findings import Findings
-from pmbvar.briefing.folder import CHANGES, FORECAST, PAGE, SCENARIO, OutlookFolder
+from pmbvar.briefing.kept_fit import KeptFit
+from pmbvar.briefing.modelling import default_model
 from pmbvar.briefing.page import page_text
-from pmbvar.briefing.period_tables import summary_tables
-from pmbvar.briefing.preparation import Request, prepare
+from pmbvar.briefing.preparation import prepare
+from pmbvar.briefing.result import Outlook
 from pmbvar.briefing.running import run
+from pmbvar.briefing.workbook import workbook_bytes
 from pmbvar.describing.corrections import Corrections
-from pmbvar.describing.description import description_of
-from pmbvar.describing.inputs import Given, Input, narrowed, read_inputs
+from pmbvar.describing.inputs import Given, Input, narrowed
 from pmbvar.describing.panel import Panel
 from pmbvar.model.spec import Spec
 from pmbvar.pages.csv import csv_bytes
-from pmbvar.pages.rendering import Table
 from pmbvar.reading.addresses import without_secrets
-from pmbvar.reading.options import Options
-from pmbvar.reading.scenarios import read_scenario
+from pmbvar.recipes.recipe import Recipe
 from pmbvar.runtime.alerts import noting
 from pmbvar.runtime.files import PathLike
-
-
-class Outlook:
-    """The result of `pmbvar.outlook`. Its figures are in the units that people quote.
-
-    Attributes
-    ----------
-    forecast : pandas.DataFrame
-        The mean, standard deviation and quantiles, by series and `time`. That is a text: each
-        period, and then each quarter and year that is longer.
-    scenario : pandas.DataFrame or None
-        The same under the scenario, with the baseline's median.
-    series : pandas.DataFrame
-        By series: its `unit`, its `transformation`, and the `reason` for that.
-    description : pandas.DataFrame
-        What `pmbvar.describe` gives for these series.
-    chances : pandas.DataFrame
-        By event: its probability in the `baseline`, and in any `scenario`.
-    backtest : pandas.DataFrame
-        By headline series and periods `ahead`: the number of `forecasts`, their mean absolute
-        error, their CRPS over the AR's and over ARSV's, the p-value of equal CRPS with the AR, and
-        the `coverage` of the 90% band. Those are for ordinary times. The same columns with
-        `crisis_` in front are for the forecasts made in or for a crisis.
-    trends : pandas.DataFrame
-        Quantiles of the headlines' trend growth and trend inflation in percent a year, by `time`.
-    changes : pandas.DataFrame or None
-        With `since`, by headline figure: its `earlier` median and its median `now`, and the
-        `impact` of each `source` series' releases and revisions, and of estimating again.
-    html : str
-        The page.
-    earlier_folder : pathlib.Path or None
-        Where the outlook that was in the output folder is now, if it was kept.
-    """
-
-    def __init__(self, findings: Findings, html: str) -> None:
-        panel, scenario = findings.prepared.panel, findings.scenario
-        self.forecast, self.chances, self.html = findings.forecast, findings.chances, html
-        self.scenario = None if scenario is None else scenario.assign(baseline=self.forecast["50%"])
-        self.backtest, self.trends = findings.track_record.table, findings.trends
-        self.changes = None if findings.changes is None else findings.changes.table
-        self.series = pd.DataFrame.from_dict(
-            {
-                name: (quote.unit(), panel.transformation(name), quote.meaning.reason)
-                for name, quote in findings.prepared.quotes.items()
-            },
-            "index",
-            columns=["unit", "transformation", "reason"],
-        ).rename_axis("series")
-        self.description = description_of(panel)
-        self.earlier_folder: Path | None = None
-        self._tables = summary_tables(findings)
-
-    def __repr__(self) -> str:
-        """The medians of the headline series, and what a scenario or new data did to them."""
-        text = "\n\n".join(f"{title}\n{_as_text(table)}" for title, table in self._tables.items())
-        return text.replace("−", "-")  # which Windows' code pages lack
-
-
-def _as_text(table: Table) -> str:
-    columns, rows = table
-    index = [f"{row[0].text}, {row[0].detail}" for row in rows]
-    cells = [[cell.text for cell in row[1:]] for row in rows]
-    return str(pd.DataFrame(cells, index, [one.text for one in columns[1:]]).to_string())
 
 
 def outlook(
@@ -106,15 +41,21 @@ def outlook(
     model: Spec | None = None,
     horizon: int | None = None,
     growth: str | None = None,
-    events: str | Sequence[str] = (),
+    fiscal_year: str | int | None = None,
+    events: str | Sequence[str] | None = None,
+    identities: str | Sequence[str] | None = None,
+    assumptions: object = None,
+    judgement: object = None,
     scenario: object = None,
-    extreme: bool = False,
+    shocks: str | Sequence[str] | None = None,
+    scenarios: Mapping[str, object] | None = None,
+    extreme: bool | None = None,
     so_far: Mapping[str, tuple[float, float]] | None = None,
     since: PathLike | None = None,
     backtest: int | None = None,
     draws: int | None = None,
     cores: int | None = None,
-    random_seed: int = 0,
+    random_seed: int | None = None,
     progressbar: bool = True,
 ) -> Outlook:
     """Forecast every usable series, test the model on its past, and write a page for a committee.
@@ -122,10 +63,11 @@ def outlook(
     Parameters
     ----------
     data
-        A file, an address or a DataFrame; or a list of a monthly and a quarterly one.
+        A file, an address or a DataFrame; or a list of a monthly and a quarterly one. A `.toml`
+        file is a recipe, whose keys the other arguments override.
     output
-        The folder for `outlook.html` and `forecast.csv`. A run that was interrupted resumes its
-        backtest from there. None writes nothing.
+        The folder for the page, the workbook, the tables, the fit and the recipe. A later run uses
+        that fit and its backtest, if the data and the model are the same. None writes nothing.
     of
         The headline series. By default they are found by their names.
     transform
@@ -142,13 +84,24 @@ def outlook(
     growth
         How growth is quoted: "annualised", "year-on-year" or "period". The default is the first for
         a quarterly series, and the second for a more frequent one.
+    fiscal_year
+        The month in which a fiscal year starts, such as "April", to add those years.
     events
         More events to give the chance of, such as "cpi > 4", "gdp < 0 for 2" or "rate < 3 in 2027".
+    identities
+        Such as "GDP = C + I + G + X - M". Every path meets them.
+    assumptions, judgement
+        Future values in the quoted units, which make the projection: a file, a DataFrame, or a
+        mapping from series to a list or to values by period. A value may be a range, such as
+        "80 to 100". A name may end in "mean", "median", "sd" or "skew", or be an event.
     scenario
-        Future values in the quoted units: a file, a DataFrame, or a mapping from series to a list
-        or to values by period. A year's growth is that of its average, as on the page.
+        Such values for one scenario, which stands beside the projection.
+    shocks
+        Those that alone bring `scenario` about, such as "policy".
+    scenarios
+        Several by name. Each is as `scenario`, or a mapping with a recipe's keys for it.
     extreme
-        Accept a scenario that is absurd beside the series' past.
+        Accept values that are absurd beside the series' past.
     so_far
         For a series that is an average over each period: its average so far in its next period,
         written as in the data, and the share of that period gone, as in {"oil": (85, 0.5)}.
@@ -159,23 +112,14 @@ def outlook(
         The most origins that the backtest has; 0 skips it. The default suits the data's size.
     draws
         In each of two chains. The default suits the data's size.
+    random_seed
+        By default 0.
     """
-    arguments, notes = dict(locals()), list[str]()
-    sources = list(data) if isinstance(data, list | tuple) else [data]
-    with noting(notes):
-        given = read_inputs(sources, all_modelled=series is None)
-    reader: Callable[[pd.Index], object] | None
-    if isinstance(scenario, str | Path):
-        reader = partial(read_scenario, scenario, Options())
-    else:
-        reader = None if scenario is None else partial(_as_given, scenario)
-    options: dict[str, Any] = {one.name: arguments[one.name] for one in fields(Request)}
-    request = replace(Request(**options), scenario=reader)
-    return make_outlook(given, request, output, [*sources, scenario], notes, _call(arguments))[0]
-
-
-def _as_given(scenario: object, periods: pd.Index) -> object:
-    return scenario
+    arguments = dict(locals())
+    keys = {
+        name: one for name, one in arguments.items() if name not in ("random_seed", "progressbar")
+    }
+    return make_outlook(Recipe(keys | {"seed": random_seed}), _call(arguments), progressbar)[0]
 
 
 def _call(arguments: dict[str, object]) -> str:
@@ -184,6 +128,8 @@ def _call(arguments: dict[str, object]) -> str:
     def text(name: str, value: object) -> str:
         if isinstance(value, list | tuple):
             return f"[{', '.join(text(name, one) for one in value)}]"
+        if isinstance(value, Mapping):
+            return f"{{{', '.join(f'{key!r}: {text(name, one)}' for key, one in value.items())}}}"
         if isinstance(value, str | Path):
             return repr(without_secrets(str(value)))
         return name if isinstance(value, pd.DataFrame | pd.Series) else repr(value)
@@ -196,35 +142,54 @@ def _call(arguments: dict[str, object]) -> str:
     return f"pmbvar.outlook({', '.join(parts)})"
 
 
-def make_outlook(
-    given: Input,
-    request: Request,
-    output: PathLike | None,
-    read: Sequence[object],
-    notes: list[str],
-    command: str,
-) -> tuple[Outlook, Panel]:
-    """`read` has the files that must not be overwritten, and `notes` the warnings so far."""
-    folder = None if output is None else OutlookFolder(output, request.since, read)
+def make_outlook(recipe: Recipe, command: str, progressbar: bool) -> tuple[Outlook, Input, Panel]:
+    """With the data as they were read, and as they were prepared."""
+    with noting(notes := list[str]()):
+        given = recipe.read(default_model())
+    keys, since = recipe.keys, recipe.keys.get("since")
+    folder = files.OutlookFolder(keys["output"], since, recipe.files) if "output" in keys else None
     with noting(notes):
-        prepared = prepare(given, request)
+        prepared = prepare(given, keys, recipe.reading, progressbar)
+    contents = recipe.data_files() if folder else {}
     if folder:
-        data = narrowed(given, list(given.levels), None, request.end).levels
-        prepared = folder.claim(prepared, data)
-    findings = run(prepared, request.random_seed, folder.path / "backtest" if folder else None)
-    result = Outlook(findings, page_text(findings, notes, command))
+        data = narrowed(given, list(given.levels), None, keys.get("end")).levels
+        prepared = folder.claim(prepared, data, contents)
+        contents[folder.recipe] = recipe.text(folder.path).encode(errors="replace")
+    others = filter(None, (since and record.folder_of(since), recipe.folder))
+    fit = KeptFit(prepared, folder.path if folder else None, others)
+    findings = run(prepared, fit)
+    charts = Charts(findings)
+    result = Outlook(findings, page_text(findings, charts, notes, command))
     if folder:
-        result.earlier_folder = folder.write(_contents(result, prepared.panel.levels))
-    return result, prepared.panel
+        contents[files.WORKBOOK] = workbook_bytes(findings, contents[folder.recipe].decode())
+        contents |= {f"{files.CHARTS}/{name}": one for name, one in charts.slides.items()}
+        result.earlier_folder = folder.write(contents | _tables(result, findings))
+        fit.publish(result.earlier_folder)
+    return result, given, prepared.panel
 
 
-def _contents(result: Outlook, levels: pd.DataFrame) -> dict[str, bytes]:
-    files = {PAGE: result.html.encode(errors="replace")}
-    files[FORECAST] = csv_bytes(result.forecast.reset_index())
-    if result.scenario is not None:
-        files[SCENARIO] = csv_bytes(result.scenario.reset_index())
-    if result.changes is not None:
-        files[CHANGES] = csv_bytes(result.changes)
-    units = result.series["unit"].to_dict()
-    files[record.FILE] = record.record_text(levels, units, result.forecast, list(files)).encode()
-    return files
+def _tables(result: Outlook, findings: Findings) -> dict[str, bytes]:
+    """With the page and the record."""
+    prepared, terms = findings.prepared, findings.prepared.terms
+    tables = {
+        files.FORECAST: result.forecast,
+        files.YEARS: result.years if prepared.has_other_years else None,
+        files.SCENARIO: result.scenario,
+        files.SCENARIOS: result.scenarios,
+        files.CONTRIBUTIONS: result.contributions if terms.identities else None,
+        files.CHANGES: result.changes,
+    }
+    contents = {files.PAGE: result.html.encode(errors="replace")}
+    for name, table in ((name, one) for name, one in tables.items() if one is not None):
+        contents[name] = csv_bytes(table.reset_index(drop=table.index.nlevels == 1))
+    medians = findings.forecast["50%"].groupby("series", sort=False)
+    kept = record.Record(
+        prepared.panel.levels,
+        result.series["unit"].to_dict(),
+        {name: dict(rows.droplevel("series").items()) for name, rows in medians},
+        list(contents),
+        record.as_imposed(terms.assumptions),
+        record.as_imposed(terms.judgement),
+        findings.earlier_rounds,
+    )
+    return contents | {record.FILE: record.record_text(kept).encode()}

@@ -5,35 +5,39 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmbvar.briefing import charts, sentences
-from pmbvar.briefing.changes import earlier_median
+from pmbvar.briefing import comparisons, sentences, stating
+from pmbvar.briefing.charts import Chart, Charts
 from pmbvar.briefing.findings import Findings
-from pmbvar.briefing.period_tables import band, beside, by_period, central, headline_table, latest
+from pmbvar.briefing.period_tables import (
+    band,
+    by_period,
+    by_year,
+    chance_table,
+    headline_cell,
+    latest,
+)
 from pmbvar.briefing.tables import Digits
+from pmbvar.briefing.terms import UNNAMED
+from pmbvar.briefing.thumbnails import thumbnail
 from pmbvar.briefing.track_record import SCORES
 from pmbvar.data import calendar
-from pmbvar.describing.quoting import Figure, Quote
+from pmbvar.describing.quoting import Quote
 from pmbvar.errors import listing
 from pmbvar.pages.rendering import Cell, Table, render
 
-_MOST_CAUSES, _MOST_FANS = 5, 8
 _TENTHS = Digits(1)
 
 
 class Card(NamedTuple):
-    title: str
-    unit: str
-    label: str
-    value: str
-    detail: str
-    image: str
+    chart: Chart
+    label: str = ""  # of a figure above the chart
+    value: str = ""
+    detail: str = ""
 
 
-def page_text(findings: Findings, notes: list[str], command: str) -> str:
+def page_text(findings: Findings, charts: Charts, notes: list[str], command: str) -> str:
     prepared, record = findings.prepared, findings.track_record
-    leading, chances = list(prepared.leading.values()), findings.chances
-    shares = [[Cell(text), *map(_chance, row)] for text, *row in chances.itertuples(name=None)]
-    cases = ["Chance"] if findings.scenario is None else ["Baseline", "Scenario"]
+    leading, cell = list(prepared.leading.values()), headline_cell(findings)
     return render(
         "outlook.html",
         latest=calendar.label(prepared.panel.data.index[-1]),
@@ -42,16 +46,32 @@ def page_text(findings: Findings, notes: list[str], command: str) -> str:
         count=prepared.design.n_series,
         today=datetime.date.today(),
         cautions=findings.cautions,
-        cards=[_card(findings, quote) for quote in leading],
-        headlines=headline_table(findings),
+        summary=stating.on_headlines(findings),
+        cards=[_card(findings, quote, charts.forecast(quote)) for quote in leading],
+        headlines=by_period(leading, cell),
+        years=by_year(leading, cell),
+        on_years=sentences.on_years(prepared),
         trends=_trends(findings),
         trendless=sentences.on_trendless(findings),
-        has_years=any(quote.frequency != "Y" and quote.coming("Y") for quote in leading),
-        chances=Table([Cell("Event"), *map(Cell, cases)], shares),
-        shares=(100 * chances).round(1).to_numpy().tolist(),
-        paths=f"{findings.paths:,}",
-        scenario=_scenario(findings),
+        projection=_projection(findings),
+        identities=[
+            {
+                "text": stating.on_identity(one),
+                "table": comparisons.contribution_table(findings, one),
+                "cards": list(map(Card, charts.contributions(one))),
+            }
+            for one in prepared.terms.identities
+        ],
+        chances=chance_table(findings),
+        shares=(100 * findings.chances).round(1).to_numpy().tolist(),
+        paths=f"{len(findings.projection.paths.weights):,}",
+        scenarios=_scenarios(findings, charts),
         changes=_changes(findings),
+        rounds={
+            "years": [Card(one) for quote in leading for one in charts.years(quote)],
+            "outcomes": [Card(one) for quote in leading for one in charts.outcomes(quote)],
+            "misses": comparisons.miss_table(findings),
+        },
         record={
             "method": sentences.on_method(findings),
             "table": _scores(findings, ""),
@@ -59,107 +79,64 @@ def page_text(findings: Findings, notes: list[str], command: str) -> str:
             "spans": listing(record.crises, 8),
             "verdicts": sentences.on_scores(findings),
             "notes": record.notes if record.plan else [],
+            "is_apart": bool(prepared.terms.conditioned or prepared.terms.identities)
+            and record.plan,
         },
         data_notes=[*sentences.on_data(prepared), *notes],
-        model_notes=findings.model_notes,
+        model_notes=[*findings.model_notes, *sentences.on_settings(prepared)],
         command=command,
         every=_every_series(findings),
-        sparks=[charts.thumbnail(q, findings.forecast.loc[k]) for k, q in prepared.quotes.items()],
+        sparks=[thumbnail(q, findings.forecast.loc[k]) for k, q in prepared.quotes.items()],
     )
 
 
-def _chance(share: float) -> Cell:
-    return Cell("under 1%" if share < 0.005 else "over 99%" if share > 0.995 else f"{share:.0%}")
-
-
-def _card(findings: Findings, quote: Quote) -> Card:
-    table, figure = findings.forecast, quote.coming(quote.main_view)[0]
-    now = band(findings, table, quote.name, figure.label)
+def _card(findings: Findings, quote: Quote, chart: Chart) -> Card:
+    figure = quote.coming(quote.main_view)[0]
+    now = band(findings, findings.projection, quote.name, figure.label)
     label = f"{'Nowcast' if quote.main_view == 'Q' else 'Forecast'} for {figure.label}"
-    detail = f"(90% band: {now.detail})"
     if quote.unit(quote.main_view) != quote.unit():
         label += f", {quote.unit(quote.main_view)}"
-    image = charts.fan_image(quote, table.loc[quote.name])
-    return Card(quote.title, quote.unit(), label, now.text, detail, image)
+    return Card(chart, label, now.text, f"(90% band: {now.detail})")
 
 
-def _scenario(findings: Findings) -> dict[str, Any] | None:
-    if (table := findings.scenario) is None:
+def _projection(findings: Findings) -> dict[str, Any] | None:
+    if not findings.prepared.terms.conditioned:
         return None
-    prepared, cards = findings.prepared, []
-    assumed = list(dict.fromkeys(one.series for one in prepared.assumptions))
-    quotes = [
-        prepared.quotes[name] for name in dict.fromkeys([*prepared.leading, *assumed[:_MOST_FANS]])
-    ]
-    for quote in quotes:
-        own, base = table.loc[quote.name], findings.forecast.loc[quote.name]
-        label = [one.label for one in quote.coming(quote.main_view) if one.label in own.index][:4][
-            -1
-        ]
-        value, before = (findings.digits(quote.name)(one.at[label, "50%"]) for one in (own, base))
-        about = (
-            quote.title,
-            quote.unit(),
-            f"In {label}",
-            value,
-            f"(baseline: {before})",
-        )
-        cards.append(Card(*about, charts.fan_image(quote, own, base)))
-
-    def baseline(quote: Quote, figure: Figure) -> float:
-        return np.nan if quote.is_released(figure) else central(findings.forecast, quote, figure)
-
     return {
-        "assumptions": sentences.on_assumptions(findings),
-        "plausibility": sentences.on_plausibility(findings.surprise),
-        "cards": cards,
-        "table": by_period(quotes, beside(findings, table, baseline)),
+        "plausibility": stating.on_conditions(findings),
+        "bridge": comparisons.bridge(findings, findings.prepared.leading.values()),
+        "imposed": comparisons.imposed(findings),
     }
 
 
-def _changes(findings: Findings) -> dict[str, Any] | None:
-    changes, earlier = findings.changes, findings.prepared.earlier
-    if changes is None or earlier is None:
+def _scenarios(findings: Findings, charts: Charts) -> dict[str, Any] | None:
+    if not findings.scenarios:
         return None
-    record, leading = earlier.record, findings.prepared.leading
-    compared: set[str] = set()
+    quotes = comparisons.scenario_quotes(findings)
+    each = [
+        {
+            "name": name if name != UNNAMED else "The scenario",
+            "statements": stating.on_statements(findings, name),
+            "question": stating.on_question(findings, name),
+            "plausibility": stating.on_plausibility(outcome, "the scenario", "the projection"),
+        }
+        for name, outcome in findings.scenarios.items()
+    ]
+    cards = [Card(charts.scenarios(quote)) for quote in quotes]
+    return {"each": each, "cards": cards, "table": comparisons.scenario_table(findings, quotes)}
 
-    def before(quote: Quote, figure: Figure) -> float:
-        if not np.isnan(median := earlier_median(record, quote, figure)):
-            compared.add(quote.name)
-        return median
 
-    table = by_period(leading.values(), beside(findings, findings.forecast, before))
-    causes = []
-    for (name, label), rows in changes.table.groupby(["series", "time"], sort=False):
-        digits, data, first = findings.digits(name), rows.iloc[:-1], rows.iloc[0]
-        most = _MOST_CAUSES + (len(data) == _MOST_CAUSES + 1)
-        named = [
-            (f"{row.source}, {'new' if row.kind == 'release' else 'revised'}", row.impact)
-            for row in data[:most].itertuples()
-        ]
-        if len(rest := data[most:]):
-            named.append(("All other releases and revisions", rest["impact"].sum()))
-        named.append(("Estimating the model again", rows["impact"].iloc[-1]))
-        cells = [[Cell(text), Cell(digits(impact, signed=True, extra=1))] for text, impact in named]
-        then, now = digits(first["earlier"]), digits(first["now"])
-        title = f"{leading[name].title} in {label}: from {then} to {now}"
-        causes.append((title, Table([Cell("Cause"), Cell("Effect")], cells)))
-    end = calendar.label(record.levels.dropna(how="all").index[-1])
-    counts = map(sentences.counted, changes[1:], ("new value", "revised value"))
-    unlike = []
-    for name, quote in leading.items():
-        if name not in record.units:
-            unlike.append(f"The earlier outlook did not forecast {name}.")
-        elif record.units[name] != quote.unit():
-            unlike.append(f"The earlier outlook had {name} in other units: {record.units[name]}.")
-        elif name not in compared:
-            unlike.append(f"The earlier forecast of {name} ended before these periods.")
+def _changes(findings: Findings) -> dict[str, Any] | None:
+    if findings.changes is None:
+        return None
+    summary, *notes = sentences.on_changes(findings)
     return {
-        "summary": f"The earlier outlook's data ran to {end}. Today's have {' and '.join(counts)}.",
-        "table": table if compared else None,
-        "causes": causes,
-        "notes": [*earlier.notes, *unlike],
+        "summary": summary,
+        "table": comparisons.change_table(findings),
+        "causes": comparisons.cause_table(findings),
+        "is_compared": len(findings.changes.table) > 0,
+        "sources": comparisons.source_tables(findings),
+        "notes": notes,
     }
 
 
@@ -213,7 +190,7 @@ def _every_series(findings: Findings) -> Table:
     for name, quote in prepared.quotes.items():
         listed, title = table.loc[name].index, quote.title
         label = next(one.label for one in quote.coming(quote.frequency) if one.label in listed)
-        coming = band(findings, table, name, label)
+        coming = band(findings, findings.projection, name, label)
         rows.append(
             [
                 Cell(name, f"{title}; " * (title != name) + quote.unit()),
@@ -221,9 +198,11 @@ def _every_series(findings: Findings) -> Table:
                 latest(findings, quote),
                 Cell(coming.text, f"{label}: {coming.detail}"),
                 *(
-                    (band(findings, table, name, year) if year in listed else Cell(""))._replace(
-                        style="year"
-                    )
+                    (
+                        band(findings, findings.projection, name, year)
+                        if year in listed
+                        else Cell("")
+                    )._replace(style="year")
                     for year in years
                 ),
                 Cell(

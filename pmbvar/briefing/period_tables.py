@@ -1,33 +1,34 @@
 """Tables with a row for each series, and a column for each of the coming periods."""
 
 from collections.abc import Callable, Iterable
-from functools import partial
 
 import numpy as np
-import pandas as pd
 
-from pmbvar.briefing.changes import earlier_median
-from pmbvar.briefing.findings import Findings
+from pmbvar.briefing.findings import Findings, Outcome
+from pmbvar.briefing.terms import HEADLINE, MODEL, UNNAMED
 from pmbvar.describing.quoting import Figure, Quote
 from pmbvar.pages.rendering import Cell, Table
 
 _MOST_PERIODS, _MOST_YEARS, _MOST_BEHIND = 5, 3, 2
+_CASES = {HEADLINE: "Projection", MODEL: "Model", UNNAMED: "Scenario"}
+
+type Filler = Callable[[Quote, Figure], Cell]
 
 
-def band(findings: Findings, table: pd.DataFrame, name: str, label: str) -> Cell:
-    row, digits = table.loc[name].loc[label], findings.digits(name)
-    return Cell(digits(row["50%"]), f"{digits(row['5%'])} to {digits(row['95%'])}")
+def band(findings: Findings, outcome: Outcome, name: str, label: str) -> Cell:
+    row, digits = outcome.rows[name, label], findings.digits(name)
+    return digits.cell(row["50%"], f"{digits(row['5%'])} to {digits(row['95%'])}")
 
 
 def latest(findings: Findings, quote: Quote) -> Cell:
     figure = [one for one in quote.views[quote.frequency] if quote.is_released(one)][-1]
-    value = findings.digits(quote.name)(central(findings.forecast, quote, figure))
+    value = findings.digits(quote.name)(central(findings.projection, quote, figure))
     if quote.is_filled(figure):
         return Cell(value, f"{figure.label}, estimated")
     return Cell(value, figure.label, "released")
 
 
-def by_period(quotes: Iterable[Quote], cell: Callable[[Quote, Figure], Cell]) -> Table:
+def by_period(quotes: Iterable[Quote], cell: Filler) -> Table:
     """A row for each series: the last figure that is released, the next few, and the years."""
     quotes = list(quotes)
     view = (
@@ -46,9 +47,28 @@ def by_period(quotes: Iterable[Quote], cell: Callable[[Quote, Figure], Cell]) ->
     columns = [(view, label, "") for label in labels[: _MOST_PERIODS + 1]]
     if view != "Y":
         columns += [("Y", one.label, "year") for one in earliest.coming("Y")[:_MOST_YEARS]]
+    return _filled(quotes, columns, view, cell)
+
+
+def by_year(quotes: Iterable[Quote], cell: Filler) -> Table | None:
+    """Each year's average beside its fourth quarter, and then any fiscal years."""
+    quotes = list(quotes)
+    first = max(quotes, key=lambda quote: len(quote.coming("Q4/Q4")[:_MOST_YEARS]))
+    columns = []
+    for one in first.coming("Q4/Q4")[:_MOST_YEARS]:
+        columns += [("Y", one.label.removesuffix("Q4/Q4"), "year"), ("Q4/Q4", one.label, "")]
+    columns += [("fiscal", one.label, "year") for one in first.coming("fiscal")[:_MOST_YEARS]]
+    return _filled(quotes, columns, "Y", cell) if columns else None
+
+
+def _filled(
+    quotes: list[Quote], columns: list[tuple[str, str, str]], view: str, cell: Filler
+) -> Table:
+    """Each column has a view, a label and a style."""
     rows = []
     for quote in quotes:
-        figures = {(v, one.label): one for v in {view, "Y"} for one in quote.views.get(v, ())}
+        views = quote.views | quote.other_years
+        figures = {(v, one.label): one for v in {k[0] for k in columns} for one in views.get(v, ())}
         cells = [Cell(quote.title, quote.unit(view))]
         for kind, label, style in columns:
             found = cell(quote, figures[kind, label]) if (kind, label) in figures else Cell("")
@@ -57,52 +77,49 @@ def by_period(quotes: Iterable[Quote], cell: Callable[[Quote, Figure], Cell]) ->
     return Table([Cell(""), *(Cell(label, "", style) for _, label, style in columns)], rows)
 
 
-def central(table: pd.DataFrame, quote: Quote, figure: Figure) -> float:
+def central(outcome: Outcome, quote: Quote, figure: Figure) -> float:
     """The released value, or else the median; NaN for a hole in the past."""
-    rows = table.loc[quote.name]
-    return float(
-        rows.at[figure.label, "50%"] if figure.label in rows.index else quote.known([figure])[0]
-    )
+    row = outcome.rows.get((quote.name, figure.label))
+    return float(row["50%"] if row else quote.known([figure])[0])
 
 
-def beside(
-    findings: Findings, table: pd.DataFrame, other: Callable[[Quote, Figure], float]
-) -> Callable[[Quote, Figure], Cell]:
+def beside(findings: Findings, outcome: Outcome, other: Callable[[Quote, Figure], float]) -> Filler:
     """Cells with a central value, above its difference from the `other`."""
 
     def cell(quote: Quote, figure: Figure) -> Cell:
-        value, digits = central(table, quote, figure), findings.digits(quote.name)
+        value, digits = central(outcome, quote, figure), findings.digits(quote.name)
         style = "released" * (quote.is_released(figure) and not quote.is_filled(figure))
-        return Cell(digits(value), digits(value - other(quote, figure), signed=True), style)
+        change = digits(value - other(quote, figure), signed=True)
+        return digits.cell(value, change)._replace(style=style)
 
     return cell
 
 
-def headline_table(findings: Findings) -> Table:
-    table = findings.forecast
-    released = beside(findings, table, lambda quote, figure: np.nan)
+def headline_cell(findings: Findings) -> Filler:
+    outcome = findings.projection
+    released = beside(findings, outcome, lambda quote, figure: np.nan)
 
     def cell(quote: Quote, figure: Figure) -> Cell:
-        listed = (quote.name, figure.label) in table.index
+        listed = (quote.name, figure.label) in outcome.rows
         if quote.is_released(figure) and not (listed and quote.is_filled(figure)):
             return released(quote, figure)
-        return band(findings, table, quote.name, figure.label)
+        return band(findings, outcome, quote.name, figure.label)
 
-    return by_period(findings.prepared.leading.values(), cell)
+    return cell
 
 
-def summary_tables(findings: Findings) -> dict[str, Table]:
-    """For a terminal, which shows no cell's detail."""
-    tables, leading = (
-        {"The medians:": headline_table(findings)},
-        findings.prepared.leading.values(),
-    )
-    if findings.scenario is not None:
-        cell = beside(findings, findings.scenario, lambda quote, figure: np.nan)
-        tables["In the scenario:"] = by_period(leading, cell)
-    if (earlier := findings.prepared.earlier) is not None:
-        moved = beside(findings, findings.forecast, partial(earlier_median, earlier.record))
-        changes = by_period(leading, lambda quote, figure: Cell(moved(quote, figure).detail))
-        if any(cell.text for row in changes.rows for cell in row[1:]):
-            tables["The change since the earlier outlook:"] = changes
-    return tables
+def chance(share: float, detail: str = "") -> Cell:
+    text = "under 1%" if share < 0.005 else "over 99%" if share > 0.995 else f"{share:.0%}"
+    return Cell(text, detail, value=share)
+
+
+def chance_table(findings: Findings) -> Table:
+    chances = findings.chances
+    cases = [_CASES.get(name, name) for name in chances] if chances.shape[1] > 1 else ["Chance"]
+    rows = [[Cell(text), *map(chance, row)] for text, *row in chances.itertuples(name=None)]
+    return Table([Cell("Event"), *map(Cell, cases)], rows)
+
+
+def is_blank(table: Table) -> bool:
+    """Whether every figure is missing, or is printed as zero."""
+    return not any(cell.text.strip("+−0.") for row in table.rows for cell in row[1:])

@@ -1,65 +1,45 @@
 """From an outlook's options to its data, model and plan. Every check is made before any fit."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
-from pmbvar.briefing import changes, events, scenario
-from pmbvar.briefing.conditioning import as_conditions, so_far_as_modelled
+from pmbvar.briefing.earlier import Earlier, align
 from pmbvar.briefing.effort import CHAINS, Effort, plan_effort
-from pmbvar.briefing.modelling import default_model, design_of, with_rules
-from pmbvar.briefing.paths import own_rows, require_room
+from pmbvar.briefing.modelling import design_of, with_rules
 from pmbvar.briefing.record import read_record
+from pmbvar.briefing.terms import read_terms
 from pmbvar.briefing.track_record import plan_backtest
 from pmbvar.data import calendar
 from pmbvar.data.design import Design
 from pmbvar.data.sample import MOST_RAGGED
-from pmbvar.describing.corrections import Corrections, read_corrections, warn_of_unchosen
+from pmbvar.describing.corrections import read_corrections, warn_of_unchosen
 from pmbvar.describing.description import read_transform
 from pmbvar.describing.headlines import usual_headlines
 from pmbvar.describing.inputs import Input, narrowed
 from pmbvar.describing.panel import Panel, make_panel
 from pmbvar.describing.quoting import GROWTH, Quote, quote_of
-from pmbvar.errors import DataError, SpecError, flag, require_known, whole_number
+from pmbvar.errors import DataError, SpecError, require_known, whole_number
 from pmbvar.evaluation.plan import Plan
 from pmbvar.model.spec import Spec
+from pmbvar.projecting import events
+from pmbvar.projecting.conditioning import so_far_as_modelled
+from pmbvar.projecting.paths import own_rows, require_room
+from pmbvar.projecting.projection import Terms
 from pmbvar.reading.cells import require_few_series
-from pmbvar.results.forecast.conditions import Conditions, with_so_far
+from pmbvar.reading.options import Options
+from pmbvar.recipes.keys import Keys
+from pmbvar.results.forecast.conditions import gather, with_so_far
 from pmbvar.results.forecast.so_far import SoFar
 from pmbvar.runtime.alerts import muting_no_effect, warn_of_no_effect
-from pmbvar.runtime.files import PathLike
 from pmbvar.sampling.options import Sampling
 from pmbvar.settings import values as settings
 
 _LONGEST_HORIZON = 1000
+_MONTHS = [pd.Timestamp(2000, month, 1).month_name().lower() for month in range(1, 13)]
 _HORIZONS = {"Y": 3, "W": 27, "D": 185, "b": 133, "u": 8}
-
-
-@dataclass(frozen=True, kw_only=True)
-class Request:
-    """The options of `outlook`. A scenario is a function, because its file needs the calendar."""
-
-    of: str | Sequence[str] | None
-    transform: Mapping[str, object] | None
-    corrections: Corrections | None
-    series: Sequence[str] | None
-    start: object
-    end: object
-    model: Spec | None
-    horizon: int | None
-    growth: str | None
-    events: str | Sequence[str]
-    scenario: Callable[[pd.Index], object] | None
-    extreme: bool
-    so_far: SoFar | None
-    since: PathLike | None
-    backtest: int | None
-    draws: int | None
-    cores: int | None
-    random_seed: int
-    progressbar: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,15 +54,19 @@ class Prepared:
     quotes: dict[str, Quote]
     headlines: list[str]
     events: list[events.Event]
-    assumptions: list[scenario.Assumption]
-    conditions: Conditions
+    terms: Terms
     so_far: SoFar  # as it was given
-    earlier: changes.Earlier | None
+    earlier: Earlier | None
     backtest: Plan | str  # or why there is none
+    seed: int
 
     @property
     def leading(self) -> dict[str, Quote]:
         return {name: self.quotes[name] for name in self.headlines}
+
+    @property
+    def has_other_years(self) -> bool:
+        return any(quote.other_years for quote in self.quotes.values())
 
     def first_forecast(self, name: str) -> int:
         return _first_forecast(self.design, self.quotes[name])
@@ -94,14 +78,22 @@ def _first_forecast(design: Design, quote: Quote) -> int:
     return fitted if fitted - quote.released > MOST_RAGGED else min(fitted, quote.released)
 
 
-def prepare(given: Input, request: Request) -> Prepared:
-    panel, wanted = _panel(given, request)
-    spec, design = _design(panel, request.model)
+def prepare(given: Input, keys: Keys, reading: Options, progressbar: bool) -> Prepared:
+    """`keys` are those of a recipe that has read its data."""
+    panel, wanted = _panel(given, keys)
+    spec, design = _design(panel, keys["model"])
     latest = design.data.index.append(design.released.index)
-    horizon = len(design.released) + _horizon(latest, request.horizon)
+    horizon = len(design.released) + _horizon(latest, keys.get("horizon"))
     timeline = design.data.index.append(design.ahead(horizon))
-    growth = None if request.growth is None else settings.choice("growth", request.growth, GROWTH)
+    growth = (
+        None
+        if keys.get("growth") is None
+        else settings.choice("growth", keys.get("growth"), GROWTH)
+    )
     quotes = {name: quote_of(panel, name, timeline, growth) for name in design.series}
+    if "fiscal_year" in keys:
+        month = _fiscal_month(keys["fiscal_year"], quotes)
+        quotes = {name: replace(quote, fiscal=month) for name, quote in quotes.items()}
     if growth and not any(
         one.growth == growth and one.frequency not in "uY" for one in quotes.values()
     ):
@@ -127,24 +119,23 @@ def prepare(given: Input, request: Request) -> Prepared:
     headlines = wanted or usual_headlines({k: panel.meanings[k] for k in prompt or current})
 
     effort = plan_effort(design)
-    if request.backtest is not None:
-        effort = effort._replace(origins=whole_number("backtest", request.backtest, 0))
-    if request.draws is not None:
-        effort = effort.with_draws(whole_number("draws", request.draws, 10))
-    require_room(design, horizon, effort.paths, CHAINS * effort.draws)
-    seed = whole_number("random_seed", request.random_seed, 0)
-    options: dict[str, Any] = {"cores": request.cores, "progressbar": request.progressbar}
+    if keys.get("backtest") is not None:
+        effort = effort._replace(origins=whole_number("backtest", keys.get("backtest"), 0))
+    if keys.get("draws") is not None:
+        effort = effort.with_draws(whole_number("draws", keys.get("draws"), 10))
+    seed = whole_number("random_seed", keys.get("seed", 0), 0)
+    options: dict[str, Any] = {"cores": keys.get("cores"), "progressbar": progressbar}
     sampling = spec.engine.sampling(
         draws=effort.draws, tune=effort.tune, chains=CHAINS, random_seed=seed, **options
     )
-    table = request.scenario and request.scenario(design.ahead(horizon))
-    assumptions = [] if table is None else scenario.read_assumptions(table, quotes)
-    if flag("extreme", request.extreme) and table is None:
-        warn_of_no_effect("extreme", "there is no scenario")
+    known = with_so_far(
+        gather(design, timeline[-horizon:]), design, so_far_as_modelled(keys.get("so_far"), quotes)
+    )
+    terms = read_terms(keys, reading, quotes, design, timeline[-horizon:], known)
+    require_room(design, horizon, effort.paths, CHAINS * effort.draws, terms.cases)
     plan: Plan | str = "No backtest was asked for."
     if effort.origins:
         plan = plan_backtest(spec, panel, {name: quotes[name] for name in headlines}, effort)
-    conditions = as_conditions(assumptions, quotes, design, request.extreme)
     return Prepared(
         given.accounts,
         panel,
@@ -155,39 +146,39 @@ def prepare(given: Input, request: Request) -> Prepared:
         horizon,
         quotes,
         headlines,
-        events.read_events(settings.names("events", request.events), quotes),
-        assumptions,
-        with_so_far(conditions, design, so_far_as_modelled(request.so_far, quotes)),
-        request.so_far or {},
-        None if request.since is None else changes.align(read_record(request.since), panel),
+        events.read_events(settings.names("events", keys.get("events", ())), quotes),
+        terms,
+        keys.get("so_far") or {},
+        None if keys.get("since") is None else align(read_record(keys["since"]), panel),
         plan,
+        seed,
     )
 
 
-def _panel(given: Input, request: Request) -> tuple[Panel, list[str]]:
+def _panel(given: Input, keys: Keys) -> tuple[Panel, list[str]]:
     """With the headlines that were asked for."""
     known = list(given.levels.columns)
-    transform = read_transform(request.transform, known)
-    corrections = read_corrections(request.corrections, known)
+    transform = read_transform(keys.get("transform"), known)
+    corrections = read_corrections(keys.get("corrections"), known)
     series, wanted = (
         [] if value is None else list(settings.names(option, value))
-        for option, value in (("series", request.series), ("of", request.of))
+        for option, value in (("series", keys.get("series")), ("of", keys.get("of")))
     )
-    for option, value, chosen in (("series", request.series, series), ("of", request.of, wanted)):
+    for option, value, chosen in (
+        ("series", keys.get("series"), series),
+        ("of", keys.get("of"), wanted),
+    ):
         if value is not None and not chosen:
             raise SpecError(f"{option} is empty. Name at least one series, or leave it out.")
     require_known([*series, *wanted], known, "series", DataError)
     require_known(wanted, series or known, "series among those chosen named", DataError)
     require_few_series(len(series or known))
     warn_of_unchosen(series or known, transform, corrections)
-    table = narrowed(given, series or known, request.start, request.end)
+    table = narrowed(given, series or known, keys.get("start"), keys.get("end"))
     return make_panel(table, transform, corrections, [*wanted, *series], wanted).settled(), wanted
 
 
-def _design(panel: Panel, model: object) -> tuple[Spec, Design]:
-    spec = default_model() if model is None else model
-    if not isinstance(spec, Spec) or spec.lags == 0:
-        raise SpecError(f"model must be a VAR's spec, such as pmbvar.Minnesota(), not {model!r}.")
+def _design(panel: Panel, spec: Spec) -> tuple[Spec, Design]:
     spec = with_rules(spec, panel)
     with muting_no_effect():  # the page describes the sample
         return spec, design_of(spec, panel.data)
@@ -203,3 +194,21 @@ def _horizon(index: pd.Index, given: object) -> int:
         return _HORIZONS[frequency]
     year = calendar.per_year(index)
     return 3 * year - int(index[-1].quarter if frequency == "Q" else index[-1].month)
+
+
+def _fiscal_month(given: object, quotes: Mapping[str, Quote]) -> int:
+    text = str(given).strip().lower()
+    found = [k for k, name in enumerate(_MONTHS, 1) if text in (str(k), f"{k:02}", name, name[:3])]
+    if found in ([], [1]):
+        raise SpecError(
+            "fiscal_year must be the month in which that year starts, from February to December, "
+            f"not {given!r}. Calendar years are always given."
+        )
+    if not all("Q" in quote.views for quote in quotes.values()):
+        raise DataError("fiscal_year needs data by the quarter, or by a shorter period.")
+    for quote in (one for one in quotes.values() if one.frequency == "Q"):
+        if (quote.levels.index[0].start_time.month - found[0]) % 3:
+            raise DataError(
+                f"A fiscal year must start with a quarter, because {quote.name!r} is quarterly."
+            )
+    return found[0]

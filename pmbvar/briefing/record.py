@@ -1,43 +1,80 @@
 """`outlook.json`: what a later outlook needs to say what has changed since this one."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from pmbvar._version import __version__
-from pmbvar.data import calendar
 from pmbvar.errors import DataError
+from pmbvar.projecting.statements import Said
+from pmbvar.recipes.frames import as_entries, from_entries
 from pmbvar.runtime.files import PathLike, as_path, reporting
 
 FILE, FORMAT_VERSION = "outlook.json", 1
 
 
+type Medians = dict[str, dict[str, float]]  # by series and label
+
+
+class Round(NamedTuple):
+    end: str  # of its data
+    medians: Medians  # of the figures that were not released then
+
+
+class Stated(NamedTuple):
+    """A statement that was imposed, apart from any calendar."""
+
+    series: str
+    label: str
+    is_growth: bool
+    entries: dict[str, float]
+
+
+class Imposed(NamedTuple):
+    statements: tuple[Stated, ...] = ()
+    chances: tuple[tuple[str, float], ...] = ()  # each event's words, and its probability
+
+
 class Record(NamedTuple):
     levels: pd.DataFrame  # as they were read
     units: dict[str, str]
-    medians: dict[str, dict[str, float]]  # by series and label
+    medians: Medians
     files: list[str]  # that the outlook wrote
+    assumptions: Imposed = Imposed()
+    judgement: Imposed = Imposed()
+    rounds: tuple[Round, ...] = ()  # those before it, oldest first
 
 
-def record_text(
-    levels: pd.DataFrame, units: Mapping[str, str], table: pd.DataFrame, files: list[str]
-) -> str:
-    medians = table["50%"].groupby("series", sort=False)
-    content = {
-        "pmbvar_outlook_format": FORMAT_VERSION,
-        "pmbvar_version": __version__,
-        "files": files,
-        "frequency": calendar.frequency(levels.index),
-        "time": calendar.to_coordinate(levels.index).astype(str).tolist(),
-        "levels": {k: [None if np.isnan(x) else x for x in v.tolist()] for k, v in levels.items()},
-        "units": dict(units),
-        "medians": {name: dict(rows.droplevel("series").items()) for name, rows in medians},
-    }
+def as_imposed(said: Said) -> Imposed:
+    stated = (
+        Stated(one.series, one.figure.label, bool(one.figure.base), one.entries)
+        for one in said.statements
+    )
+    return Imposed(tuple(stated), tuple((one.words, one.probability) for one in said.chances))
+
+
+def record_text(record: Record) -> str:
+    content = {"pmbvar_outlook_format": FORMAT_VERSION, "pmbvar_version": __version__}
+    content |= record._asdict() | as_entries(record.levels)
     return json.dumps(content, allow_nan=False)
+
+
+def _numbers(given: Mapping[str, Any]) -> dict[str, float]:
+    return {key: float(value) for key, value in given.items()}
+
+
+def _medians(given: Mapping[str, Any]) -> Medians:
+    return {name: _numbers(rows) for name, rows in given.items()}
+
+
+def _imposed(statements: Iterable[Any] = (), chances: Iterable[Any] = ()) -> Imposed:
+    return Imposed(
+        tuple(Stated(str(a), str(b), bool(c), _numbers(d)) for a, b, c, d in statements),
+        tuple((str(words), float(share)) for words, share in chances),
+    )
 
 
 def folder_of(path: PathLike) -> Path:
@@ -54,20 +91,19 @@ def read_record(folder: PathLike) -> Record:
         with reporting("read", path):
             content = json.loads(path.read_text(encoding="utf-8"))
         _require_readable(path, content)
-        frequency = content["frequency"]
-        time = np.array(content["time"], int if frequency == "undated" else "datetime64[us]")
-        levels = pd.DataFrame(
-            content["levels"], calendar.from_coordinate(time, frequency), dtype=float
-        )
-        calendar.require_regular(levels.index)
-        medians = {
-            name: {label: float(value) for label, value in rows.items()}
-            for name, rows in content["medians"].items()
-        }
+        levels, medians = from_entries(content), _medians(content["medians"])
         units = {name: str(content["units"][name]) for name in medians}
         if levels.empty:
             raise ValueError
-        return Record(levels, units, medians, list(map(str, content["files"])))
+        return Record(
+            levels,
+            units,
+            medians,
+            list(map(str, content["files"])),
+            _imposed(*content.get("assumptions", ())),
+            _imposed(*content.get("judgement", ())),
+            tuple(Round(str(end), _medians(own)) for end, own in content.get("rounds", ())),
+        )
     except DataError:
         raise
     except (KeyError, ValueError, TypeError, AttributeError, RecursionError):

@@ -2,26 +2,39 @@
 
 import datetime
 import sys
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from pmbvar.briefing import tables
-from pmbvar.briefing.changes import explain_changes
-from pmbvar.briefing.convergence import judge_chains
-from pmbvar.briefing.events import usual_events
-from pmbvar.briefing.findings import Findings
-from pmbvar.briefing.paths import Paths, Simulation, simulate
+from pmbvar.briefing.changes import Changes, explain_changes
+from pmbvar.briefing.convergence import examine_chains, judge_chains
+from pmbvar.briefing.earlier import still_in_force
+from pmbvar.briefing.findings import Findings, Outcome
+from pmbvar.briefing.kept_fit import Estimated, KeptFit
+from pmbvar.briefing.memo import Memo
 from pmbvar.briefing.preparation import Prepared
+from pmbvar.briefing.rounds import earlier_rounds, round_table
 from pmbvar.briefing.sentences import counted, on_lateness
+from pmbvar.briefing.terms import HEADLINE, MODEL
 from pmbvar.briefing.track_record import TrackRecord, count_origins, run_backtest
 from pmbvar.briefing.trends import trend_table
-from pmbvar.errors import ConvergenceWarning
+from pmbvar.errors import ConvergenceWarning, DataError
+from pmbvar.projecting.contributions import contribution_table
+from pmbvar.projecting.events import usual_events
+from pmbvar.projecting.imposing import Case
+from pmbvar.projecting.paths import Paths
+from pmbvar.projecting.projection import Projector
+from pmbvar.projecting.statements import Said
+from pmbvar.results.draws.fitted import Fitted
 from pmbvar.results.fit import state_of
+from pmbvar.results.forecast.forecasting import warn_of_doubts
+from pmbvar.results.forecast.scenarios import surprise_of
 from pmbvar.runtime.alerts import gathering, noting, warn
-from pmbvar.runtime.threads import stopping_at_interrupt
+from pmbvar.runtime.threads import map_threads, single_blas_thread, stopping_at_interrupt
 
 
 def _announce(prepared: Prepared, text: str) -> None:
@@ -30,80 +43,173 @@ def _announce(prepared: Prepared, text: str) -> None:
 
 
 @stopping_at_interrupt()
-def run(prepared: Prepared, seed: int, kept: Path | None) -> Findings:
+def run(prepared: Prepared, kept: KeptFit) -> Findings:
     """The fit comes first, so that a refusal is prompt. Its draws are gone before the backtest."""
-    findings, sampling = _forecast(prepared), prepared.sampling
+    findings = _forecast(prepared, _estimate(prepared, kept), kept.memo)
+    return replace(findings, track_record=_track_record(prepared, kept.memo))
+
+
+def _track_record(prepared: Prepared, memo: Memo) -> TrackRecord:
     if isinstance(plan := prepared.backtest, str):
-        return replace(findings, track_record=TrackRecord.absent(plan))
-    _announce(prepared, f"Backtesting the model and two rivals at {count_origins(plan)} origins.")
-    record = run_backtest(
-        plan, prepared.leading, seed, sampling.workers, kept, sampling.progressbar
-    )
-    return replace(findings, track_record=record)
+        return TrackRecord.absent(plan)
+
+    def work() -> list[object]:
+        sampling, origins = prepared.sampling, count_origins(plan)
+        _announce(prepared, f"Backtesting the model and two rivals at {origins} origins.")
+        table, _, notes, crises = run_backtest(
+            plan,
+            prepared.leading,
+            prepared.seed,
+            sampling.workers,
+            memo.folder,
+            sampling.progressbar,
+        )
+        return [table.to_dict("list"), notes, crises]
+
+    about = plan.data, plan.delays, plan.filters, plan.horizons, prepared.effort, prepared.horizon
+    table, failures, crises = memo.recall("scores", about, work)
+    if failures:
+        memo.forget("scores")
+    return TrackRecord(pd.DataFrame(table), plan, failures, tuple(crises))
 
 
-def _forecast(prepared: Prepared) -> Findings:
-    sampling, design, announce = prepared.sampling, prepared.design, partial(_announce, prepared)
-    announce(f"Fitting {prepared.spec.engine.name} to {design.n_series} series.")
+def _estimate(prepared: Prepared, kept: KeptFit) -> Estimated:
+    if found := kept.find():
+        _announce(prepared, f"Using the fit in {kept.source}, which has the same data and model.")
+        return found
+    engine, design = prepared.spec.engine, prepared.design
+    _announce(prepared, f"Fitting {engine.name} to {design.n_series} series.")
     with gathering() as messages:
-        fit = prepared.spec.engine.fit(design, sampling)
+        fit = engine.fit(design, prepared.sampling)
+    others: list[str] = [one for one in messages if one.category is not ConvergenceWarning]
+    kept.stage(found := Estimated(fit, examine_chains(fit, others)))
+    return found
+
+
+def _forecast(prepared: Prepared, estimated: Estimated, memo: Memo) -> Findings:
+    sampling, terms, (fit, chains) = prepared.sampling, prepared.terms, estimated
     fitted, cautions = state_of(fit), list[str]()
-    verdict, is_grave, problems = judge_chains(fit, list(prepared.leading))
-    announce("Simulating the forecast.")
-    with noting(cautions):
+    verdict, is_grave = judge_chains(chains, prepared.headlines)
+    _announce(prepared, "Simulating the forecast.")
+    with noting(cautions), single_blas_thread():
         if lateness := on_lateness(prepared.panel.data.index, datetime.date.today()):
             warn(lateness)
-        for message in messages:
-            if message.category is not ConvergenceWarning:
-                warn(message)
-        for problem in problems:
+        for problem in chains.cautions:
             warn(problem)
         if is_grave:
             warn(verdict, ConvergenceWarning)
-        found = simulate(
-            fitted, prepared.horizon, prepared.conditions, prepared.effort.paths, sampling.rng
+        steps, size = _steps_from_earlier(prepared), (prepared.horizon, prepared.effort.paths)
+        projector = Projector(
+            fitted, prepared.quotes, terms, steps, *size, prepared.seed, sampling.workers
         )
-    forecast, changes = _table(prepared, found.baseline), None
-    if prepared.earlier is not None:
-        announce("Tracing the changes to their releases.")
-        changes = explain_changes(
-            fitted,
-            prepared.panel,
-            prepared.leading,
-            prepared.earlier,
-            forecast,
-            sampling.progressbar,
-        )
+        own, assumed, projection, *others = _outcomes(prepared, projector)
+        warn_of_doubts(fitted, prepared.horizon)
+        changes = _changes(prepared, fitted, projector, steps, projection, memo)
     notes = [
-        f"The model is {fit.spec.engine.name} with {counted(design.lags, 'lag')}. It has "
+        f"The model is {fit.spec.engine.name} with {counted(prepared.design.lags, 'lag')}. It has "
         f"{sampling.chains} chains of {sampling.draws:,} draws"
-        + f", after {sampling.tune} for tuning" * prepared.spec.engine.is_chain(design)
+        + f", after {sampling.tune} for tuning" * prepared.spec.engine.is_chain(prepared.design)
         + ".",
         verdict,
     ]
     trends = trend_table(fitted, prepared.leading)
     fitted.release()
-    scenario = found.scenario and _table(prepared, found.scenario)
-    outcome = forecast, scenario, found.surprise, _chances(prepared, found), found.paths
-    return Findings(prepared, *outcome, changes, TrackRecord.absent(""), notes, cautions, trends)
+    scenarios = dict(zip(terms.scenarios, others, strict=True))
+    cases = {HEADLINE: projection} | ({MODEL: own} if terms.conditioned else {}) | scenarios
+    rounds = earlier_rounds(prepared.earlier, prepared.quotes)
+    return Findings(
+        prepared,
+        own,
+        assumed,
+        projection,
+        scenarios,
+        _chances(prepared, {name: one.paths for name, one in cases.items()}),
+        contribution_table(terms.identities, prepared.quotes, projection.paths),
+        changes,
+        rounds,
+        round_table(rounds, prepared.panel.levels, prepared.leading, projection.table),
+        TrackRecord.absent(""),
+        notes,
+        cautions,
+        trends,
+    )
 
 
-def _table(prepared: Prepared, paths: Paths) -> pd.DataFrame:
+def _outcomes(prepared: Prepared, projector: Projector) -> list[Outcome]:
+    """The model's own, that with the assumptions, the projection, and then the scenarios."""
+    terms = prepared.terms
+    assumed, whole = projector.given(terms.assumptions), projector.given(terms.conditioned)
+    whole = whole._replace(strain=whole.strain.plus(assumed.strain, -1))
+    cases: list[Case] = [projector.own, assumed, whole, *map(projector.scenario, terms.scenarios)]
+    distinct = list(dict.fromkeys(one.paths for one in cases))
+    found = map_threads(
+        partial(_table, prepared, prepared.quotes), distinct, prepared.sampling.workers
+    )
+    return [
+        Outcome(
+            found[distinct.index(one.paths)],
+            one.paths,
+            surprise_of(one.strain, one.drawn.kept),
+            one.is_flattened,
+        )
+        for one in cases
+    ]
+
+
+def _table(prepared: Prepared, names: Iterable[str], paths: Paths) -> pd.DataFrame:
     parts = {
-        name: tables.tabulate(quote, paths.levels(quote), prepared.first_forecast(name))
-        for name, quote in prepared.quotes.items()
+        name: tables.tabulate(prepared.quotes[name], paths, prepared.first_forecast(name))
+        for name in names
     }
     return pd.concat(parts, names=["series", "time"])
 
 
-def _chances(prepared: Prepared, found: Simulation) -> pd.DataFrame:
-    quotes, events = prepared.quotes, list(prepared.events)
+def _steps_from_earlier(prepared: Prepared) -> list[Said]:
+    """The earlier conditions that are still in force; then those with today's assumptions."""
+    if prepared.earlier is None:
+        return []
+    record = prepared.earlier.record
+    joined = partial(still_in_force, record=record, quotes=prepared.quotes, design=prepared.design)
+    starts = joined(record.assumptions, beside=Said()), prepared.terms.assumptions
+    return [joined(record.judgement, beside=one) for one in starts]
+
+
+def _changes(
+    prepared: Prepared,
+    fitted: Fitted,
+    projector: Projector,
+    steps: list[Said],
+    today: Outcome,
+    memo: Memo,
+) -> Changes | None:
+    if (earlier := prepared.earlier) is None:
+        return None
+    _announce(prepared, "Tracing the changes to their causes.")
+    medians, record = today.table.loc[prepared.headlines, "50%"].to_frame("now"), earlier.record
+    try:
+        cases = list(map(projector.given, steps))
+    except DataError as error:
+        cases = [projector.own, projector.given(prepared.terms.assumptions)]
+        earlier.notes.append(
+            "The earlier assumptions and judgement cannot be imposed today, so their effect counts "
+            f"under estimating again. {error}"
+        )
+    old, middle = (_table(prepared, prepared.headlines, one.paths)["50%"] for one in cases)
+    if prepared.terms.assumptions or any(record.assumptions):
+        medians["assumptions"] = middle - old
+    if prepared.terms.judgement or any(record.judgement):
+        medians["judgement"] = medians["now"] - middle
+    about = prepared.panel, prepared.quotes, prepared.headlines, earlier
+    return explain_changes(fitted, *about, medians, memo, prepared.sampling.progressbar)
+
+
+def _chances(prepared: Prepared, cases: dict[str, Paths]) -> pd.DataFrame:
+    events = [*prepared.events, *(one.event for one in prepared.terms.conditioned.chances)]
     for quote in prepared.leading.values():
-        events += usual_events(quote, found.baseline)
-    cases = {"baseline": found.baseline} | ({"scenario": found.scenario} if found.scenario else {})
+        events += usual_events(quote, cases[HEADLINE])
     shares = {
         case: {
-            one.text: one.happens(paths.levels(quotes[one.series], one.earliest)).mean()
+            one.text: np.average(one.among(paths, prepared.quotes), weights=paths.weights)
             for one in events
         }
         for case, paths in cases.items()

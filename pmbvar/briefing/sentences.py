@@ -6,9 +6,7 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from pmbvar.briefing.events import amount, subject
 from pmbvar.briefing.findings import Findings
-from pmbvar.briefing.paths import own_rows
 from pmbvar.briefing.preparation import Prepared
 from pmbvar.briefing.track_record import MODEL, count_origins
 from pmbvar.briefing.trends import KINDS
@@ -16,6 +14,7 @@ from pmbvar.data import calendar
 from pmbvar.describing.description import account_of
 from pmbvar.describing.quoting import Quote
 from pmbvar.errors import listing
+from pmbvar.projecting.paths import own_rows
 
 _MOST_NAMED, _POOR_COVERAGE = 12, 0.75
 _SIGNIFICANT, _FEWEST_TESTED = 0.05, 12  # with fewer forecasts, the test is not to be trusted
@@ -27,8 +26,11 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def ahead(quote: Quote, step: int) -> str:
-    return "at the next release" if step == 1 else f"{counted(step, quote.period)} ahead"
+def ahead(quote: Quote, step: int, period: str = "") -> str:
+    """In the series' own periods, unless another is named."""
+    if step == 1 and not period:
+        return "at the next release"
+    return f"{counted(step, period or quote.period)} ahead"
 
 
 def on_reach(prepared: Prepared) -> str:
@@ -192,21 +194,48 @@ def _percent(share: float) -> str:
     return f"{share:.0%}" if share >= 0.005 else "less than 1%"
 
 
-def on_assumptions(findings: Findings) -> list[str]:
-    quotes, parts = findings.prepared.quotes, defaultdict[str, list[str]](list)
-    for name, figure, value, sd in findings.prepared.assumptions:
-        spread = f" ± {sd:g}" * bool(sd)
-        level = quotes[name].growth and not figure.base
-        stated = f"such that its level is {value:,g}" if level else amount(quotes[name], value)
-        parts[name].append(f"{stated}{spread} in {figure.label}")
-    return [f"{subject(quotes[name])} is {listing(values, 16)}." for name, values in parts.items()]
+def on_settings(prepared: Prepared) -> list[str]:
+    """What the user told the model of the long run, and of the series that lead the others."""
+    assembly, found = prepared.spec.engine.assembly, []
+    for setting, words in (("means", "steady state"), ("targets", "target for the trend")):
+        for name, (value, sd) in getattr(assembly.mean, setting, {}).items():
+            told = f"{value:g}" if isinstance(value, int | float) else "a path by period"
+            found.append(f"The {words} of {name} is taken to be {told}, with an sd of {sd:g}.")
+    if foreign := prepared.design.foreign:
+        found.append(f"The other series' lags have no effect on {listing(foreign, _MOST_NAMED)}.")
+    return found
 
 
-def on_plausibility(surprise: pd.Series) -> str:
-    share = surprise["p_value"]
-    futures = "Under 1%" if share < 0.01 else "Nearly all" if share > 0.99 else f"{share:.0%}"
-    return (
-        f"The scenario is {'an ordinary' if share > 0.1 else 'an unusual'} one for the model, and "
-        f"needs shocks of {surprise['shock_size']:.1f} standard deviations. {futures} of the "
-        "model's own futures lie further from the baseline."
-    )
+def on_years(prepared: Prepared) -> str:
+    """What the columns for years mean, if there are any."""
+    quotes = prepared.leading.values()
+    text = "A year's figure is its average level, or the growth of that average."
+    if any(one.coming("Q4/Q4") for one in quotes):
+        text += " Q4/Q4 is the growth from one fourth quarter to the next, or the level in it."
+    if any(one.coming("fiscal") for one in quotes):
+        text += " A label with two years is that of a fiscal year."
+    return text * any(one.frequency != "Y" and bool(one.coming("Y")) for one in quotes)
+
+
+def on_changes(findings: Findings) -> list[str]:
+    """A summary, and then what could not be compared."""
+    changes, earlier = findings.changes, findings.prepared.earlier
+    assert changes and earlier
+    record, unlike = earlier.record, []
+    for name, quote in findings.prepared.leading.items():
+        recent = (
+            one for view in quote.views.values() for one in view if one.rows.stop >= quote.released
+        )
+        if name not in record.units:
+            unlike.append(f"The earlier outlook did not forecast {name}.")
+        elif record.units[name] != quote.unit():
+            unlike.append(f"The earlier outlook had {name} in other units: {record.units[name]}.")
+        elif not any(one.label in record.medians[name] for one in recent):
+            unlike.append(f"The earlier forecast of {name} ended before these periods.")
+    end = calendar.label(record.levels.dropna(how="all").index[-1])
+    counts = " and ".join(map(counted, changes[1:], ("new value", "revised value")))
+    return [
+        f"The earlier outlook's data ran to {end}. Today's have {counts}.",
+        *earlier.notes,
+        *unlike,
+    ]

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pmbvar.briefing.paths import Levels
 from pmbvar.describing.quoting import RECENT, Figure, Quote
-from pmbvar.results.display import summarise
+from pmbvar.kernels.weighting import quantiles
+from pmbvar.pages.rendering import Cell
+from pmbvar.projecting.paths import Paths
 
 COLUMNS = ["mean", "sd", "5%", "16%", "50%", "84%", "95%"]
+_SHARES = 0.05, 0.16, 0.5, 0.84, 0.95
 
 
 def figures_forecast(quote: Quote, first: int) -> list[Figure]:
@@ -20,19 +22,21 @@ def figures_forecast(quote: Quote, first: int) -> list[Figure]:
     """
     return [
         one
-        for view in quote.views.values()
+        for view in quote.every_view
         for one in view
         if one.rows.stop > first or (one.rows.stop > first - RECENT and quote.is_filled(one))
     ]
 
 
-def tabulate(quote: Quote, levels: Levels, first: int) -> pd.DataFrame:
+def tabulate(quote: Quote, paths: Paths, first: int) -> pd.DataFrame:
     """A row for each of the `figures_forecast`. One that is released has no spread."""
-    figures = figures_forecast(quote, first)
-    table = pd.DataFrame(summarise(levels.of(figures)), [one.label for one in figures], COLUMNS)
+    figures, kept = figures_forecast(quote, first), paths.weights > 0
+    values, weights = paths.levels(quote).of(figures)[kept], paths.weights[kept]
+    sd = np.sqrt(weights @ (values - (mean := weights @ values)) ** 2)
+    table = np.vstack([mean, sd, quantiles(values, weights, _SHARES)]).T
     known = quote.known(figures)
-    table.loc[~np.isnan(known)] = np.outer(known, np.array(COLUMNS) != "sd")[~np.isnan(known)]
-    return table
+    table[~np.isnan(known)] = np.outer(known, np.array(COLUMNS) != "sd")[~np.isnan(known)]
+    return pd.DataFrame(table, [one.label for one in figures], COLUMNS)
 
 
 class Digits(NamedTuple):
@@ -54,3 +58,6 @@ class Digits(NamedTuple):
         decimals = self.decimals + extra
         style = ".3g" if abs(value) >= 1e10 or decimals > 8 else f",.{decimals}f"
         return format(value, "+" * signed + "z" + style).replace("-", "−")
+
+    def cell(self, value: float, detail: str = "", signed: bool = False, extra: int = 0) -> Cell:
+        return Cell(self(value, signed, extra), detail, "signed" * signed, value)

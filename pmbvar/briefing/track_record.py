@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from pmbvar.briefing.effort import Effort
-from pmbvar.briefing.events import FAR
 from pmbvar.data import calendar
 from pmbvar.data.scales import MINIMUM_ROWS
 from pmbvar.data.transforms import MEMORY
@@ -26,6 +25,7 @@ from pmbvar.evaluation.race import Backtest
 from pmbvar.evaluation.run import run_plan
 from pmbvar.evaluation.significance import diebold_mariano
 from pmbvar.model.spec import Spec
+from pmbvar.projecting.events import FAR
 from pmbvar.runtime.alerts import gathering
 
 MODEL = "the outlook's model"

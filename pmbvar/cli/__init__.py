@@ -12,7 +12,7 @@ from functools import cache, partial
 from typing import Any, NoReturn, TextIO
 
 from pmbvar._version import __version__
-from pmbvar.cli import compare, describe, forecast, models, nowcast, outlook, responses
+from pmbvar.cli import compare, describe, example, forecast, models, nowcast, outlook, responses
 from pmbvar.errors import DataError, SpecError
 from pmbvar.runtime.alerts import warn_of_no_effect
 from pmbvar.runtime.threads import stopping_at_interrupt
@@ -68,7 +68,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="pmbvar", description="Large Bayesian vector autoregressions.")
     parser.add_argument("--version", action="version", version=f"pmbvar {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    for command in (outlook, describe, forecast, nowcast, responses, compare, models):
+    for command in (outlook, example, describe, forecast, nowcast, responses, compare, models):
         command.register(commands.add_parser)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # the terminal may lack a name's letters

@@ -12,7 +12,6 @@ import pandas as pd
 import pmbvar
 from pmbvar.briefing.modelling import default_model, in_file_units, with_rules
 from pmbvar.cli import inputs, real_time
-from pmbvar.cli.models import has_setting, make_spec
 from pmbvar.cli.report import leading_horizon, ranking, report_page
 from pmbvar.data import calendar
 from pmbvar.data.future_exog import future_exog
@@ -22,9 +21,11 @@ from pmbvar.errors import DataError, SpecError, naming, require_known, whole_num
 from pmbvar.evaluation import benchmarks
 from pmbvar.evaluation.race import cautions_of, plan_of
 from pmbvar.evaluation.today import require_room
+from pmbvar.model.by_name import has_setting, make_spec
 from pmbvar.model.catalogue import known_parts, models
 from pmbvar.model.spec import Spec
 from pmbvar.pages.csv import csv_bytes
+from pmbvar.recipes import words
 from pmbvar.runtime.alerts import muting_no_effect, warn
 from pmbvar.runtime.files import reporting, require_destination
 from pmbvar.runtime.folders import OutputFolder
@@ -164,8 +165,8 @@ def run(options: argparse.Namespace) -> None:
     raced = {name: suited(model) for name, model in raced.items()}
     if options.quarterly and not any(isinstance(model, Spec) for model in raced.values()):
         warn("--quarterly has no effect, because all the models are benchmarks.")
-    delays = inputs.assignments(options, "delays", "PERIODS, such as GDP=1", data.columns)
-    targets = inputs.columns([options.targets], data) if options.targets else None
+    delays = words.assignments(options.delays, "delays", "PERIODS, such as GDP=1", data.columns)
+    targets = words.columns([options.targets], data) if options.targets else None
     probe = pmbvar.Minnesota(1, all_rows=all(model.all_rows for model in raced.values()))
     with muting_no_effect():  # the race warns of the sample
         design = suited(probe).engine.design(data, exog)

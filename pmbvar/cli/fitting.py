@@ -10,11 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pmbvar.briefing.conditioning import so_far_as_modelled
 from pmbvar.briefing.effort import plan_effort
 from pmbvar.briefing.modelling import default_model, design_of, with_rules
 from pmbvar.cli import inputs
-from pmbvar.cli.models import make_spec
 from pmbvar.data.design import Design
 from pmbvar.data.future_exog import future_exog
 from pmbvar.data.transforms import LEVEL
@@ -22,11 +20,14 @@ from pmbvar.describing.fitted import panel_of
 from pmbvar.describing.panel import Panel
 from pmbvar.describing.quoting import quote_of
 from pmbvar.errors import SpecError
+from pmbvar.model.by_name import make_spec
 from pmbvar.model.catalogue import load
 from pmbvar.model.evidence import WithEvidence, has_evidence
 from pmbvar.model.in_blocks import forecast_in_blocks
 from pmbvar.model.presets import AsymmetricConjugate
 from pmbvar.model.spec import Spec
+from pmbvar.projecting.conditioning import so_far_as_modelled
+from pmbvar.recipes import words
 from pmbvar.results.fit import Fit, state_of
 from pmbvar.results.forecast.paths import Forecast
 from pmbvar.results.forecast.so_far import SoFar
@@ -124,7 +125,7 @@ class Source:
 
     def so_far(self) -> SoFar:
         """Those of --so-far, in the units of the series as they are modelled."""
-        design, given = self.design, inputs.so_far(self._options, self.design.series)
+        design, given = self.design, words.so_far(self._options.so_far, self.design.series)
         timeline = design.data.index.append(design.ahead(len(design.released) + 3))
         quotes = {name: quote_of(self.panel, name, timeline, None) for name in given}
         return so_far_as_modelled(given, quotes)

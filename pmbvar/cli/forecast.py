@@ -2,23 +2,27 @@
 
 import argparse
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pmbvar.briefing.conditioning import as_conditions
 from pmbvar.briefing.modelling import in_file_units
-from pmbvar.briefing.scenario import read_assumptions
 from pmbvar.cli import fitting, identifying, inputs, outputs
+from pmbvar.cli.forecast_workbook import forecast_workbook
 from pmbvar.data import calendar
 from pmbvar.data.spans import MOST_PERIODS
 from pmbvar.data.transforms import LEVEL
 from pmbvar.describing.panel import Panel
 from pmbvar.describing.quoting import GROWTH, quote_of
 from pmbvar.errors import SpecError, listing, whole_number
+from pmbvar.projecting.conditioning import require_possible
+from pmbvar.projecting.imposing import as_scenario
+from pmbvar.projecting.statements import read_statements
 from pmbvar.reading.scenarios import read_scenario
 from pmbvar.results.forecast.aggregation import Aggregation
+from pmbvar.results.forecast.conditions import gather
 from pmbvar.results.forecast.paths import Forecast
 from pmbvar.runtime.alerts import gathering, warn_of_no_effect
 from pmbvar.runtime.memory import TooLargeError
@@ -56,7 +60,7 @@ def _scenario(options: argparse.Namespace, source: fitting.Source) -> dict[str, 
             warn_of_no_effect(f"--{name}", "there is no --scenario")
         return {"exog": exog}
     periods = design.ahead(len(design.released) + options.horizon)
-    table = read_scenario(options.scenario, reading, periods)
+    table = read_scenario(options.scenario, reading, periods, design.series)
     reading.warn_of_idle()
     if future := [name for name in table if name in design.exog]:
         given = table[future].dropna(how="all")
@@ -69,7 +73,8 @@ def _scenario(options: argparse.Namespace, source: fitting.Source) -> dict[str, 
         return {"exog": exog}
     timeline = design.data.index.append(periods)
     quotes = {k: quote_of(source.panel, k, timeline, options.growth) for k in design.series}
-    assumptions = read_assumptions(table.drop(columns=future), quotes)
+    said = read_statements(table.drop(columns=future), quotes)
+    assumptions = said.statements
     if options.growth and not any(one.figure.base for one in assumptions):
         warn_of_no_effect("--growth", "the scenario has no growth rate")
     for name in dict.fromkeys(one.series for one in assumptions):
@@ -77,7 +82,9 @@ def _scenario(options: argparse.Namespace, source: fitting.Source) -> dict[str, 
         unit = quotes[name].unit() if grows or not quotes[name].growth else "level"
         yearly = "; a year's figure is on the year before" * grows
         source.remarks.append(f"The scenario gives {name} in these units: {unit}{yearly}.")
-    return {"exog": exog, "conditions": as_conditions(assumptions, quotes, design, options.extreme)}
+    require_possible(said, quotes, design, options.extreme)
+    impose = partial(as_scenario, said, design, quotes)
+    return {"exog": exog, "conditions": gather(design, periods)._replace(impose=impose)}
 
 
 def _forecast(
@@ -150,9 +157,10 @@ def run(options: argparse.Namespace) -> None:
     table = forecast.summary()
     if forecast.baseline is not None:
         table["baseline"] = forecast.baseline.summary()["50%"]
-    written = outputs.write(options, table, forecast.plot)
-    print(description)
-    print(*_on_units(options.show, source.panel), *source.remarks, sep="\n")
+    notes = [*_on_units(options.show, source.panel), *source.remarks]
+    workbook = partial(forecast_workbook, forecast, source.panel, options.show, notes)
+    written = outputs.write(options, table, forecast.plot, workbook)
+    print(description, *notes, sep="\n")
     if (surprise := forecast.surprise) is not None:
         print(
             f"The scenario needs shocks of {surprise['shock_size']:.1f} sd; one as far from the "

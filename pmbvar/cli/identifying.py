@@ -13,6 +13,7 @@ from pmbvar.identification.assumptions import Assumptions
 from pmbvar.identification.scheme import MOST_HORIZON
 from pmbvar.reading.read import read_file
 from pmbvar.reading.restrictions import read_restrictions
+from pmbvar.recipes import words
 from pmbvar.runtime.alerts import gathering, warn_of_no_effect
 
 
@@ -61,7 +62,9 @@ def keywords(options: argparse.Namespace, source: Source) -> dict[str, Any]:
     chosen |= {"instruments": _instruments(options, source)} if options.instrument else {}
     if options.instrument_file and not options.instrument:
         warn_of_no_effect("--instrument-file", "there is no --instrument")
-    for name, text in inputs.assignments(options, "max_share", "FIRST:LAST", series).items():
+    for name, text in words.assignments(
+        options.max_share, "max_share", "FIRST:LAST", series
+    ).items():
         ends = [end.strip() for end in text.removesuffix(":cumulative").split(":")]
         if len(ends) > 2 or not all(end.isdecimal() for end in ends):
             raise SpecError(f"--max-share needs a horizon, or two as in 6:32, not {text!r}.")
@@ -104,7 +107,7 @@ def _signs(words: list[str]) -> dict[str, dict[str, int]]:
 
 
 def _instruments(options: argparse.Namespace, source: Source) -> dict[str, pd.Series]:
-    columns = inputs.assignments(options, "instrument", "COLUMN", source.design.series)
+    columns = words.assignments(options.instrument, "instrument", "COLUMN", source.design.series)
     if options.instrument_file:
         table = read_file(options.instrument_file, source.reading.for_scenario()).frame
     elif source.table is None:

@@ -2,37 +2,30 @@
 
 import argparse
 import dataclasses
-import re
 from collections.abc import Collection
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from pmbvar import datasets
 from pmbvar.data import calendar
 from pmbvar.data.quarters import quarterly_columns
 from pmbvar.data.transforms import Recipe, apply_recipe, read_recipe
-from pmbvar.describing.corrections import ENTRIES, OF_PERIODS, read_corrections, warn_of_unchosen
+from pmbvar.datasets import DEMOS
+from pmbvar.describing.corrections import read_corrections, warn_of_unchosen
 from pmbvar.describing.description import account_of
 from pmbvar.describing.inputs import Input, joined, narrowed, read_input
 from pmbvar.describing.panel import Panel, make_panel
-from pmbvar.errors import DataError, SpecError, naming, require_known
+from pmbvar.errors import DataError, SpecError, naming
 from pmbvar.model.spec import Spec
 from pmbvar.reading.addresses import is_url
 from pmbvar.reading.cells import require_few_series
 from pmbvar.reading.options import EPOCHS, Options
+from pmbvar.recipes import words
 from pmbvar.runtime.alerts import warn, warn_of_no_effect
 
 _FOR_ANY_FILE = ("encoding", "decimal", "dayfirst", "missing", "epoch")  # a scenario's too
 _FOR_THE_DATA = ("sheet", "header", "frequency", "refresh")
 FOR_READING = (*_FOR_ANY_FILE, *_FOR_THE_DATA)
-_DEMOS = {
-    "macro": datasets.us_macro,
-    "quarterly": datasets.us_quarterly,
-    "monthly": datasets.us_monthly,
-}
-_CORRECTION = re.compile(rf"(.+?):\s*({'|'.join(ENTRIES)})\s*=(.*)")
 
 
 class Loaded(NamedTuple):
@@ -43,16 +36,20 @@ class Loaded(NamedTuple):
 
 
 def add_options(
-    parser: argparse.ArgumentParser, whole_file: bool = False, for_model: bool = True
+    parser: argparse.ArgumentParser,
+    whole_file: bool = False,
+    for_model: bool = True,
+    recipes: bool = False,
 ) -> None:
     """A command for the `whole_file` has no option to set columns aside, and takes two files."""
-    parser.add_argument("file", nargs="?", help="CSV, Excel, Stata or FRED-QD/MD file, or its URL")
+    kinds = "CSV, Excel, Stata or FRED-QD/MD file, or its URL" + "; or a .toml recipe" * recipes
+    parser.add_argument("file", nargs="?", help=kinds)
     group = parser.add_argument_group("data")
     group.add_argument(
         "--demo",
         nargs="?",
         const="macro",
-        choices=list(_DEMOS),
+        choices=list(DEMOS),
         help="use bundled US data: quarterly or monthly to 2026, or by default macro, to 2009",
     )
     group.add_argument("--sheet", help="sheet of a workbook (default: the first with data)")
@@ -124,7 +121,7 @@ def read(options: argparse.Namespace, reading: Options) -> Input:
         raise SpecError("Name one data file, or use --demo.")
     if options.demo:
         warn_of_unread(options, "--demo reads no file")
-        found = [read_input(_DEMOS[options.demo](), reading, title="the bundled data")]
+        found = [read_input(DEMOS[options.demo](), reading, title="the bundled data")]
     else:
         found = [read_input(options.file, reading, options.refresh)]
     for option, path in (("The second file", options.second), ("--join", options.join)):
@@ -140,9 +137,9 @@ def read(options: argparse.Namespace, reading: Options) -> Input:
 def _to_join(options: argparse.Namespace, quarterly: Input, monthly: Input) -> Input:
     """Just its series that an option names, if any is."""
     assigned = (*(options.quarterly or ()), *(options.transform or ()))
-    words = [*options.series, *options.exog, *(word.rpartition("=")[0] for word in assigned)]
-    named = {getattr(options, "of", None), *words}
-    named |= {name.strip() for word in words for name in word.split(",")}
+    given = [*options.series, *options.exog, *(word.rpartition("=")[0] for word in assigned)]
+    named = {getattr(options, "of", None), *given}
+    named |= {name.strip() for word in given for name in word.split(",")}
     kept = [name for name in quarterly.levels if name in named and name not in monthly.levels]
     return narrowed(quarterly, kept, None, None) if kept else quarterly
 
@@ -162,9 +159,9 @@ def load(
     """
     given = read(options, reading)
     known = list(given.levels.columns)
-    transform = assignments(options, "transform", "HOW, such as GDP=growth", known)
-    said = read_corrections(corrections(options, known), known)
-    exog, named = columns(options.exog, known), columns(options.series, known)
+    transform = words.assignments(options.transform, "transform", "HOW, such as GDP=growth", known)
+    said = read_corrections(words.corrections(options.correct, known), known)
+    exog, named = words.columns(options.exog, known), words.columns(options.series, known)
     aside = [*exog, *(name for name in set_aside if name in known)]
     if not (series := named or [name for name in known if name not in aside]):
         raise DataError("No series is left to model, because all of them are set aside.")
@@ -213,27 +210,6 @@ def _without_gaps(panel: Panel, may_start_later: bool) -> Panel:
     return panel.narrowed_to(data.loc[:, ~gaps])
 
 
-def assignments(
-    options: argparse.Namespace, option: str, example: str, known: Collection[str]
-) -> dict[str, str]:
-    """By series, from the words A,B=VALUE of a repeatable option."""
-    chosen: dict[str, str] = {}
-    words, option = getattr(options, option) or (), option.replace("_", "-")
-    for word in words:
-        names, equals, value = word.rpartition("=")
-        if not equals:
-            raise SpecError(f"--{option} needs SERIES={example}, not {word!r}.")
-        if "=" in names and "," in names and names not in known:
-            raise SpecError(
-                f"--{option} takes one value at a time. Repeat it for each in {word!r}."
-            )
-        for name in columns([names], known):
-            if chosen.get(name, value) != value:
-                warn_of_no_effect(f"--{option} {name}={chosen[name]}", f"{name} is given again")
-            chosen[name] = value
-    return chosen
-
-
 def add_so_far(group: argparse._ArgumentGroup) -> None:
     group.add_argument(
         "--so-far",
@@ -243,51 +219,10 @@ def add_so_far(group: argparse._ArgumentGroup) -> None:
     )
 
 
-def so_far(options: argparse.Namespace, known: Collection[str]) -> dict[str, tuple[float, float]]:
-    found, example = {}, "VALUE:SHARE, such as OIL=85:0.5"
-    for name, text in assignments(options, "so_far", example, known).items():
-        try:
-            value, share = text.split(":")
-            found[name] = (
-                float(value),
-                float(Fraction(share.removesuffix("%"))) / 100 ** ("%" in share),
-            )
-        except (ValueError, ZeroDivisionError):
-            raise SpecError(f"--so-far needs SERIES={example}, not '{name}={text}'.") from None
-    return found
-
-
-def corrections(options: argparse.Namespace, known: Collection[str]) -> dict[str, dict[str, str]]:
-    """From the words A,B:ENTRY=VALUE. Periods that are given for one entry add up."""
-    found: dict[str, dict[str, str]] = {}
-    for word in options.correct or ():
-        if not (parts := _CORRECTION.fullmatch(word)):
-            raise SpecError(
-                f"--correct needs SERIES:ENTRY=VALUE, such as GDP:stored=log, not {word!r}. The "
-                f"entries are {', '.join(ENTRIES)}."
-            )
-        entry, value = parts[2], parts[3].strip()
-        for name in columns([parts[1]], known):
-            entries = found.setdefault(name, {})
-            if entries.get(entry, value) != value and entry not in OF_PERIODS:
-                warn_of_no_effect(f"--correct {name}:{entry}={entries[entry]}", "it is given again")
-            adds = entry in entries and entry in OF_PERIODS
-            entries[entry] = f"{entries[entry]},{value}" if adds else value
-    return found
-
-
 def with_sample[M](model: M, options: argparse.Namespace, series: Collection[str]) -> M:
     """With --all-rows, and for a spec --quarterly."""
     settings: dict[str, object] = {} if options.all_rows is None else {"all_rows": options.all_rows}
-    rules = assignments(options, "quarterly", "RULE, such as GDP=growth", series)
+    rules = words.assignments(options.quarterly, "quarterly", "RULE, such as GDP=growth", series)
     if rules and isinstance(model, Spec):
         settings["quarterly"] = {**(model.quarterly or {}), **rules}
     return dataclasses.replace(model, **settings)  # type: ignore[type-var]
-
-
-def columns(words: list[str], known: Collection[str]) -> list[str]:
-    """Names separated by commas or spaces; a word that is itself a name is not split."""
-    parts = [[word] if word in known else word.split(",") for word in words]
-    names = [name.strip() for part in parts for name in part if name.strip()]
-    require_known(names, list(known), "series", DataError)
-    return names

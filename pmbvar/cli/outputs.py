@@ -1,8 +1,6 @@
 """Writing the command's tables and figures."""
 
 import argparse
-import io
-import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,6 +9,7 @@ import pandas as pd
 
 from pmbvar.errors import DataError, SpecError
 from pmbvar.pages.csv import csv_bytes
+from pmbvar.pages.workbook import Book, Sheet
 from pmbvar.runtime.files import real_path, require_destination
 from pmbvar.runtime.writing import atomic_write, locked_files, unused
 
@@ -26,33 +25,21 @@ _SUFFIXES = {
 }
 
 
-def write_table(table: pd.DataFrame, path: Path) -> None:
-    to_bytes = _workbook_bytes if path.suffix.lower() == ".xlsx" else csv_bytes
-    if to_bytes is _workbook_bytes and len(table) >= _ROWS_OF_A_SHEET:
+type Maker = Callable[[pd.DataFrame], bytes]  # of a workbook, from a table without its index
+
+
+def _one_sheet(table: pd.DataFrame) -> bytes:
+    Sheet(book := Book(), "Sheet", (16,)).frame(table)
+    return book.content()
+
+
+def write_table(table: pd.DataFrame, path: Path, workbook: Maker = _one_sheet) -> None:
+    to_bytes = workbook if path.suffix.lower() == ".xlsx" else csv_bytes
+    if to_bytes is workbook and len(table) >= _ROWS_OF_A_SHEET:
         write_table(table, spare := unused(path.parent, path.stem, ".csv"))
         raise DataError(f"A sheet cannot hold {len(table):,} rows, so the table is in {spare}.")
     with atomic_write(path) as partial:
         partial.write_bytes(to_bytes(table.reset_index()))
-
-
-def _workbook_bytes(table: pd.DataFrame) -> bytes:
-    """Made in memory, so that only our own write can fail. Text is never taken for a formula."""
-    import xlsxwriter
-
-    with xlsxwriter.Workbook(content := io.BytesIO(), {"in_memory": True}) as book:
-        sheet = book.add_worksheet("Sheet")
-        for i, row in enumerate((table.columns, *table.itertuples(index=False))):
-            for j, cell in enumerate(row):
-                if not isinstance(cell, int | float):
-                    sheet.write_string(i, j, _plain(cell))
-                elif math.isfinite(cell):
-                    sheet.write(i, j, cell)
-        sheet.freeze_panes(1, 0)
-    return content.getvalue()
-
-
-def _plain(cell: object) -> str:
-    return "".join(filter(str.isprintable, str(cell).removesuffix(" 00:00:00")))
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -80,10 +67,15 @@ def check_destinations(options: argparse.Namespace) -> None:
         taken[target] = f"the file of --{name}"
 
 
-def write(options: argparse.Namespace, table: pd.DataFrame, plot: Callable[[], "Figure"]) -> str:
+def write(
+    options: argparse.Namespace,
+    table: pd.DataFrame,
+    plot: Callable[[], "Figure"],
+    workbook: Maker = _one_sheet,
+) -> str:
     """Write the files that were asked for, and return the lines that say so."""
     if options.output:
-        write_table(table, options.output)
+        write_table(table, options.output, workbook)
     if options.plot:
         headless()
         write_figure(plot(), options.plot)

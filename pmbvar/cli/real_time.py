@@ -19,6 +19,7 @@ from pmbvar.racing.result import RealTimeBacktest
 from pmbvar.reading.options import Options
 from pmbvar.reading.published import read_published
 from pmbvar.reading.vintages import read_all
+from pmbvar.recipes import words
 from pmbvar.runtime.alerts import warn_of_no_effect
 
 MODELS = "ar,trend-sv"
@@ -82,15 +83,14 @@ def _rivals(options: argparse.Namespace, reading: Options) -> dict[str, pd.DataF
         warn_of_no_effect("--rename", "there are no --rivals")
     if not tables:
         return None
-    renamed = inputs.assignments(options, "rename", "NEW, such as RGDP=GDPC1", names)
+    renamed = words.assignments(options.rename, "rename", "NEW, such as RGDP=GDPC1", names)
     return {name: table.replace({"series": renamed}) for name, table in tables.items()}
 
 
 def _truth(options: argparse.Namespace, known: list[str]) -> dict[str, str] | None:
-    words = options.truth or []
-    common = [word for word in words if "=" not in word]
-    own = argparse.Namespace(truth=[word for word in words if "=" in word])
-    each = inputs.assignments(own, "truth", "RELEASE, such as GDP=first", known)
+    common = [word for word in options.truth or () if "=" not in word]
+    own = [word for word in options.truth or () if "=" in word]
+    each = words.assignments(own, "truth", "RELEASE, such as GDP=first", known)
     return dict.fromkeys(known * bool(common), common[-1] if common else "") | each or None
 
 
@@ -106,21 +106,23 @@ def race_in_real_time(
     vintages, rivals = read_all(options.vintages, reading), _rivals(options, reading)
     reading.warn_of_idle()
     known, dates = vintages.series, vintages.dates
-    series = inputs.columns(options.series, known) or known
+    series = words.columns(options.series, known) or known
     race = pmbvar.backtest(
         {name: inputs.with_sample(model, options, series) for name, model in raced.items()},
         vintages,
         start=options.first or dates[0],
         end=options.last,
         horizons=horizons,
-        targets=inputs.columns([options.targets], series) if options.targets else None,
+        targets=words.columns([options.targets], series) if options.targets else None,
         series=dict.fromkeys(raced, series),
         rivals=rivals,
         truth=_truth(options, series),
         by=options.by,
         growth=options.growth,
-        transform=inputs.assignments(options, "transform", "HOW, such as GDP=growth", series),
-        corrections=inputs.corrections(options, series),
+        transform=words.assignments(
+            options.transform, "transform", "HOW, such as GDP=growth", series
+        ),
+        corrections=words.corrections(options.correct, series),
         draws=options.draws,
         chains=1,
         cores=options.cores,

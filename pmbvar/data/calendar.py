@@ -102,6 +102,18 @@ def whole_spans(timeline: pd.Index, unit: str) -> tuple[pd.Index, list[range]]:
     return groups[starts[:-1]], [range(*ends) for ends in pairwise(starts)]
 
 
+def fiscal_years(timeline: pd.Index, month: int) -> dict[str, range]:
+    """Those that start in this month and that a dated timeline covers in full, such as 2026/27."""
+    rows = timeline.append(following(timeline, 1))
+    months = (rows if isinstance(rows, pd.PeriodIndex) else rows.to_period("D")).asfreq(
+        "M", "start"
+    )
+    years = np.asarray(months.year - (months.month < month))
+    whole_at_first = months[0].month == month and frequency(timeline)[0] in "QM"
+    starts = np.flatnonzero(np.r_[whole_at_first, np.diff(years)]).tolist()
+    return {f"{years[a]}/{(years[a] + 1) % 100:02}": range(a, b) for a, b in pairwise(starts)}
+
+
 def describe(index: pd.Index) -> str:
     """Such as "quarterly, 1990Q1 to 2004Q4"."""
     if (kind := frequency(index)) == "undated":

@@ -56,3 +56,6 @@ def us_monthly() -> _pd.DataFrame:
     the agencies behind `us_quarterly` and FRED-MD of February 2026.
     """
     return _read_data(_Path(__file__).with_name("us_monthly_2026.csv"))
+
+
+DEMOS = {"macro": us_macro, "quarterly": us_quarterly, "monthly": us_monthly}  # for --demo

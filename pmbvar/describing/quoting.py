@@ -52,6 +52,7 @@ class Quote:
     growth: str | None  # one of `GROWTH`, or None if the level is quoted
     meaning: Meaning
     given_unit: str = ""  # of the level, where it is known
+    fiscal: int = 0  # the month in which a fiscal year starts, if one is asked for
 
     @property
     def title(self) -> str:
@@ -91,6 +92,29 @@ class Quote:
         longer = {"u": "", "Y": "", "Q": "Y"}.get(self.frequency, "QY")
         return {view: self.figures(view, self.growth) for view in self.frequency + longer}
 
+    @cached_property
+    def other_years(self) -> dict[str, list[Figure]]:
+        """Each fourth quarter on the one before, and any fiscal years. A level is for that span."""
+        if "Q" not in self.views:
+            return {}
+        quarters = {one.rows.stop: one.rows for one in self.figures("Q", None)}
+        years = [one for one in self.figures("Y", None) if one.rows.stop in quarters]
+        spans = {"Q4/Q4": {f"{one.label}Q4/Q4": quarters[one.rows.stop] for one in years}}
+        if self.fiscal:
+            spans["fiscal"] = calendar.fiscal_years(self.levels.index, self.fiscal)
+        return {
+            view: [
+                Figure(label, rows, base if self.growth else None)
+                for (label, rows), base in zip(own.items(), [None, *own.values()], strict=False)
+                if base or not self.growth
+            ]
+            for view, own in spans.items()
+        }
+
+    @property
+    def every_view(self) -> list[list[Figure]]:
+        return [*self.views.values(), *self.other_years.values()]
+
     @property
     def main_view(self) -> str:
         return "Q" if self.frequency == "M" else self.frequency
@@ -125,7 +149,8 @@ class Quote:
 
     def coming(self, view: str) -> list[Figure]:
         """The figures that are not yet released in full."""
-        return [one for one in self.views.get(view, ()) if not self.is_released(one)]
+        figures = self.views.get(view) or self.other_years.get(view, [])
+        return [one for one in figures if not self.is_released(one)]
 
     def known(self, figures: list[Figure]) -> np.ndarray:
         """From the data alone; NaN where a level is missing."""

@@ -42,11 +42,7 @@ def simulated(
     for _ in range(-(-count // len(var.means.coefs))):
         var = vintage.draw(var, rng)[0] if vintage else var
         missing.append(var.means.missing)
-        rounds.append(
-            scenarios.simulate(var, design.values, exog, given, rng)[0]
-            if given.released
-            else scenarios.free_paths(var, design.values, exog, rng)
-        )
+        rounds.append(scenarios.released_paths(var, design.values, exog, given, rng))
     chosen = rng.permutation(len(rounds) * len(var.means.coefs))[:count]
     return design.history(np.concatenate(missing)[chosen]), np.concatenate(rounds)[chosen]
 

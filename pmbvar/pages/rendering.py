@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import io
+import math
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -18,6 +19,7 @@ class Cell(NamedTuple):
     text: str
     detail: str = ""  # in small print below
     style: str = ""  # a class of the style sheet
+    value: float = math.nan  # which the text shows, for a workbook
 
 
 class Table(NamedTuple):
@@ -42,16 +44,27 @@ def as_table(frame: pd.DataFrame, number: Callable[[float], str]) -> Table:
     return Table([Cell(""), *map(heading, frame.columns)], rows)
 
 
-def embedded(figure: "Figure", kind: str = "png") -> str:
-    """The figure as an address that holds it, in the format "png" or "svg"."""
-    import matplotlib.pyplot as plt
+def picture(figure: "Figure", kind: str, dpi: int = 100) -> bytes:
+    """As "png", or as "svg" with its letters left to the reader's fonts."""
+    import matplotlib
 
     content, undated = io.BytesIO(), {"Date": None, "Creator": None} if kind == "svg" else None
-    with plt.rc_context({"svg.hashsalt": "pmbvar", "svg.fonttype": "path", "savefig.bbox": None}):
-        figure.savefig(content, format=kind, dpi=100, metadata=undated)
+    settings: Any = {"svg.hashsalt": "pmbvar", "svg.fonttype": "none", "savefig.bbox": None}
+    with matplotlib.rc_context(settings):
+        figure.savefig(content, format=kind, dpi=dpi, metadata=undated)
+    return content.getvalue()
+
+
+def as_address(png: bytes) -> str:
+    return f"data:image/png;base64,{base64.b64encode(png).decode()}"
+
+
+def embedded(figure: "Figure") -> str:
+    """The figure as an address that holds it."""
+    import matplotlib.pyplot as plt
+
     plt.close(figure)
-    media = "svg+xml" if kind == "svg" else kind
-    return f"data:image/{media};base64,{base64.b64encode(content.getvalue()).decode()}"
+    return as_address(picture(figure, "png"))
 
 
 def render(template: str, **context: Any) -> str:

@@ -9,6 +9,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 from pmbvar.plots.bands import Bands
+from pmbvar.plots.bare import TICK_SIZE, bare_axes
 from pmbvar.plots.panels import COLOUR, dress, time_panels
 
 
@@ -51,10 +52,9 @@ def bare_fan(
 
     Outliers in the past may leave the frame, so that they do not flatten the fan.
     """
-    figure = Figure(figsize=(4.8, 2.5))
-    axes = figure.add_axes((0.115, 0.1, 0.84, 0.88))
+    figure, axes = bare_axes()
     dress(axes, periods)
-    axes.tick_params(labelsize=10, colors="0.3")
+    axes.tick_params(labelsize=TICK_SIZE, colors="0.3")
     axes.locator_params(axis="y", nbins=5)
     _data(axes, past)
     last, ahead = past[-1], np.arange(len(past) - 1, len(periods))
@@ -62,6 +62,8 @@ def bare_fan(
     _fan(axes, ahead, np.r_[last, bands.median[:, 0]], limits)
     if baseline is not None:
         axes.plot(ahead, np.r_[last, baseline], "--", color="C1")
+    for line in axes.lines:
+        line.set_linewidth(1.5 * line.get_linewidth())
     fan = np.concatenate(
         [*(one.ravel() for one in limits.values()), [] if baseline is None else baseline]
     )

@@ -9,7 +9,6 @@ import pandas as pd
 
 from pmbvar._version import __version__
 from pmbvar.briefing.modelling import with_rules
-from pmbvar.briefing.paths import Paths
 from pmbvar.data.transforms import MEMORY
 from pmbvar.describing.panel import Panel
 from pmbvar.describing.quoting import Figure, Quote, quote_of
@@ -17,8 +16,8 @@ from pmbvar.evaluation.origin import Entry
 from pmbvar.evaluation.records import Record
 from pmbvar.evaluation.today import simulated
 from pmbvar.model.spec import Spec
+from pmbvar.projecting.paths import Paths
 from pmbvar.results.draws.ragged import with_volatilities
-from pmbvar.results.forecast.paths import as_forecast
 
 QUANTILES = (np.arange(201) + 0.5) / 201  # of each forecast, which are all that is kept of it
 _PATHS = 2000
@@ -85,7 +84,7 @@ class Day(NamedTuple):
         periods, no_exog = design.ahead(horizon), np.empty((horizon, 0))
         var = with_volatilities(var, design, no_exog, entry.model.exclude, rng)
         history, drawn = simulated(var, design, no_exog, _PATHS, rng)
-        paths, quantiles = Paths(design, [as_forecast(drawn, periods, history, design.memory)]), []
+        paths, quantiles = Paths(design, history, drawn), []
         for name in figures.targets:
             values = np.full((_PATHS, len(figures.periods)), np.nan)
             if name in design.series:

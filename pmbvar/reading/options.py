@@ -2,7 +2,7 @@
 
 import dataclasses
 import numbers
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from pmbvar.data import calendar
@@ -34,6 +34,7 @@ class Options:
     epoch: str | None = None
     wanted: frozenset[str] = frozenset()
     all_modelled: bool = False  # so too many series are refused before their values are read
+    rewrite: Callable[[str], str] | None = None  # for each cell, before anything else
     used: set[str] = field(default_factory=set)
     codes: list[str] = field(init=False)  # `missing`, as texts
     no_other_codes: bool = field(init=False)  # `missing` is empty, or has the word "none"

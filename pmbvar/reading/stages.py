@@ -40,6 +40,7 @@ class Reading(NamedTuple):
 
 
 def read_rows(rows: Cells, options: Options, indexer: Indexer | None) -> Reading:
+    rows = [list(map(options.rewrite, row)) for row in rows] if options.rewrite else rows
     agency, header = agency_of(rows), options.header
     cells = sdmx.observations(rectangle(in_usual_words(rows, agency)))
     if header and not any(map(any, cells[header:])):

@@ -20,7 +20,7 @@ _MARKUP = re.compile(r"\s*<(?:!doctype|!--|\?xml|html|head|body|title|meta|h1|di
 
 
 def text_rows(content: bytes, encoding: str | None) -> Cells:
-    text = _decode(content, encoding)
+    text = decoded(content, encoding)
     if is_markup(text):
         raise DataError(
             "This is a web page or XML, not a table. Download it again as CSV, or open it in a "
@@ -44,7 +44,7 @@ def text_rows(content: bytes, encoding: str | None) -> Cells:
 
 def word_rows(content: bytes, encoding: str | None, words: Collection[str]) -> Cells:
     """Of a table that may have no number. Its separator sets the most of `words` apart."""
-    text, known = _decode(content, encoding), {word.lower() for word in words}
+    text, known = decoded(content, encoding), {word.lower() for word in words}
     require_few(sum(map(text.count, _SEPARATORS + "\r\n")))
     try:
         readings = [_split(text, separator) for separator in _SEPARATORS]
@@ -57,7 +57,7 @@ def is_markup(text: str) -> bool:
     return bool(_MARKUP.match(text[:1000].removeprefix("\ufeff")))
 
 
-def _decode(content: bytes, encoding: str | None) -> str:
+def decoded(content: bytes, encoding: str | None) -> str:
     name = encoding or _likely_encoding(content)
     problem = DataError(
         f"The file is not {encoding or 'plain'} text. Save it as UTF-8 CSV, or name its encoding, "

@@ -63,10 +63,18 @@ class OutputFolder:
             if name in self._edited and not keeping:
                 raise SpecError(f"{self.path / name} was edited after pmbvar wrote it, {remedy}")
 
+    def leave_unless_ours(self, name: str) -> bool:
+        """Whether that file may be replaced. If not, it is from now on none of our business."""
+        if name not in self._found or (name in self._ours and name not in self._edited):
+            return True
+        self._ours.pop(name, None)
+        self._edited = [one for one in self._edited if one != name]
+        return False
+
     def holds(self, contents: Mapping[str, bytes]) -> bool:
         """Whether it has just these tables, and nothing of ours was edited. A page has its date."""
-        same = (self._ours.get(k) == new or k.endswith(".html") for k, new in contents.items())
-        return all(same) and self._ours.keys() == contents.keys() and not self._edited
+        tables = [name for name in (*contents, *self._ours) if name.endswith((".csv", ".json"))]
+        return all(self._ours.get(k) == contents.get(k) for k in tables) and not self._edited
 
     def place_for_keeping(self, label: str) -> str:
         return unused(self.path / KEPT, label).name

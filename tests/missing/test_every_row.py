@@ -17,7 +17,7 @@ from pmbvar.model.catalogue import models
 from pmbvar.results.draws.correlated_disturbances import CorrelatedDisturbances
 from pmbvar.results.draws.varying_disturbances import VaryingDisturbances
 from pmbvar.results.fit import state_of
-from pmbvar.results.forecast.conditions import beside_released, from_earlier, gather
+from pmbvar.results.forecast.conditions import beside_released, gather
 from pmbvar.results.forecast.forecasting import simulate_forecast
 from pmbvar.results.forecast.paths import converted, past_of
 from pmbvar.runtime.alerts import gathering
@@ -307,15 +307,6 @@ def test_gathered_conditions_count_from_the_end_of_the_sample():
         cells(whole), cells(fit.forecast(2, conditions=given, random_seed=0))
     )
     assert (cells(whole)[:, [40, 47], [0, 1]] == [2, 3]).all()
-
-
-def test_a_bias_sees_the_samples_holes_wherever_the_simulation_starts():
-    design = Minnesota().engine.design(STOPPED.assign(y2=STOPPED["y2"][5:]), None)
-    given = gather(design, design.ahead(2), {"y0": [1.0]})._replace(bias=lambda *both: both)
-    view, values = design.with_longer_end(9), FULL.to_numpy()
-    missing, paths = from_earlier(given, view, 9).bias(values[None, :5, 2], values[None, 38:])
-    np.testing.assert_array_equal(missing[0], values[:47][np.isnan(design.values)])
-    np.testing.assert_array_equal(paths[0], values[47:])
 
 
 def test_a_list_of_exog_covers_what_the_fit_lacks():

@@ -6,7 +6,7 @@ import pytest
 import pmbvar
 from pmbvar import BVAR, parts
 from pmbvar.cli.compare import _models
-from pmbvar.cli.models import make_spec
+from pmbvar.model.by_name import make_spec
 
 SHORT = "--lags 1 --draws 20 --cores 1"
 WANTED = BVAR(

@@ -8,7 +8,7 @@ import xarray as xr
 
 import pmbvar
 from pmbvar import BVAR, Prior, SpecError, parts
-from pmbvar.cli.models import make_spec
+from pmbvar.model.by_name import make_spec
 from tests.conftest import QUIET, ROOT, flat
 from tests.missing.reference import mixed, with_holes
 from tests.parts.pairs import PAIRS, PARTS, REFUSED, TABLE

@@ -36,6 +36,11 @@ class Errors(NamedTuple):
         """Whether the covariance may differ between periods."""
         return self.common.shape[1] > 1 or self.own is not None or self.scale is not None
 
+    def take(self, piece: slice | np.ndarray) -> "Errors":
+        """For some of the draws."""
+        size = len(self.loadings)
+        return Errors._make(a[piece] if a is not None and len(a) == size else a for a in self)
+
     def until(self, stop: int) -> "Errors":
         """For the first periods alone."""
         own, scale = (None if a is None else a[:, :stop] for a in (self.own, self.scale))

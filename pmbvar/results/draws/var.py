@@ -8,7 +8,7 @@ import xarray as xr
 
 from pmbvar.data.design import Design
 from pmbvar.data.limits import Limit
-from pmbvar.kernels.dynamics import propagate, response_rows
+from pmbvar.kernels.dynamics import propagate
 from pmbvar.kernels.predictive import Predictive
 from pmbvar.results.draws.disturbances import Disturbances, stacked
 from pmbvar.results.draws.gaussian_errors import Errors
@@ -116,14 +116,6 @@ def posterior_means(idata: xr.DataTree, design: Design) -> Means:
     posterior = idata["posterior"].dataset
     means = as_means({name: stacked(posterior[name]) for name in MEANS if name in posterior})
     return means._replace(offsets=posterior_offsets(idata, design))
-
-
-def effects(coefs: np.ndarray, series: np.ndarray, periods: np.ndarray, horizon: int) -> np.ndarray:
-    """How each pair of `series` and `periods` depends on the errors: (s, T, m, n)."""
-    chosen, back = np.unique(series, return_inverse=True)
-    rows = response_rows(coefs, chosen, int(periods.max()) + 1)
-    age = periods - np.arange(horizon)[:, None]
-    return rows[:, np.maximum(age, 0), back] * (age >= 0)[..., None]
 
 
 # From the draws, all the rows so far, and exog for one row more: the next row's distribution.

@@ -13,7 +13,7 @@ import numpy as np
 from pmbvar.data.holes import Total
 from pmbvar.data.limits import Limit, average_level, implied_levels
 from pmbvar.results.draws.var import Means
-from pmbvar.results.forecast.conditions import Conditions
+from pmbvar.results.forecast.targets import Target
 
 _ROUNDS = 25  # of the moves of a scenario's shadows, which start at the bound
 
@@ -28,49 +28,93 @@ class _Said(NamedTuple):
 
 
 class Bounded:
-    """For so many `periods` after `history`. `totals` are those `given`, for the shadows."""
+    """For so many `periods` after `history`. Of the `targets`, the first `count` are to be met.
+
+    Its arrays have an entry for each of those.
+    """
 
     def __init__(
-        self, limits: Sequence[Limit], history: np.ndarray, periods: int, given: Conditions | None
+        self,
+        limits: Sequence[Limit],
+        history: np.ndarray,
+        periods: int,
+        targets: Sequence[Target] = (),
+        count: int = 0,
     ) -> None:
-        self._limits, self._history = limits, history
+        self._limits, self._first = limits, len(history)
+        self.behind = max([0, *(len(history) - one.last - 1 for one in limits)])
         self._said = [
             _Said(np.full(rows, np.nan), np.zeros(rows), *np.zeros((2, rows), bool))
             for rows in (len(history) + periods - one.last - 1 for one in limits)
         ]
-        self.totals = list(given.totals) if given else []
-        self.sides = np.zeros(len(self.totals))  # of the totals that only limit a shadow
-        self.summed: set[int] = set()  # the other totals, where a bound may change their sums
+        self.targets = list(targets)  # these and their ranges are for the shadows
+        self.limits = np.reshape([one.limits or (np.nan, np.nan) for one in targets], (-1, 2))
+        self.sides = np.zeros(len(targets))  # of those that only limit a shadow
+        self.summed = np.zeros(len(targets), bool)  # the others, where a bound may change them
+        self._edges = np.tile([-np.inf, np.inf], (len(targets), 1))  # of values off the bounds
         for limit, said in zip(limits, self._said, strict=True):
-            if given:
-                self._read(limit, said, given)
+            self._read(limit, said, targets)
+        self.targets, self.limits = self.targets[:count], self.limits[:count]
+        self.sides = self.sides[:count]
+        self.summed, self._edges = self.summed[:count], self._edges[:count]
 
-    def _read(self, limit: Limit, said: _Said, given: Conditions) -> None:
-        first = limit.last + 1 - len(self._history)  # in the rows of the totals
-        exact = int((given.sd[: given.released] == 0).sum())
-        own = [k for k, one in enumerate(given.totals) if one.series == limit.series]
-        own = [k for k in own if k >= exact and given.totals[k].last >= first]
-        levels = implied_levels(limit, [given.totals[k] for k in own], first)
-        for k, level in sorted(zip(own, levels, strict=True), key=lambda pair: np.isnan(pair[1])):
-            one, is_fixed = given.totals[k], not np.isnan(level)
+    def _read(self, limit: Limit, said: _Said, targets: Sequence[Target]) -> None:
+        first, totals = limit.last + 1, {}
+        for k, target in enumerate(targets):
+            own = [
+                term for term in target.terms if term.series == limit.series and term.last >= first
+            ]
+            if not own or target.is_released:
+                continue
+            if len(target.terms) > 1:
+                self.summed[k] = True
+            elif target.is_number:
+                totals[k] = own[0]._replace(value=float(target.value))
+            else:
+                self._read_loose(limit, said, k, target)
+        levels = implied_levels(limit, list(totals.values()), first)
+        for k, level in sorted(
+            zip(totals, levels, strict=True), key=lambda both: np.isnan(both[1])
+        ):
+            one, is_fixed = totals[k], not np.isnan(level)
             rows = np.array([one.last - first])
             rows, level = (rows, level) if is_fixed else average_level(limit, one, first)
             room, is_open = float(limit.room(level)), not (said.held | said.free)[rows].any()
             if room <= limit.band and is_open:
                 said.rooms[rows], said.held[rows] = max(room, 0), True
-                said.sd[rows] = given.sd[k] / (limit.multiple or 1)
-                self.sides[k] = limit.side
-                self.summed.discard(k)
-                if is_fixed:
-                    self.totals[k] = self._on_level(limit, one.last, int(rows[0]), level)
+                said.sd[rows] = targets[k].sd / (limit.multiple or 1)
+                self.sides[k], self.summed[k] = limit.side, False
+                one = self._on_level(limit, one.last, int(rows[0]), level) if is_fixed else one
+                self.targets[k] = Target((one,), one.value)
                 continue
             said.free[rows] |= room > limit.band and not said.held[rows].all()
             if not self.sides[k] and (limit.multiple or not is_fixed or len(one.weights) > 1):
-                self.summed.add(k)
+                self.summed[k] = True
                 if not (room > limit.band and is_open):  # so that any sum can be met
                     rows = one.rows[one.rows >= first] - first
                     said.rooms[rows] = np.nan_to_num(said.rooms[rows])
         said.free[said.held] = False
+
+    def _read_loose(self, limit: Limit, said: _Said, k: int, target: Target) -> None:
+        """A range, or a value for each path. A range that reaches the bound is open there."""
+        end, self.summed[k] = int(limit.side < 0), True
+        (rows, level), (_, higher) = (
+            average_level(limit, target.terms[0]._replace(value=value), limit.last + 1)
+            for value in (0, 1)
+        )
+        if np.isnan(level):
+            return
+        self._edges[k, end] = edge = (limit.level(limit.band) - level) / (higher - level)
+        nearest = target.limits[end] if target.limits else np.median(target.value)
+        if limit.side * (nearest - edge) > 0:
+            said.free[rows] = True
+        else:
+            self.limits[k, end] = -limit.side * np.inf
+
+    def is_seen(self, values: np.ndarray) -> np.ndarray:
+        """Which of these values (s, targets) are for the path that is seen, and not its shadow."""
+        is_off = (self._edges[:, 0] <= values) & (values <= self._edges[:, 1])
+        return self.summed & is_off
 
     @staticmethod
     def _on_level(limit: Limit, last: int, steps_before: int, level: float) -> Total:
@@ -93,11 +137,13 @@ class Bounded:
         """By limit, those (samples, rows after its last) behind its resting rooms."""
         return [rng.standard_normal((samples, len(said.rooms))) for said in self._said]
 
-    def seen(self, means: Means, shadows: np.ndarray, normals: list[np.ndarray]) -> np.ndarray:
-        """The paths (s, periods, n) within the bounds."""
+    def seen(
+        self, before: np.ndarray, shadows: np.ndarray, normals: list[np.ndarray]
+    ) -> np.ndarray:
+        """The paths (s, periods, n) within the bounds, after the rows that are `behind`."""
         paths = shadows.copy() if self._limits else shadows
         for limit, said, own_normals in zip(self._limits, self._said, normals, strict=True):
-            behind, j = len(self._history) - limit.last - 1, limit.series
+            behind, j = self._first - limit.last - 1, limit.series
             rooms = limit.resting_rooms(own_normals)
             rooms[:, : max(behind, 0)] = limit.rest[0]
             for t in np.flatnonzero(~np.isnan(said.rooms)).tolist():
@@ -105,20 +151,21 @@ class Bounded:
                 if said.held[t]:  # the walk goes on from there
                     rooms[:, t:] = limit.in_band(rooms[:, t:] + (room - rooms[:, t])[:, None])
                 rooms[:, t] = limit.in_band(room) if said.sd[t] else room
-            past = means.last_rows(self._history, max(behind, 0))[..., j]
+            past = before[..., before.shape[-2] - max(behind, 0) :, j]
             own = paths[:, max(-behind, 0) :, j]
             whole = np.hstack([np.broadcast_to(past, (len(paths), past.shape[-1])), own])
             own[:] = limit.censored(whole, rooms, said.held)[:, past.shape[-1] :]
         return paths
 
+    @staticmethod
     def shadow_shifts(
-        self, inverse: np.ndarray, surprise: np.ndarray, rng: np.random.Generator
+        sides: np.ndarray, inverse: np.ndarray, surprise: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
         """From each total's value to its shadow's, for totals that `inverse` (s, m, m) whitens."""
         from pmbvar.kernels.truncated import update_gaps
 
-        at, shifts = np.flatnonzero(self.sides), np.zeros(surprise.shape)
-        columns = inverse[:, :, at] * self.sides[at]
+        at, shifts = np.flatnonzero(sides), np.zeros(surprise.shape)
+        columns = inverse[:, :, at] * sides[at]
         pulls, precisions = (
             (columns.mT @ inverse @ surprise[..., None])[..., 0],
             columns.mT @ columns,
@@ -127,5 +174,5 @@ class Bounded:
         for shift, pull, precision in zip(shifts, pulls, precisions, strict=True):
             band, gaps = np.take_along_axis(precision, back, 1), np.zeros(len(at))
             update_gaps(rng, band, pull, gaps, np.ones(len(at), bool), _ROUNDS)
-            shift[at] = -self.sides[at] * gaps
+            shift[at] = -sides[at] * gaps
         return shifts

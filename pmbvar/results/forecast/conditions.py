@@ -26,9 +26,12 @@ class Conditions(NamedTuple):
     totals: list[Total]
     sd: np.ndarray
     released: int
-    # Where the scenario's totals only approximate its figures: by how much each exceeds its figure,
-    # given the draws of the sample's holes and the paths (s, time, series).
-    bias: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+    # For a scenario that totals cannot express: from a `Stage` and any `Drivers` to a `Scenario`.
+    impose: Callable[..., Any] | None = None
+
+    @property
+    def has_scenario(self) -> bool:
+        return len(self.totals) > self.released or self.impose is not None
 
 
 def gather(
@@ -70,7 +73,7 @@ def beside_released(design: Design, wanted: list[Total], noise: np.ndarray) -> C
             f"{calendar.label(design.data.index[one.last])}, but it can move only the periods "
             f"after {calendar.label(view.data.index[-1])}. Give its values by period, after that."
         )
-    _require_within_bounds(design, wanted)
+    require_within_bounds(design, wanted)
     exact = (one for one, sd in zip(wanted, noise, strict=True) if not sd)
     _require_independent(view, [*_released(view), *exact])
     totals = [one._replace(last=one.last - size) for one in (*known, *wanted)]
@@ -94,17 +97,10 @@ def from_earlier(given: Conditions, view: Design, rows: int) -> Conditions:
     known = [one._replace(last=one.last - len(view.data)) for one in _released(view)]
     exact = int((given.sd[: given.released] == 0).sum())
     wanted = [one._replace(last=one.last + rows) for one in given.totals[exact:]]
-    holes, inner = np.isnan(view.monthly(view.released.iloc[:rows])), given.bias
-
-    def bias(missing: np.ndarray, paths: np.ndarray) -> np.ndarray:
-        assert inner is not None
-        return inner(np.hstack([missing, paths[:, :rows][:, holes]]), paths[:, rows:])
-
     return given._replace(
         totals=known + wanted,
         sd=np.r_[np.zeros(len(known)), given.sd[exact:]],
         released=len(known) + given.released - exact,
-        bias=bias if inner else None,
     )
 
 
@@ -185,8 +181,9 @@ def _not_yet_released(
     return [one for one in wanted if one[:3] not in released]
 
 
-def _require_within_bounds(design: Design, wanted: list[Total]) -> None:
-    for limit in design.limits:
+def require_within_bounds(design: Design, wanted: list[Total], side: int = 0) -> None:
+    """A `side` of 1 checks only the floors, and one of -1 only the ceilings."""
+    for limit in (one for one in design.limits if side in (0, one.side)):
         own = [one for one in wanted if one.series == limit.series and one.last > limit.last]
         levels = implied_levels(limit, own, limit.last + 1)
         for one, level in zip(own, levels, strict=True):
@@ -196,9 +193,9 @@ def _require_within_bounds(design: Design, wanted: list[Total]) -> None:
                     design.ahead(max(one.last + 1 - len(design.data), 1))
                 )[one.last]
                 raise DataError(
-                    f"The scenario takes {design.series[one.series]!r} to {level:.4g} by "
+                    f"The conditions take {design.series[one.series]!r} to {level:.4g} by "
                     f"{calendar.label(period)}, which is beyond its bound of {limit.bound:g}. "
-                    "Change the scenario, or give that series other bounds."
+                    "Change them, or give that series other bounds."
                 )
 
 

@@ -16,7 +16,8 @@ from pmbvar.results.draws.fitted import Fitted
 from pmbvar.results.forecast import scenarios
 from pmbvar.results.forecast.conditions import Conditions
 from pmbvar.results.forecast.paths import Forecast, rearranged
-from pmbvar.results.forecast.reopening import Start, reopened
+from pmbvar.results.forecast.reopening import starting
+from pmbvar.results.forecast.stage import Stage
 from pmbvar.results.forecast.structural_scenarios import Drivers
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.threads import single_blas_thread
@@ -57,9 +58,7 @@ def forecast_from_latest(
     assumptions: Assumptions,
 ) -> Forecast:
     """For the periods of `future` after the latest row. A scenario moves all that is unreleased."""
-    rows = fitted.design.movable * (
-        len(given.totals) > given.released or any(one.last < 0 for one in given.totals)
-    )
+    rows = fitted.design.movable * (given.has_scenario or any(k.last < 0 for k in given.totals))
     whole = _simulate(fitted, len(future), future, given, rng, shocks, assumptions, rows)
     return after_ragged_end(whole, fitted.design)
 
@@ -99,37 +98,44 @@ def _simulate(
     periods = sample.data.index[-rows:].append(periods) if rows else periods
     time, names = calendar.to_coordinate(periods), sample.coords()["series"]
 
-    def result(paths: np.ndarray) -> Forecast:
-        if not np.abs(paths).max() < 1e150:
-            raise SpecError(
-                f"Explosive draws overflow within {horizon} periods. Use a shorter horizon."
-            )
+    def result(paths: np.ndarray, chosen: np.ndarray | slice = slice(None)) -> Forecast:
+        require_finite(paths := paths[chosen], horizon)
         draws = fitted.labelled(paths[:, : len(periods)], "forecast", time=time, series=names)
+        history = design.history(var.means.missing[chosen])
         return _past_rows(Forecast(draws, periods, history, design.memory), design, rows, {})
 
+    if shocks is not None and not given.has_scenario:
+        raise SpecError("shocks names what brings a scenario about, so it needs conditions.")
     with single_blas_thread():
-        whole = fitted.forecasting(future)
-        if given.sd[: given.released].any():
-            usual = np.sqrt(np.median(whole.disturbances.variance(-1), axis=0))
-            scale = usual[[one.series for one in given.totals]]
-            given = given._replace(
-                sd=given.sd * np.where(np.arange(len(scale)) < given.released, scale, 1)
-            )
-        design, var, future, given = reopened(Start(sample, whole, future, given), rows)
-        kept, drivers = np.ones(len(var.means.coefs), bool), None
-        if shocks is not None:
-            scheme = assumptions or Assumptions()
-            drivers = Drivers(sample, whole, shocks, scheme, given, periods, rng)
-        if given.totals:
-            paths, baseline, surprise, kept = scenarios.simulate(
-                var, design.values, future, given, rng, drivers
-            )
+        start = starting(fitted, future, given, rows)
+        design, var, future, given = start
+        if not given.has_scenario:
+            forecast = result(scenarios.released_paths(var, design.values, future, given, rng))
         else:
-            paths = scenarios.free_paths(var, design.values, future, rng)
-    history = design.history(var.means.missing[kept])
-    forecast = result(paths)
-    whole.disturbances.warn_of_adjustments()
-    if len(given.totals) > given.released:
-        forecast.baseline, forecast.surprise = result(baseline), surprise
-    fitted.warn_of_explosions(horizon)
+            stage = Stage(fitted, start, rng)
+            drivers = None if shocks is None else stage.drivers(shocks, assumptions, rng)
+            found = (given.impose or _plain_scenario)(stage, drivers)
+            surprise = scenarios.surprise_of(found.strain, found.kept)
+            more = drivers.conclude(len(future), found.strain.targets) if drivers else {}
+            forecast = result(found.paths, found.chosen)
+            forecast.baseline = result(stage.released.paths, found.kept)
+            forecast.surprise = pd.Series(dict(surprise) | more, name=surprise.name)
+    warn_of_doubts(fitted, horizon)
     return forecast
+
+
+def _plain_scenario(stage: Stage, drivers: Drivers | None) -> scenarios.Scenario:
+    drawn = stage.futures.given(stage.released, stage.data, stage.wanted, drivers)
+    return scenarios.Scenario(drawn.paths, np.flatnonzero(drawn.kept), drawn.kept, drawn.strain)
+
+
+def require_finite(paths: np.ndarray, horizon: int) -> None:
+    if not np.abs(paths).max() < 1e150:
+        raise SpecError(
+            f"Explosive draws overflow within {horizon} periods. Use a shorter horizon."
+        )
+
+
+def warn_of_doubts(fitted: Fitted, horizon: int) -> None:
+    fitted.disturbances().warn_of_adjustments()
+    fitted.warn_of_explosions(horizon)

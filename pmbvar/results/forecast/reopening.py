@@ -6,6 +6,7 @@ import numpy as np
 
 from pmbvar.data.design import Design
 from pmbvar.results.draws.disturbances import Disturbances, Piece
+from pmbvar.results.draws.fitted import Fitted
 from pmbvar.results.draws.gaussian_errors import Errors
 from pmbvar.results.draws.var import VAR
 from pmbvar.results.forecast.conditions import Conditions, from_earlier
@@ -33,7 +34,18 @@ class _FromEarlier(NamedTuple):
         return past.followed_by(self.rows, later, horizon - self.rows)
 
 
-def reopened(start: Start, rows: int) -> Start:
+def starting(fitted: Fitted, exog: np.ndarray, given: Conditions, rows: int) -> Start:
+    """From so many `rows` before the end of the sample. The sds come in the data's units."""
+    var = fitted.forecasting(exog)
+    if given.sd[: given.released].any():
+        usual = np.sqrt(np.median(var.disturbances.variance(-1), axis=0))
+        scale = usual[[one.series for one in given.totals]]
+        is_data = np.arange(len(scale)) < given.released
+        given = given._replace(sd=given.sd * np.where(is_data, scale, 1))
+    return _reopened(Start(fitted.design, var, exog, given), rows)
+
+
+def _reopened(start: Start, rows: int) -> Start:
     """With the sample's last `rows` in the ragged end, so that their holes are drawn again."""
     if not rows:
         return start

@@ -1,19 +1,22 @@
 """Scenarios that named shocks alone bring about (Antolín-Díaz, Petrella and Rubio-Ramírez 2021)."""
 
+from collections.abc import Sequence
+
 import numpy as np
-import pandas as pd
 
 from pmbvar.data import calendar
 from pmbvar.data.design import Design
 from pmbvar.errors import SpecError, listing
 from pmbvar.identification.assumptions import Assumptions
-from pmbvar.kernels.roots import lower_and_rows
+from pmbvar.kernels.roots import is_lower, lower_and_rows
 from pmbvar.results.display import Names, choose
 from pmbvar.results.draws.gaussian_errors import Errors
 from pmbvar.results.draws.var import VAR
-from pmbvar.results.forecast.conditions import Conditions
+from pmbvar.results.forecast.meeting import Factors
+from pmbvar.results.forecast.targets import Target
 from pmbvar.results.structural.identifier import Identifier
 from pmbvar.runtime.alerts import warn
+from pmbvar.runtime.threads import blocks
 
 _NEGLIGIBLE = 1e-9  # of a condition's standard deviation
 _NO_EFFECT = (
@@ -36,76 +39,82 @@ class Drivers:
         var: VAR,
         shocks: Names,
         assumptions: Assumptions,
-        given: Conditions,
-        periods: pd.Index,
         rng: np.random.Generator,
+        paths: int,
     ) -> None:
-        """`periods` are those of the rows of `given`."""
-        self._periods = periods
         self.identifier = Identifier(design, var, assumptions, rng)
         names = self.identifier.scheme.names
-        self._names = choose("shock", shocks, names)
-        self._at, self._design, self._given = [names.index(k) for k in self._names], design, given
-        self._shifts: list[np.ndarray] = []  # by draw: the squared length of the shocks' mean
-        if len(given.totals) == given.released:
-            raise SpecError("shocks names what brings a scenario about, so it needs conditions.")
+        self._names, self._paths = choose("shock", shocks, names), paths
+        self._at, self._design = [names.index(k) for k in self._names], design
+        self._shifts: list[np.ndarray] = []  # by path: the squared length of the shocks' mean
 
-    def changes(
-        self, piece: slice, errors: Errors, weights: np.ndarray, gaps: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The least changes in the normals that close `gaps`, and the changes' squared lengths.
+    def factors(
+        self, draws: slice, errors: Errors, weights: np.ndarray, reach: int, new: Sequence[Target]
+    ) -> Factors:
+        """As `lower_and_rows` of the `new` targets' weights, among the changes that are allowed.
 
-        `weights` (s, conditions, normals) make the conditions from the normals, and `gaps` is
-        (s, the scenario's conditions, 2 or more): for the path drawn, for the mean, and any others.
-        The released values stay as they are.
+        `weights` (s, targets, shocks) make the targets from `reach` periods' normals and from the
+        noise. Those before the new ones stay as they are.
         """
-        size, released, sd = len(weights), self._given.released, self._given.sd
-        reach = weights.shape[2] // errors.width
-        directions = self._directions(piece, errors, reach)
-        scale = np.linalg.norm(weights, axis=2, keepdims=True) + sd[:, None]
-        by_period = (weights / scale).reshape(size, len(sd), reach, -1).swapaxes(1, 2)
-        effects = (by_period @ directions).swapaxes(1, 2).reshape(size, len(sd), -1)
-        count, noise = effects.shape[2], np.diag(sd)[:, sd > 0] / scale
-        fixed, free = np.split(np.concatenate([effects, noise], axis=2), [released], axis=1)
-        if released:
+        size, total, _ = weights.shape
+        directions, held = self._directions(draws, errors, reach), total - len(new)
+        scale = np.linalg.norm(weights, axis=2, keepdims=True)
+        normals, noise = np.split(weights / scale, [reach * errors.width], axis=2)
+        by_period = normals.reshape(size, total, reach, -1).swapaxes(1, 2)
+        effects = (by_period @ directions).swapaxes(1, 2).reshape(size, total, -1)
+        count = effects.shape[2]
+        fixed, free = np.split(np.concatenate([effects, noise], axis=2), [held], axis=1)
+        if held:
             _, lengths, rows = np.linalg.svd(fixed, full_matrices=False)
             rows *= (lengths > _NEGLIGIBLE)[..., None]
             free = free - free @ rows.mT @ rows
-        kept = self.identifier.kept[piece]
+        kept, width = self.identifier.kept[-size:], free.shape[2]
         free[~kept] = np.eye(*free.shape[1:])
-        self._require_movable(np.linalg.norm(free[..., :count], axis=2)[kept], _NO_EFFECT)
-        lower, rows = lower_and_rows(np.pad(free, [(0, 0), (0, 0), (0, free.shape[1])]))
-        self._require_movable(np.einsum("sii->si", lower)[kept], _FIXED)
-        steps = np.linalg.solve(lower, gaps / scale[:, released:])
-        shocks = (rows[..., :count].mT @ steps).reshape(size, reach, -1, gaps.shape[2])
-        self._shifts.append((shocks[kept, ..., 1] ** 2).sum(axis=(1, 2)))
-        return (directions @ shocks).reshape(size, -1, gaps.shape[2]), (steps**2).sum(axis=1)
+        self._require_movable(np.linalg.norm(free[..., :count], axis=2)[kept], new, _NO_EFFECT)
+        lower, rows = lower_and_rows(np.pad(free, [(0, 0), (0, 0), (0, len(new))]))
+        self._require_movable(np.einsum("sii->si", lower)[kept], new, _FIXED)
+        lower[~kept] = np.eye(len(new))
+        shocks = rows[..., :count].reshape(size, len(new), reach, -1).swapaxes(1, 2)
+        normals = (shocks @ directions.mT).swapaxes(1, 2).reshape(size, len(new), -1)
+        return lower * scale[:, held:], np.concatenate([normals, rows[..., count:width]], axis=2)
 
-    def _directions(self, piece: slice, errors: Errors, reach: int) -> np.ndarray:
+    def note(self, shifts: np.ndarray) -> None:
+        """The change (s, periods, width) in the mean of the latest draws' normals."""
+        self._shifts.append((shifts[self.identifier.kept[-len(shifts) :]] ** 2).sum(axis=(1, 2)))
+
+    def _directions(self, draws: slice, errors: Errors, reach: int) -> np.ndarray:
         """Orthonormal columns (s, periods, width, shocks) that span the shocks, among normals."""
-        periods = reach if errors.varies else 1
-        roots, rows = lower_and_rows(np.stack([errors.root(t) for t in range(periods)], axis=1))
-        _, found = self.identifier.identify(piece, roots=roots)
-        return rows.mT @ np.linalg.qr(found.turns[..., self._at]).Q
+        periods, found = reach if errors.varies else 1, []
+        for part in blocks(draws.stop - draws.start, self.identifier.block_size(periods, 0)):
+            own = errors.take(part)
+            roots = np.stack([own.root(t) for t in range(periods)], axis=1)
+            lower, rows = (roots, None) if is_lower(roots) else lower_and_rows(roots)
+            piece = slice(draws.start + part.start, draws.start + part.stop)
+            turns = self.identifier.identify(piece, roots=lower)[1].turns[..., self._at]
+            turns = np.linalg.qr(turns).Q
+            found.append(turns if rows is None else rows.mT @ turns)
+            self.identifier.require_hope(self._paths)
+        return np.concatenate(found)
 
-    def _require_movable(self, room: np.ndarray, reason: str) -> None:
-        """`room` (s, conditions) is how far the shocks can move each."""
+    def _require_movable(self, room: np.ndarray, targets: Sequence[Target], reason: str) -> None:
+        """`room` (s, targets) is how far the shocks can move each."""
         if (stuck := (room < _NEGLIGIBLE).any(axis=0)).any():
-            total = self._given.totals[self._given.released + int(stuck.argmax())]
-            period = calendar.label(self._periods[total.last])
+            total, index = targets[int(stuck.argmax())].terms[0], self._design.data.index
+            period = index.append(self._design.ahead(max(total.last + 1 - len(index), 1)))
             raise SpecError(
                 f"The shocks named, {listing(map(repr, self._names))}, cannot meet the condition "
-                f"on {self._design.series[total.series]!r} in {period}: {reason}"
+                f"on {self._design.series[total.series]!r} in "
+                f"{calendar.label(period[total.last])}: {reason}"
             )
 
-    def conclude(self, horizon: int) -> dict[str, float]:
-        """Warn of lost and of extreme draws, and give the scenario's plausibility.
+    def conclude(self, horizon: int, free: int) -> dict[str, float]:
+        """Warn of lost and of extreme draws, and give the plausibility of `free` conditions.
 
         The divergence is that of the shifted shocks from standard ones. A coin that falls heads
         with probability q diverges as much from a fair one, in as many tosses as there are shocks.
         """
         self.identifier.conclude()
-        squares, free = np.concatenate(self._shifts), len(self._given.totals) - self._given.released
+        squares = np.concatenate(self._shifts)
         if (share := np.mean(squares > free * _EXTREME**2)) >= _TOO_OFTEN:
             warn(
                 f"In {share:.0%} of the draws the scenario needs shocks of over {_EXTREME} sd, so "

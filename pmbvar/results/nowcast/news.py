@@ -1,6 +1,6 @@
 """Why a nowcast changed: each release's surprise times its weight (Bańbura and Modugno 2014)."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -69,6 +69,7 @@ class Impacts(NamedTuple):
     expected: np.ndarray  # (values,): for a revision, the old value
     surprise: np.ndarray  # (values,)
     weights: np.ndarray  # (m, values)
+    on_assumed: np.ndarray  # (m, assumed): the weights of the values that were assumed
 
 
 def explain(
@@ -111,12 +112,16 @@ def impacts(
     exog: Any,
     progressbar: bool,
     draws: np.ndarray | None = None,
+    assumed: Sequence[Total] = (),
+    still: Sequence[bool] = (),
 ) -> Impacts:
     """The revisions come first, and the releases are measured against the revised data.
 
     The draws' Gaussians are pooled into one mean and covariance, and the weights are those of a
     regression on the releases under it. With one draw that is the Kalman smoother's update.
+    The forecasts are given the values `assumed`. Those `still` in force are not yet released.
     """
+    own, targets = len(targets), [*targets, *assumed]
     m, changed = len(targets), [*update.releases, *update.revisions]
     last = max(one.last for one in (*targets, *changed))
     future = fit.exog_over(exog, max(last + 1 - len(older.data), len(older.released)))
@@ -130,19 +135,25 @@ def impacts(
     )
     with Progress("News", len(fit.coefs if draws is None else draws), progressbar) as progress:
         mean, covariance, slopes = _pooled(joints, progress)
-    sd = np.sqrt(np.maximum(np.diag(covariance)[m:], 1e-300))
-    correlation = covariance[m:, m:] / sd / sd[:, None]
-    excluded = within(update.timeline, fit.model.exclude)
-    used, weights = ~excluded[[one.last for one in update.releases]], np.zeros((m, len(sd)))
-    pulls = (covariance[m:, :m] / sd[:, None])[used]
-    weights[:, used] = (
-        np.linalg.lstsq(correlation[np.ix_(used, used)], pulls, 1e-12)[0].T / sd[used]
-    )
+    fixed, new = np.arange(own, m), m + np.arange(len(update.releases))
+    used = ~within(update.timeline, fit.model.exclude)[[one.last for one in update.releases]]
+    known, weights = np.r_[new[used], fixed[np.array(still, bool)]], np.zeros((own, len(new)))
+    weights[:, used] = _regression(covariance, known)[:own, : used.sum()]
+    on_fixed = _regression(covariance, fixed)
+    mean = mean + on_fixed @ ([one.value for one in assumed] - mean[fixed])
     on_revisions = np.reshape([_revision_weights(update, slope) for slope in slopes], (m, -1))
+    on_revisions = on_revisions[:own] - on_fixed[:own] @ on_revisions[own:]
     expected = np.r_[mean[m:], update.previous]
     surprise = np.array([one.value for one in changed]) - expected
-    before = mean[:m] - on_revisions @ surprise[len(sd) :]
-    return Impacts(before, expected, surprise, np.hstack([weights, on_revisions]))
+    before = mean[:own] - on_revisions @ surprise[len(new) :]
+    return Impacts(before, expected, surprise, np.hstack([weights, on_revisions]), on_fixed[:own])
+
+
+def _regression(covariance: np.ndarray, on: np.ndarray) -> np.ndarray:
+    """The coefficients of every value on some of them."""
+    sd = np.sqrt(np.maximum(np.diag(covariance)[on], 1e-300))
+    correlation = covariance[np.ix_(on, on)] / sd / sd[:, None]
+    return np.linalg.lstsq(correlation, covariance[on] / sd[:, None], 1e-12)[0].T / sd
 
 
 def _seen(joint: Joint, censoring: Censoring) -> Joint:

@@ -55,20 +55,28 @@ class Identifier:
         self._design, self._var, self._rng = design, var, rng
         self.kept = np.empty(0, bool)  # of the draws so far
 
-    def blocks(self, label: str, count: int, periods: int, numbers_each: int) -> Iterator[slice]:
-        """Of `count` draws, each identified in `periods` and needing `numbers_each` more floats."""
+    def block_size(self, periods: int, numbers_each: int) -> int:
+        """For draws that are each identified in `periods`, and need `numbers_each` more floats."""
         each = periods * (self.scheme.numbers_each() + 6 * self._design.n_series**2)
         remedy = "Restrict fewer series, or fewer horizons."
         require_memory("Identifying the shocks", 1, each, 0, remedy)
         each += numbers_each + self._var.means.coefs[0].size + 3 * self._design.y.size
         size = int(np.clip(_BLOCK_NUMBERS // each, 2, _BLOCK))
+        return size + size % 2  # even, for threads to share alike
+
+    def blocks(self, label: str, count: int, periods: int, numbers_each: int) -> Iterator[slice]:
+        size = self.block_size(periods, numbers_each)
         with Progress(label, count) as progress:
-            for block in blocks(count, size + size % 2):  # even, for threads to share alike
+            for block in blocks(count, size):
                 yield block
                 progress.update(block.stop - block.start)
-                if block.stop >= min(_HOPELESS_AFTER, count) and not self.kept.any():
-                    which = "all" if block.stop == count else "each of the first"
-                    raise SpecError(f"In {which} {block.stop} draws, {self.scheme.why_lost()}")
+                self.require_hope(count)
+
+    def require_hope(self, count: int) -> None:
+        """Stop early if none of the first among `count` draws has the shocks."""
+        if (done := len(self.kept)) >= min(_HOPELESS_AFTER, count) and not self.kept.any():
+            which = "all" if done == count else "each of the first"
+            raise SpecError(f"In {which} {done} draws, {self.scheme.why_lost()}")
 
     def identify(
         self,

@@ -7,17 +7,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pmbvar.briefing.paths import Levels, Paths
 from pmbvar.data import calendar
 from pmbvar.data.bounds import MARGINS
 from pmbvar.data.meaning import GROWTHS
 from pmbvar.describing.quoting import Figure, Quote
 from pmbvar.errors import DataError, SpecError, require_known
 from pmbvar.naming.clues import PERIOD, read_clues
+from pmbvar.projecting.paths import Levels, Paths
 
 _FORM = re.compile(
     r"(?P<name>.+?)\s*(?P<side>[<>])\s*(?P<limit>[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*%?"
-    r"(?:\s+for\s+(?P<run>[1-9]\d{0,5})(?:\s+[a-z]+)?|\s+in\s+(?P<period>\S+))?"
+    r"(?:\s+for\s+(?P<run>[1-9]\d{0,5})(?:\s+[a-z]+)??)?(?:\s+in\s+(?P<period>\S+))?"
 )
 _SIDES = {">": "above", "<": "below"}
 _FAR_ABOVE, _HIGH_INFLATION = 3.5, (5, 10, 20, 50, 100)
@@ -31,6 +31,14 @@ class Event(NamedTuple):
     text: str
     happens: Callable[[Levels], np.ndarray]  # for each path
     earliest: int | None = None  # own period that it needs, if the tables need none so early
+
+    def among(self, paths: Paths, quotes: Mapping[str, Quote]) -> np.ndarray:
+        return self.happens(paths.levels(quotes[self.series], self.earliest))
+
+
+def series_of_event(text: str) -> str:
+    """Empty if the text is no event."""
+    return parts["name"] if (parts := _FORM.fullmatch(text.strip())) else ""
 
 
 def _beyond(figures: list[Figure], side: str, limit: float, run: int = 1) -> Callable:
@@ -64,11 +72,12 @@ def read_events(texts: Sequence[str], quotes: Mapping[str, Quote]) -> list[Event
             )
         require_known([parts["name"]], quotes, "series for an event named", DataError)
         quote, limit, run = quotes[parts["name"]], float(parts["limit"]), int(parts["run"] or 1)
-        if parts["period"]:
-            figures = [find_figure(quote, parts["period"])]
-            when = f"in {figures[0].label}"
+        span = find_figure(quote, parts["period"]) if parts["period"] else None
+        if span and not parts["run"]:
+            figures, when = [span], f"in {span.label}"
         else:
             figures, plural = quote.coming(quote.frequency), f"{quote.period}s"
+            figures = [one for one in figures if not span or one.rows.start in span.rows]
             if run > len(figures):
                 raise SpecError(
                     f"The event {text!r} needs more than the {len(figures)} {plural} forecast."
@@ -82,6 +91,8 @@ def read_events(texts: Sequence[str], quotes: Mapping[str, Quote]) -> list[Event
 
 def find_figure(quote: Quote, period: object) -> Figure:
     """The own period, the quarter or the year that is named. It must not be released in full."""
+    for one in (k for view in quote.other_years for k in quote.coming(view) if k.label == period):
+        return one
     index = quote.levels.index
     first, last = (calendar.locate(index, period, side) for side in ("start", "end"))
     rows = np.flatnonzero((index >= first) & (index <= last))
@@ -103,7 +114,7 @@ def usual_events(quote: Quote, paths: Paths) -> list[Event]:
     kind, change = quote.meaning.kind, quote.growth is not None or quote.meaning.form in GROWTHS
     coming = quote.coming(quote.frequency)[: FAR[quote.frequency]]
     released = quote.views[quote.frequency][-len(quote.coming(quote.frequency)) - 1]
-    latest = float(paths.levels(quote).of([released]).mean())
+    latest = float(paths.weights @ paths.of(quote, released))
     years = quote.coming("Y")
     year = next((y for y in years if y.rows.start >= quote.released), years[0] if years else None)
     found: list[Event] = []
@@ -173,7 +184,7 @@ def _of_inflation(quote: Quote, year: Figure | None, paths: Paths) -> list[Event
     figure, periods = year or _yearly_inflation(quote), 1.0
     if quote.growth is None and quote.meaning.form == PERIOD and quote.frequency != "u":
         periods = calendar.rows_a_year(quote.levels.index)
-    typical = float(np.median(paths.levels(quote, figure.first).of([figure])))
+    typical = float(np.median(paths.of(quote, figure)))
     centre = 100 * ((1 + typical / 100) ** periods - 1)
     limits = [(">", one) for one in _HIGH_INFLATION if _FAR_ABOVE < centre < one][:1]
     plain = year and periods == 1 and not quote.meaning.chained
