@@ -11,7 +11,7 @@ from pmbvar.briefing.findings import Findings
 from pmbvar.briefing.period_tables import central
 from pmbvar.briefing.thumbnails import drawn
 from pmbvar.describing.quoting import Quote
-from pmbvar.pages.rendering import as_address, picture
+from pmbvar.pages.rendering import as_address, as_png, as_svg
 from pmbvar.plots.bands import Bands
 from pmbvar.plots.colours import COLOURS, DATA, FAINT, Key, colours
 from pmbvar.projecting.contributions import shown_figures
@@ -53,9 +53,9 @@ class Charts:
             name += "+"
         with gathering() as missing:  # of letters that the font lacks
             as_slide(figure, quote.title + about, unit, keys)
-            self.slides[f"{name}.png"] = content = picture(figure, "png", 180)
+            self.slides[f"{name}.png"] = content = as_png(figure, 160)
             if missing:
-                self.slides[f"{name}.svg"] = picture(figure, "svg")
+                self.slides[f"{name}.svg"] = as_svg(figure)
         return Chart(quote.title, unit, tuple(keys), as_address(content))
 
     def _fan(
@@ -102,7 +102,7 @@ class Charts:
             for one, key in zip(scenarios.values(), keys, strict=True)
         ]
         figure = bare_lines([one.label for one in figures], lines, zero=True)
-        unit = f"difference from the projection; {quote.unit(quote.main_view)}"
+        unit = f"difference; {quote.unit(quote.main_view)}"
         return self._made("scenarios", quote, " in the scenarios", unit, keys, figure)
 
     def contributions(self, identity: Identity) -> list[Chart]:
@@ -146,6 +146,8 @@ class Charts:
         table = self._rounds(quote, True)[-_MOST_YEARS:]
         if not (table.count(axis=1) > 1).any():
             return []
+        outcomes = self._findings.rounds.query("series == @quote.name").groupby("time")["outcome"]
+        table.iloc[:, -1] = table.iloc[:, -1].fillna(outcomes.first())
         keys = list(map(Key, table.index, colours(len(table))))
         figure = bare_lines(
             list(table), list(zip(table.to_numpy(), colours(len(table)), strict=True))

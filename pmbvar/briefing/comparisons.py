@@ -9,7 +9,16 @@ import pandas as pd
 from pmbvar.briefing.changes import CAUSES
 from pmbvar.briefing.earlier import earlier_median
 from pmbvar.briefing.findings import Findings, Outcome
-from pmbvar.briefing.period_tables import Filler, band, beside, by_period, central, chance, is_blank
+from pmbvar.briefing.period_tables import (
+    ON_A_PAGE,
+    Filler,
+    band,
+    beside,
+    by_period,
+    central,
+    chance,
+    is_zero,
+)
 from pmbvar.briefing.sentences import ahead
 from pmbvar.briefing.stating import words_for
 from pmbvar.describing.quoting import Figure, Quote
@@ -21,10 +30,12 @@ from pmbvar.projecting.statements import Statement
 _MOST_SOURCES, _MOST_NAMED, _STEPS = 5, 8, (1, 2, 4, 8)
 
 
-def _stacked(quotes: Iterable[Quote], rows: Mapping[str, Filler], total: str = "") -> Table:
+def _stacked(
+    quotes: Iterable[Quote], rows: Mapping[str, Filler], periods: int, total: str = ""
+) -> Table:
     """For each series: a heading, and then each of these rows."""
     quotes = list(quotes)
-    tables = {label: by_period(quotes, cell) for label, cell in rows.items()}
+    tables = {label: by_period(quotes, cell, periods) for label, cell in rows.items()}
     first, body = next(iter(tables.values())), []
     for at, (heading, *cells) in enumerate(first.rows):
         body.append([heading._replace(style="group"), *(Cell("", "", k.style) for k in cells)])
@@ -45,7 +56,7 @@ def _median(findings: Findings, outcome: Outcome, less: Outcome | None = None) -
     return cell
 
 
-def bridge(findings: Findings, quotes: Iterable[Quote]) -> Table:
+def bridge(findings: Findings, quotes: Iterable[Quote], periods: int = ON_A_PAGE) -> Table:
     """From the model's own forecast to the projection."""
     terms, rows = findings.prepared.terms, {"The model's own": _median(findings, findings.own)}
     if terms.assumptions:
@@ -53,7 +64,7 @@ def bridge(findings: Findings, quotes: Iterable[Quote]) -> Table:
     if terms.judgement:
         rows["Judgement"] = _median(findings, findings.projection, findings.assumed)
     rows["Projection"] = _median(findings, findings.projection)
-    return _stacked(quotes, rows, "Projection")
+    return _stacked(quotes, rows, periods, "Projection")
 
 
 def _models_chance(findings: Findings, statement: Statement) -> Cell:
@@ -75,8 +86,8 @@ def imposed(findings: Findings) -> Table:
     """Each assumption and judgement, beside what the model thought and what came of it."""
     prepared, rows = findings.prepared, []
     for kind, said in (
-        ("assumed", prepared.terms.assumptions),
         ("judged", prepared.terms.judgement),
+        ("assumed", prepared.terms.assumptions),
     ):
         for one in said.statements:
             quote, label = prepared.quotes[one.series], one.figure.label
@@ -114,7 +125,7 @@ def contributions(findings: Findings, identity: Identity) -> pd.DataFrame:
     return table.loc[own["part"].unique(), own["time"].unique()]
 
 
-def contribution_table(findings: Findings, identity: Identity) -> Table:
+def contribution_table(findings: Findings, identity: Identity, periods: int = ON_A_PAGE) -> Table:
     quote, values = findings.prepared.quotes[identity.total], contributions(findings, identity)
     digits, rows = findings.digits(quote.name), []
 
@@ -123,9 +134,9 @@ def contribution_table(findings: Findings, identity: Identity) -> Table:
         return found._replace(style="released" * quote.is_released(figure))
 
     for part, own in values.iterrows():
-        cells = by_period([quote], partial(cell, own)).rows[0][1:]
+        cells = by_period([quote], partial(cell, own), periods).rows[0][1:]
         rows.append([Cell(part_title(findings, str(part)), "", "part"), *cells])
-    total = by_period([quote], partial(cell, values.sum()))
+    total = by_period([quote], partial(cell, values.sum()), periods)
     return Table(
         total.columns, [*rows, [k._replace(style=f"{k.style} total") for k in total.rows[0]]]
     )
@@ -138,11 +149,11 @@ def scenario_quotes(findings: Findings) -> list[Quote]:
     return [prepared.quotes[k] for k in dict.fromkeys([*prepared.leading, *[*named][:_MOST_NAMED]])]
 
 
-def scenario_table(findings: Findings, quotes: Iterable[Quote]) -> Table:
+def scenario_table(findings: Findings, quotes: Iterable[Quote], periods: int = ON_A_PAGE) -> Table:
     rows = {"The projection ": _median(findings, findings.projection)}  # no scenario has this name
     for name, outcome in findings.scenarios.items():
         rows[name.strip()] = _median(findings, outcome, findings.projection)
-    return _stacked(quotes, rows)
+    return _stacked(quotes, rows, periods)
 
 
 def change_table(
@@ -153,7 +164,7 @@ def change_table(
         return None
     moved = beside(findings, findings.projection, partial(earlier_median, earlier.record))
     quotes = findings.prepared.leading.values()
-    if is_blank(by_period(quotes, lambda quote, figure: Cell(moved(quote, figure).detail))):
+    if all(is_zero(Cell(one.detail)) for row in by_period(quotes, moved).rows for one in row[1:]):
         return None
     return by_period(quotes, lambda quote, figure: cell(moved(quote, figure)))
 
@@ -170,11 +181,7 @@ def cause_table(findings: Findings) -> Table | None:
         ends = [digits.cell(own[end].iloc[0], extra=extra) for end in ("earlier", "now")]
         rows.append([Cell(findings.prepared.quotes[name].title, label), ends[0], *effects, ends[1]])
     columns = [Cell(""), Cell("Earlier"), *map(Cell, CAUSES.values()), Cell("Now")]
-    idle = [
-        at
-        for at in range(2, len(columns) - 1)
-        if is_blank(Table([], [[k[0], k[at]] for k in rows]))
-    ]
+    idle = [at for at in range(2, len(columns) - 1) if all(is_zero(k[at]) for k in rows)]
     if len(idle) == len(CAUSES):
         return None
     columns, *rows = ([k for at, k in enumerate(row) if at not in idle] for row in (columns, *rows))
@@ -193,7 +200,7 @@ def source_tables(findings: Findings) -> dict[str, Table]:
         effect = partial(digits.cell, signed=True, extra=int(digits.decimals < 2))
         data, rows = own[own["source"] != ""], []
         for row in data[:_MOST_SOURCES].itertuples():
-            if is_blank(Table([], [[Cell(""), effect(row.impact)]])):
+            if is_zero(effect(row.impact)):
                 break
             source = findings.digits(row.source)
             about = Cell(
@@ -202,8 +209,8 @@ def source_tables(findings: Findings) -> dict[str, Table]:
             rows.append(
                 [about, source.cell(row.actual), source.cell(row.expected), effect(row.impact)]
             )
-        if rows and len(rest := data[len(rows) :]):
-            rows.append([Cell("All others"), Cell(""), Cell(""), effect(rest["impact"].sum())])
+        if rows and not is_zero(rest := effect(data["impact"][len(rows) :].sum())):
+            rows.append([Cell("All others"), Cell(""), Cell(""), rest])
         if rows:
             columns = list(map(Cell, ("Data", "Actual", "Expected", "Effect")))
             tables[f"{quote.title} in {label}"] = Table(columns, rows)

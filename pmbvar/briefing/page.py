@@ -9,6 +9,7 @@ from pmbvar.briefing import comparisons, sentences, stating
 from pmbvar.briefing.charts import Chart, Charts
 from pmbvar.briefing.findings import Findings
 from pmbvar.briefing.period_tables import (
+    FIXED,
     band,
     by_period,
     by_year,
@@ -73,14 +74,14 @@ def page_text(findings: Findings, charts: Charts, notes: list[str], command: str
             "misses": comparisons.miss_table(findings),
         },
         record={
-            "method": sentences.on_method(findings),
+            "method": record.method,
             "table": _scores(findings, ""),
             "crisis": _scores(findings, "crisis_"),
             "spans": listing(record.crises, 8),
             "verdicts": sentences.on_scores(findings),
-            "notes": record.notes if record.plan else [],
+            "notes": record.failures,
             "is_apart": bool(prepared.terms.conditioned or prepared.terms.identities)
-            and record.plan,
+            and record.was_run,
         },
         data_notes=[*sentences.on_data(prepared), *notes],
         model_notes=[*findings.model_notes, *sentences.on_settings(prepared)],
@@ -96,7 +97,7 @@ def _card(findings: Findings, quote: Quote, chart: Chart) -> Card:
     label = f"{'Nowcast' if quote.main_view == 'Q' else 'Forecast'} for {figure.label}"
     if quote.unit(quote.main_view) != quote.unit():
         label += f", {quote.unit(quote.main_view)}"
-    return Card(chart, label, now.text, f"(90% band: {now.detail})")
+    return Card(chart, label, now.text, f"({'90% band: ' * (now.detail != FIXED)}{now.detail})")
 
 
 def _projection(findings: Findings) -> dict[str, Any] | None:

@@ -9,7 +9,8 @@ from pmbvar.briefing.terms import HEADLINE, MODEL, UNNAMED
 from pmbvar.describing.quoting import Figure, Quote
 from pmbvar.pages.rendering import Cell, Table
 
-_MOST_PERIODS, _MOST_YEARS, _MOST_BEHIND = 5, 3, 2
+FIXED = "fixed"  # in place of a band that has no width
+ON_A_PAGE, _MOST_YEARS, _MOST_BEHIND = 5, 3, 2
 _CASES = {HEADLINE: "Projection", MODEL: "Model", UNNAMED: "Scenario"}
 
 type Filler = Callable[[Quote, Figure], Cell]
@@ -17,6 +18,9 @@ type Filler = Callable[[Quote, Figure], Cell]
 
 def band(findings: Findings, outcome: Outcome, name: str, label: str) -> Cell:
     row, digits = outcome.rows[name, label], findings.digits(name)
+    if row["95%"] - row["5%"] <= 1e-3 * (unit := 10.0**-digits.decimals):
+        is_round = abs(row["50%"] - round(row["50%"], digits.decimals)) < 1e-3 * unit
+        return digits.cell(row["50%"], FIXED, extra=not is_round)
     return digits.cell(row["50%"], f"{digits(row['5%'])} to {digits(row['95%'])}")
 
 
@@ -28,7 +32,7 @@ def latest(findings: Findings, quote: Quote) -> Cell:
     return Cell(value, figure.label, "released")
 
 
-def by_period(quotes: Iterable[Quote], cell: Filler) -> Table:
+def by_period(quotes: Iterable[Quote], cell: Filler, periods: int = ON_A_PAGE) -> Table:
     """A row for each series: the last figure that is released, the next few, and the years."""
     quotes = list(quotes)
     view = (
@@ -44,7 +48,7 @@ def by_period(quotes: Iterable[Quote], cell: Filler) -> Table:
     prompt = [quote for quote in quotes if len(quote.coming(view)) <= fewest + _MOST_BEHIND]
     earliest = max(prompt, key=lambda quote: len(quote.coming(view)))
     labels = [one.label for one in earliest.views[view][-len(earliest.coming(view)) - 1 :]]
-    columns = [(view, label, "") for label in labels[: _MOST_PERIODS + 1]]
+    columns = [(view, label, "") for label in labels[: periods + 1]]
     if view != "Y":
         columns += [("Y", one.label, "year") for one in earliest.coming("Y")[:_MOST_YEARS]]
     return _filled(quotes, columns, view, cell)
@@ -120,6 +124,6 @@ def chance_table(findings: Findings) -> Table:
     return Table([Cell("Event"), *map(Cell, cases)], rows)
 
 
-def is_blank(table: Table) -> bool:
-    """Whether every figure is missing, or is printed as zero."""
-    return not any(cell.text.strip("+−0.") for row in table.rows for cell in row[1:])
+def is_zero(cell: Cell) -> bool:
+    """Whether its figure is missing, or is printed as zero."""
+    return not cell.text.strip("+−0.")

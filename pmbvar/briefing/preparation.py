@@ -11,7 +11,6 @@ from pmbvar.briefing.effort import CHAINS, Effort, plan_effort
 from pmbvar.briefing.modelling import design_of, with_rules
 from pmbvar.briefing.record import read_record
 from pmbvar.briefing.terms import read_terms
-from pmbvar.briefing.track_record import plan_backtest
 from pmbvar.data import calendar
 from pmbvar.data.design import Design
 from pmbvar.data.sample import MOST_RAGGED
@@ -22,7 +21,6 @@ from pmbvar.describing.inputs import Input, narrowed
 from pmbvar.describing.panel import Panel, make_panel
 from pmbvar.describing.quoting import GROWTH, Quote, quote_of
 from pmbvar.errors import DataError, SpecError, require_known, whole_number
-from pmbvar.evaluation.plan import Plan
 from pmbvar.model.spec import Spec
 from pmbvar.projecting import events
 from pmbvar.projecting.conditioning import so_far_as_modelled
@@ -57,7 +55,6 @@ class Prepared:
     terms: Terms
     so_far: SoFar  # as it was given
     earlier: Earlier | None
-    backtest: Plan | str  # or why there is none
     seed: int
 
     @property
@@ -133,9 +130,6 @@ def prepare(given: Input, keys: Keys, reading: Options, progressbar: bool) -> Pr
     )
     terms = read_terms(keys, reading, quotes, design, timeline[-horizon:], known)
     require_room(design, horizon, effort.paths, CHAINS * effort.draws, terms.cases)
-    plan: Plan | str = "No backtest was asked for."
-    if effort.origins:
-        plan = plan_backtest(spec, panel, {name: quotes[name] for name in headlines}, effort)
     return Prepared(
         given.accounts,
         panel,
@@ -150,7 +144,6 @@ def prepare(given: Input, keys: Keys, reading: Options, progressbar: bool) -> Pr
         terms,
         keys.get("so_far") or {},
         None if keys.get("since") is None else align(read_record(keys["since"]), panel),
-        plan,
         seed,
     )
 

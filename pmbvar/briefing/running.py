@@ -20,7 +20,7 @@ from pmbvar.briefing.preparation import Prepared
 from pmbvar.briefing.rounds import earlier_rounds, round_table
 from pmbvar.briefing.sentences import counted, on_lateness
 from pmbvar.briefing.terms import HEADLINE, MODEL
-from pmbvar.briefing.track_record import TrackRecord, count_origins, run_backtest
+from pmbvar.briefing.track_record import TrackRecord, count_origins, plan_backtest, run_backtest
 from pmbvar.briefing.trends import trend_table
 from pmbvar.errors import ConvergenceWarning, DataError
 from pmbvar.projecting.contributions import contribution_table
@@ -34,7 +34,7 @@ from pmbvar.results.fit import state_of
 from pmbvar.results.forecast.forecasting import warn_of_doubts
 from pmbvar.results.forecast.scenarios import surprise_of
 from pmbvar.runtime.alerts import gathering, noting, warn
-from pmbvar.runtime.threads import map_threads, single_blas_thread, stopping_at_interrupt
+from pmbvar.runtime.threads import single_blas_thread, stopping_at_interrupt
 
 
 def _announce(prepared: Prepared, text: str) -> None:
@@ -50,27 +50,25 @@ def run(prepared: Prepared, kept: KeptFit) -> Findings:
 
 
 def _track_record(prepared: Prepared, memo: Memo) -> TrackRecord:
-    if isinstance(plan := prepared.backtest, str):
-        return TrackRecord.absent(plan)
+    sampling, effort, leading = prepared.sampling, prepared.effort, prepared.leading
+    if not effort.origins:
+        return TrackRecord.absent("No backtest was asked for.")
 
     def work() -> list[object]:
-        sampling, origins = prepared.sampling, count_origins(plan)
-        _announce(prepared, f"Backtesting the model and two rivals at {origins} origins.")
-        table, _, notes, crises = run_backtest(
-            plan,
-            prepared.leading,
-            prepared.seed,
-            sampling.workers,
-            memo.folder,
-            sampling.progressbar,
-        )
-        return [table.to_dict("list"), notes, crises]
+        if isinstance(plan := plan_backtest(prepared.spec, prepared.panel, leading, effort), str):
+            found = TrackRecord.absent(plan)
+        else:
+            origins = count_origins(plan)
+            _announce(prepared, f"Backtesting the model and two rivals at {origins} origins.")
+            how = prepared.seed, sampling.workers, memo.folder, sampling.progressbar
+            found = run_backtest(plan, leading, *how)
+        return [found.table.to_dict("list"), *found[1:]]
 
-    about = plan.data, plan.delays, plan.filters, plan.horizons, prepared.effort, prepared.horizon
-    table, failures, crises = memo.recall("scores", about, work)
-    if failures:
+    asked = [(name, quote.growth) for name, quote in leading.items()], effort, prepared.horizon
+    table, *rest = memo.recall("scores", (prepared.panel.data, prepared.panel.levels, asked), work)
+    if (record := TrackRecord(pd.DataFrame(table), *rest)).failures:
         memo.forget("scores")
-    return TrackRecord(pd.DataFrame(table), plan, failures, tuple(crises))
+    return record
 
 
 def _estimate(prepared: Prepared, kept: KeptFit) -> Estimated:
@@ -142,9 +140,7 @@ def _outcomes(prepared: Prepared, projector: Projector) -> list[Outcome]:
     whole = whole._replace(strain=whole.strain.plus(assumed.strain, -1))
     cases: list[Case] = [projector.own, assumed, whole, *map(projector.scenario, terms.scenarios)]
     distinct = list(dict.fromkeys(one.paths for one in cases))
-    found = map_threads(
-        partial(_table, prepared, prepared.quotes), distinct, prepared.sampling.workers
-    )
+    found = [_table(prepared, prepared.quotes, paths) for paths in distinct]
     return [
         Outcome(
             found[distinct.index(one.paths)],

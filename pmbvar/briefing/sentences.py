@@ -8,7 +8,6 @@ import pandas as pd
 
 from pmbvar.briefing.findings import Findings
 from pmbvar.briefing.preparation import Prepared
-from pmbvar.briefing.track_record import MODEL, count_origins
 from pmbvar.briefing.trends import KINDS
 from pmbvar.data import calendar
 from pmbvar.describing.description import account_of
@@ -135,22 +134,6 @@ def on_trendless(findings: Findings) -> str:
     )
 
 
-def on_method(findings: Findings) -> list[str]:
-    if (plan := findings.track_record.plan) is None:
-        return findings.track_record.notes
-    first, last = map(calendar.label, plan.origins[plan.scored.any(axis=1)][[0, -1]])
-    every = plan.entries[MODEL].refit_every // plan.spacing
-    return [
-        f"The same model forecast the headlines out of sample from {count_origins(plan)} origins, "
-        f"between {first} and {last}, beside two simple rivals. At each it saw only the earlier "
-        "rows of this file"
-        + ", with today's delays in publication" * bool(plan.delays)
-        + ". The AR was estimated again at each origin, and the other two "
-        + (f"after every {every} origins" if every > 1 else "too")
-        + ". The data are today's, so the forecasts had the benefit of later revisions."
-    ]
-
-
 def on_scores(findings: Findings) -> list[str]:
     """A sentence for each headline that the AR forecast better, or whose bands were too narrow."""
     table, sentences = findings.track_record.table, []
@@ -183,7 +166,7 @@ def on_scores(findings: Findings) -> list[str]:
         sentences.insert(
             0, f"The outlook's model {how} the AR in every row{times or ' of the table'}."
         )
-    if findings.track_record.plan and (
+    if findings.track_record.was_run and (
         absent := [k for k in findings.prepared.leading if k not in scored]
     ):
         sentences.append(f"There are too few outcomes to score {listing(absent)}.")

@@ -63,7 +63,8 @@ def words_for(statement: Statement, quote: Quote) -> str:
         )
     elif "difference" in said:
         change = entries["difference"]
-        words = f"is {abs(change):,g} {'lower' if change < 0 else 'higher'}"
+        points = f" point{'s' * (abs(change) != 1)}" * (quote.unit()[0] == "%" and not is_level)
+        words = f"is {abs(change):,g}{points} {'lower' if change < 0 else 'higher'}"
     elif "low" in said and "high" in said:
         words = f"is between {said['low']} and {said['high']}"
     else:
@@ -91,10 +92,12 @@ def on_statements(findings: Findings, name: str) -> list[str]:
         first, last = run[0].figure.label, run[-1].figure.label
         return f"in {first}" if len(run) == 1 else f"from {first} to {last}"
 
-    sentences = [
-        f"{subject(quotes[series])} {listing((f'{words} {when(run)}' for words, run in own), 16)}."
-        for series, own in runs.items()
-    ]
+    sentences = []
+    for series, own in runs.items():
+        parts = [f"{words} {when(run)}" for words, run in own]
+        if all(part.startswith("is ") for part in parts):
+            parts[1:] = (part.removeprefix("is ") for part in parts[1:])
+        sentences.append(f"{subject(quotes[series])} {_joined(parts)}.")
     return sentences + [
         f"{k.event.text} That has a chance of {k.probability:.0%}." for k in said.chances
     ]

@@ -1,6 +1,6 @@
 """The outlook's backtest: the same model on the same file, beside two simple rivals."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -39,13 +39,14 @@ _SPACINGS = {"M": 3, "W": 4, "D": 7, "b": 5}  # rows between origins; monthly on
 
 class TrackRecord(NamedTuple):
     table: pd.DataFrame  # with `COLUMNS`
-    plan: Plan | None
-    notes: list[str]
-    crises: tuple[str, ...] = ()  # the spans that are scored apart
+    method: str  # or why there was no backtest
+    was_run: bool = False
+    failures: Sequence[str] = ()
+    crises: Sequence[str] = ()  # the spans that are scored apart
 
     @classmethod
     def absent(cls, reason: str) -> "TrackRecord":
-        return cls(pd.DataFrame(columns=COLUMNS), None, [reason])
+        return cls(pd.DataFrame(columns=COLUMNS), reason)
 
 
 def publication_delays(levels: pd.DataFrame, quarterly: Mapping[str, str]) -> dict[str, int]:
@@ -129,6 +130,20 @@ def count_origins(plan: Plan) -> int:
     return int(plan.scored.any(axis=1).sum())
 
 
+def _method(plan: Plan) -> str:
+    first, last = map(calendar.label, plan.origins[plan.scored.any(axis=1)][[0, -1]])
+    every = plan.entries[MODEL].refit_every // plan.spacing
+    return (
+        f"The same model forecast the headlines out of sample from {count_origins(plan)} origins, "
+        f"between {first} and {last}, beside two simple rivals. At each it saw only the earlier "
+        "rows of this file"
+        + ", with today's delays in publication" * bool(plan.delays)
+        + ". The AR was estimated again at each origin, and the other two "
+        + (f"after every {every} origins" if every > 1 else "too")
+        + ". The data are today's, so the forecasts had the benefit of later revisions."
+    )
+
+
 def run_backtest(
     plan: Plan,
     quotes: Mapping[str, Quote],
@@ -149,7 +164,9 @@ def run_backtest(
     crisis[: plan.stops[0] - 1] = False
     edges = np.flatnonzero(np.diff(np.r_[False, crisis, False])).reshape(-1, 2) - [0, 1]
     spans = tuple(" to ".join(dict.fromkeys(map(calendar.label, index[pair]))) for pair in edges)
-    return TrackRecord(_scores(race, plan, quotes, index[crisis]), plan, notes, spans)
+    return TrackRecord(
+        _scores(race, plan, quotes, index[crisis]), _method(plan), True, notes, spans
+    )
 
 
 def _scores(

@@ -1,5 +1,6 @@
 """`outlook.xlsx`: the round as sheets, with the spreadsheet's own charts."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -14,7 +15,7 @@ from pmbvar.pages.rendering import Table
 from pmbvar.pages.workbook import INK, Book, Place, Sheet, finish_chart, number_format
 from pmbvar.plots.colours import FAINT, colours
 
-_CHART_ROWS = 16
+_CHART_ROWS, _PERIODS = 16, 12
 
 
 def workbook_bytes(findings: Findings, recipe: str) -> bytes:
@@ -27,14 +28,15 @@ def workbook_bytes(findings: Findings, recipe: str) -> bytes:
     )
     table = table.reset_index()
     add_bands(book, table.assign(unit=_units(findings, table)), list(lines.values()))
+    _titled(book, "Chances", "The chances of events", chance_table(findings), (70, 2, 13))
     if prepared.terms.conditioned:
-        _projection(Sheet(book, "Assumptions and judgement", (34, 34, 16)), findings)
+        _projection(book, findings)
     if prepared.terms.identities:
         _contributions(Sheet(book, "Contributions"), findings)
     if findings.scenarios:
         _scenarios(Sheet(book, "Scenarios"), findings)
     if findings.changes:
-        _revisions(book, findings)
+        _revisions(book, findings, findings.changes.table)
     sheet = Sheet(book, "Recipe", (120, 11))
     sheet.line("The recipe of this round", "title")
     sheet.freeze(0)
@@ -74,21 +76,34 @@ def _summary(book: Book, findings: Findings) -> Sheet:
     parts = [name for one in terms.identities for name in (one.total, *one.multiples)]
     names = dict.fromkeys([*prepared.headlines, *parts, *terms.conditioned.series])
     quotes = [prepared.quotes[name] for name in names]
-    sheet.table(by_period(quotes, cell), frozen=True)
-    if years := by_year(quotes, cell):
-        sheet.table(years, "By year")
+    table, years = by_period(quotes, cell, _PERIODS), by_year(quotes, cell)
+    sheet.table(_widened(table, years) if years else table, frozen=True)
     about = "Each forecast is a median. Grey figures are released. " + sentences.on_years(prepared)
     sheet.notes([about, *stating.on_headlines(findings)[1:], *findings.cautions])
-    sheet.table(chance_table(findings), "Chances")
     return sheet
 
 
-def _projection(sheet: Sheet, findings: Findings) -> None:
-    sheet.line("From the model's own forecast to the projection", "title")
-    sheet.table(comparisons.bridge(findings, findings.prepared.leading.values()), frozen=True)
-    sheet.notes(stating.on_conditions(findings))
-    sheet.sheet.set_column(2, 2, 34)
-    sheet.table(comparisons.imposed(findings), "What was imposed")
+def _widened(table: Table, other: Table) -> Table:
+    """With those of the other's columns that it lacks."""
+    have = [cell.text for cell in table.columns]
+    more = [at for at, cell in enumerate(other.columns) if cell.text not in have]
+    pairs = zip((table.columns, *table.rows), (other.columns, *other.rows), strict=True)
+    columns, *rows = ([*own, *(others[at] for at in more)] for own, others in pairs)
+    return Table(columns, rows)
+
+
+def _titled(book: Book, name: str, title: str, table: Table, widths: Sequence[int]) -> Sheet:
+    (sheet := Sheet(book, name, widths)).line(title, "title")
+    sheet.table(table, frozen=True)
+    return sheet
+
+
+def _projection(book: Book, findings: Findings) -> None:
+    table = comparisons.bridge(findings, findings.prepared.leading.values(), _PERIODS)
+    title = "From the model's own forecast to the projection"
+    _titled(book, "Projection", title, table, (34, 34, 11)).notes(stating.on_conditions(findings))
+    title = "The assumptions and the judgement"
+    _titled(book, "Imposed", title, comparisons.imposed(findings), (34, 20, 44, 14))
 
 
 def _periods(table: Table) -> range:
@@ -107,7 +122,7 @@ def _series(place: Place, row: int, columns: range) -> dict[str, Any]:
 def _contributions(sheet: Sheet, findings: Findings) -> None:
     sheet.line("Contributions", "title")
     for at, identity in enumerate(findings.prepared.terms.identities):
-        table = comparisons.contribution_table(findings, identity)
+        table = comparisons.contribution_table(findings, identity, _PERIODS)
         place, columns = sheet.table(table, frozen=not at), _periods(table)
         sheet.notes([stating.on_identity(identity)])
         bars, line, count = (
@@ -129,7 +144,9 @@ def _contributions(sheet: Sheet, findings: Findings) -> None:
 def _scenarios(sheet: Sheet, findings: Findings) -> None:
     sheet.line("The scenarios, as differences from the projection", "title")
     quotes, count = comparisons.scenario_quotes(findings), len(findings.scenarios)
-    place = sheet.table(table := comparisons.scenario_table(findings, quotes), frozen=True)
+    place = sheet.table(
+        table := comparisons.scenario_table(findings, quotes, _PERIODS), frozen=True
+    )
     for name in findings.scenarios:
         sheet.line(name, "heading")
         sheet.notes([*stating.on_statements(findings, name), stating.on_question(findings, name)])
@@ -143,16 +160,17 @@ def _scenarios(sheet: Sheet, findings: Findings) -> None:
         )
 
 
-def _revisions(book: Book, findings: Findings) -> None:
+def _revisions(book: Book, findings: Findings, changes: pd.DataFrame) -> None:
     sheet = Sheet(book, "Revisions", (34, 24, 13))
     sheet.line("What changed since the earlier outlook", "title")
     if causes := comparisons.cause_table(findings):
         sheet.table(causes, frozen=True)
     sheet.notes(sentences.on_changes(findings))
-    for title, table in comparisons.source_tables(findings).items():
-        sheet.table(table, title)
-    if (misses := comparisons.miss_table(findings)).rows:
-        sheet.table(misses, "How the earlier rounds did")
+    if len(table := changes[changes["source"] != ""]):
+        names = ["series", "time", "source", "period", "kind", "actual", "expected", "impact"]
+        Sheet(book, "Releases", (22, 12, 22, 12)).frame(
+            table[names], [number_format(2)] * len(table)
+        )
     rounds = findings.rounds.drop(columns="is_year")
     formats = [number_format(findings.digits(name).decimals + 1) for name in rounds["series"]]
     Sheet(book, "Rounds", (22, 12)).frame(rounds, formats)

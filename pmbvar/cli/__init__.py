@@ -1,6 +1,7 @@
 """The `pmbvar` command."""
 
 import argparse
+import gc
 import io
 import os
 import re
@@ -65,6 +66,8 @@ def _discard(stream: TextIO) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if arguments is None:  # this is the whole process, so what it has imported is never garbage
+        gc.freeze()
     parser = _Parser(prog="pmbvar", description="Large Bayesian vector autoregressions.")
     parser.add_argument("--version", action="version", version=f"pmbvar {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)

@@ -19,6 +19,21 @@ def propagate(coefs: np.ndarray, history: np.ndarray, impulses: np.ndarray) -> n
     return path[..., lags:, :]
 
 
+def side_by_side(coefs: np.ndarray) -> np.ndarray:
+    """(s, n, lags × n), with the oldest lag first."""
+    return coefs[:, ::-1].swapaxes(1, 2).reshape(len(coefs), coefs.shape[-1], -1)
+
+
+def propagate_again(wide: np.ndarray, history: np.ndarray, impulses: np.ndarray) -> np.ndarray:
+    """`propagate` for coefficients that are `side_by_side`, which pays if they serve many times."""
+    (size, horizon, n), width = impulses.shape, wide.shape[2]
+    path = np.hstack([history[:, history.shape[1] - width // n :], impulses]).reshape(size, -1, 1)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for at in range(0, horizon * n, n):
+            path[:, at + width : at + width + n] += wide @ path[:, at : at + width]
+    return path[:, width:].reshape(impulses.shape)
+
+
 def propagate_columns(coefs: np.ndarray, impulses: np.ndarray) -> np.ndarray:
     """`propagate` from rest and in place, for each column of impulses (s, T, n, columns)."""
     with np.errstate(over="ignore", invalid="ignore"):

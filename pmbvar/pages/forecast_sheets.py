@@ -59,7 +59,11 @@ def add_fans(sheet: Sheet, lines: Sequence[Line]) -> None:
     data.line("The figures behind the fan charts. Each band is stacked on the one before.", "quiet")
     data.freeze(0)
     for at, line in enumerate(lines[:_MOST_CHARTS]):
-        where = {"x_offset": 530 * (at % 2), "description": f"Fan chart of {line.title}"}
+        where = {
+            "x_offset": 530 * (at % 2),
+            "y_offset": 4,
+            "description": f"Fan chart of {line.title}",
+        }
         sheet.sheet.insert_chart(sheet.row + _CHART_ROWS * (at // 2), 0, _fan(data, line), where)
     sheet.sheet.set_h_pagebreaks(
         list(range(sheet.row, sheet.row + 4 * _CHART_ROWS, 2 * _CHART_ROWS))
@@ -94,7 +98,8 @@ def _fan(data: Sheet, line: Line) -> Any:
     for at, colour in enumerate((INK, BLUE), 4):
         lines.add_series(series(at) | {"line": {"color": colour, "width": 1.75}})
     chart.combine(lines)
-    (low, high), width = (np.min(edges), np.max(edges)), np.ptp(edges[len(past) :]) or 1
+    (low, high), width = (np.min(edges), np.max(edges)), np.ptp(edges[len(past) :])
+    width = max(width, 2 * np.ptp(np.quantile(edges[:, 0], [0.25, 0.75])))  # outliers may leave
     low, high = (
         max(low, future["5%"].min() - 1.5 * width),
         min(high, future["95%"].max() + 1.5 * width),

@@ -44,14 +44,26 @@ def as_table(frame: pd.DataFrame, number: Callable[[float], str]) -> Table:
     return Table([Cell(""), *map(heading, frame.columns)], rows)
 
 
-def picture(figure: "Figure", kind: str, dpi: int = 100) -> bytes:
-    """As "png", or as "svg" with its letters left to the reader's fonts."""
+def as_png(figure: "Figure", dpi: int = 100) -> bytes:
+    """With a palette, which makes a chart a third of the size."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from PIL import Image
+
+    figure.set_dpi(dpi)
+    pixels, size = FigureCanvasAgg(figure).print_to_buffer()
+    image = Image.frombytes("RGBA", size, pixels).convert("RGB")
+    image = image.quantize(method=Image.Quantize.FASTOCTREE)
+    image.putpalette([255 if one > 250 else one for one in image.getpalette() or ()])  # true white
+    image.save(content := io.BytesIO(), "png")
+    return content.getvalue()
+
+
+def as_svg(figure: "Figure") -> bytes:
+    """Its letters are left to the reader's fonts."""
     import matplotlib
 
-    content, undated = io.BytesIO(), {"Date": None, "Creator": None} if kind == "svg" else None
-    settings: Any = {"svg.hashsalt": "pmbvar", "svg.fonttype": "none", "savefig.bbox": None}
-    with matplotlib.rc_context(settings):
-        figure.savefig(content, format=kind, dpi=dpi, metadata=undated)
+    with matplotlib.rc_context({"svg.hashsalt": "pmbvar", "svg.fonttype": "none"}):
+        figure.savefig(content := io.BytesIO(), format="svg", metadata={"Date": None})
     return content.getvalue()
 
 
@@ -64,7 +76,7 @@ def embedded(figure: "Figure") -> str:
     import matplotlib.pyplot as plt
 
     plt.close(figure)
-    return as_address(picture(figure, "png"))
+    return as_address(as_png(figure))
 
 
 def render(template: str, **context: Any) -> str:

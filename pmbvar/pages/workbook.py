@@ -70,7 +70,7 @@ class Book:
 class Sheet:
     """It is filled from the top down. `widths` are those of its first columns, and then of all."""
 
-    def __init__(self, book: Book, name: str, widths: Sequence[float] = (34, 34, 11)) -> None:
+    def __init__(self, book: Book, name: str, widths: Sequence[float] = (34, 34, 12)) -> None:
         self.book, self.name, self.row = book, name, 0
         self.sheet = sheet = book.book.add_worksheet(name)
         sheet.set_column(len(widths) - 1, 1100, widths[-1])
@@ -105,14 +105,11 @@ class Sheet:
         self.row += 1
 
     def freeze(self, columns: int) -> None:
-        """Keep the rows so far in view, and on every printed page."""
+        """Keep the rows so far in view."""
         self.sheet.freeze_panes(self.row, columns)
-        self.sheet.repeat_rows(0, self.row - 1)
 
-    def table(self, table: Table, heading: str = "", frozen: bool = False) -> Place:
+    def table(self, table: Table, frozen: bool = False) -> Place:
         """A row's small print gets a column. A figure's is left out, and it keeps its decimals."""
-        if heading:
-            self.line(heading, "heading")
         place, (first, *others) = Place(self.name, self.row, 2), table.columns
         for at, cell in enumerate([first, Cell(first.detail), *others]):
             self.put(at, cell.text, f"head {cell.style}" + " right" * (at > 1))
@@ -144,6 +141,7 @@ class Sheet:
         self.row += 1
         if frozen:
             self.freeze(1)
+            self.sheet.repeat_rows(self.row - 1)
             self.sheet.autofilter(self.row - 1, 0, self.row - 1 + len(table), table.shape[1] - 1)
         for at, row in enumerate(table.itertuples(index=False)):
             for column, value in enumerate(row):

@@ -51,7 +51,7 @@ def bare_bars(
     """Stacked up and down from zero, with their sum. The first few are `released`."""
     figure, axes = _labelled(labels)
     x, (up, down) = np.arange(len(labels)), np.zeros((2, len(labels)))
-    axes.axvspan(released - 0.5, len(labels) - 0.5, color="#f0f3f7", zorder=0)
+    axes.axvspan(released - 0.5, len(labels) - 0.5, color="#e6eaf0", zorder=0)
     for values, colour in parts:
         axes.bar(x, values, 0.7, np.where(values < 0, down, up), color=colour, zorder=2)
         up, down = up + np.maximum(values, 0), down + np.minimum(values, 0)
@@ -64,7 +64,7 @@ def bare_bars(
 
 def as_slide(figure: Figure, title: str, unit: str, keys: Sequence[Key]) -> None:
     width = 4 + max(len(key.label) for key in keys)
-    columns = min(len(keys), max(2, 86 // width, -(-len(keys) // 3)))
+    columns = min(len(keys), max(2, 100 // width, -(-len(keys) // 3)))
     plain: dict[str, Any] = {"parse_math": False, "va": "top"}
     figure.text(0.025, 0.975, _cut(title, 54), size=15, weight="bold", **plain)
     figure.text(0.025, 0.915, _cut(unit, 88), size=11, color="0.35", **plain)
@@ -79,11 +79,17 @@ def as_slide(figure: Figure, title: str, unit: str, keys: Sequence[Key]) -> None
         for key in keys
     ]
     legend = figure.legend(
-        handles, [""] * len(keys), loc="lower center", ncols=columns, frameon=False
+        handles,
+        [""] * len(keys),
+        loc="lower center",
+        ncols=columns,
+        frameon=False,
+        columnspacing=1,
+        handlelength=1.4,
     )
     for text, key in zip(legend.get_texts(), keys, strict=True):
         text.set(
-            text=_cut(key.label, 86 // columns - 4), parse_math=False, size=9
+            text=_cut(key.label, 100 // columns - 4), parse_math=False, size=9
         )  # set late: a leading _ would hide it
 
 

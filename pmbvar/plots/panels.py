@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
@@ -27,6 +26,8 @@ def time_panels(
     width: float | None = None,
 ) -> tuple[Figure, list[Axes]]:
     """Axes on which x is a position in `periods`, with room for a legend above."""
+    import matplotlib.pyplot as plt
+
     columns = columns or min(4, math.ceil(math.sqrt(len(names))))
     rows = math.ceil(len(names) / columns)
     usual, height = (3.6 * columns + 0.3, 2.3 * rows + 0.7) if len(names) > 1 else (7, 4)

@@ -89,6 +89,7 @@ def _policy(rate: str | None, quotes: Mapping[str, Quote]) -> Cause:
         effects.append(f"{'raises' if high else 'lowers'} {name} by up to {size}")
     account = (
         f"Only monetary policy shocks bring it about. By assumption, one that raises {rate} by a "
-        f"point at once {listing(effects)}. The model says how that spreads and how long it lasts."
+        f"point at once {' and '.join(effects)}. The model says how that spreads "
+        "and how long it lasts."
     )
     return Cause([POLICY], Assumptions(impacts={POLICY: ranges}), account)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmbvar.kernels.dynamics import propagate
+from pmbvar.kernels.dynamics import propagate_again, side_by_side
 from pmbvar.results.draws.gaussian_errors import Errors
 from pmbvar.results.draws.var import Means
 from pmbvar.results.forecast.bounded import Bounded
@@ -60,7 +60,7 @@ class Mover:
     def __init__(self, task: Task, block: Block, history: np.ndarray, exog: np.ndarray) -> None:
         self._task, self._block, self._first = task, block, len(history)
         means, size = task.bounded.leaving(block.means), len(block.normals)
-        self._drift = means.drift(exog, len(history))
+        self._coefs, self._drift = side_by_side(means.coefs), means.drift(exog, len(history))
         rows = max(means.coefs.shape[1], task.sums.back, task.bounded.behind)
         self._past = np.broadcast_to(means.last_rows(history, rows), (size, rows, history.shape[1]))
         free = np.stack([block.normals, 0 * block.normals], axis=1)
@@ -85,9 +85,8 @@ class Mover:
         block, past, normals = self._block, self._past[draws], self.normals[draws, 0].copy()
         if more is not None:
             normals[:, : more.shape[1]] += more
-        coefs, errors = block.means.coefs[draws], block.errors.take(draws).apply(normals)
-        before = past[:, past.shape[1] - coefs.shape[1] :]
-        shadows = propagate(coefs, before, self._drift[draws] + errors)
+        impulses = self._drift[draws] + block.errors.take(draws).apply(normals)
+        shadows = propagate_again(self._coefs[draws], past, impulses)
         return shadows, self._task.bounded.seen(past, shadows, [k[draws] for k in block.resting])
 
     def _values(
