@@ -130,7 +130,7 @@ def read_statements(given: object, quotes: Mapping[str, Quote], subject: str = S
 
 class _Reader:
     def __init__(self, quotes: Mapping[str, Quote], subject: str) -> None:
-        self._quotes, self._subject = quotes, subject
+        self._quotes, self._subject, self._within = quotes, subject, f"In {subject.lower()},"
         self._found: dict[tuple[str, Figure], dict[str, float]] = {}
         self.skipped: dict[str, list[str]] = {}  # by the reason
 
@@ -146,7 +146,7 @@ class _Reader:
         for figure, cell in self._cells(column, given, quote):
             entries = {column.entry: cell} if not isinstance(cell, Range) else cell._asdict()
             if isinstance(cell, Range) and column.entry != "value":
-                raise DataError(f"{self._subject}'s {column.heading!r} cannot hold a range.")
+                raise DataError(f"{self._within} {column.heading!r} cannot hold a range.")
             own = self._found.setdefault((quote.name, figure), {})
             for entry, value in entries.items():
                 if column.span == "level" and entry in _CENTRES[:-1] and math.isfinite(value):
@@ -166,7 +166,7 @@ class _Reader:
                 return as_range(first, second, repr(one))
             if isinstance(one, Range):
                 return one
-            if (value := numbers(f"{self._subject}'s {heading!r}", one)).ndim:
+            if (value := numbers(f"{self._within} {heading!r}", one)).ndim:
                 raise DataError(f'Write a range in {heading!r} as text, such as "80 to 100".')
             return float(value)
 
@@ -186,7 +186,7 @@ class _Reader:
         stated = [(at, one) for at, one in enumerate(cells) if not np.isnan(one).any()]
         if labels is None and column.span not in ("", "level"):
             raise DataError(
-                f"{self._subject}'s {column.heading!r} needs a quarter or a year for each value."
+                f"{self._within} {column.heading!r} needs a quarter or a year for each value."
             )
         if labels is None and stated and stated[-1][0] >= len(coming):
             raise DataError(
@@ -256,12 +256,12 @@ class _Reader:
             )
             if entries.get("sd", 0) < 0 or lone:
                 raise DataError(
-                    f"{self._subject}'s sd {where} must be at least zero, and needs a value of "
+                    f"{self._within} the sd {where} must be at least zero, and needs a value of "
                     "that series in the same period."
                 )
             if abs(entries.get("skew", 0)) > _MOST_SKEW:
                 raise DataError(
-                    f"{self._subject}'s skew {where} must lie between -2 and 2. It is the "
+                    f"{self._within} the skew {where} must lie between -2 and 2. It is the "
                     "coefficient of skewness, and 0.5 is a clear tilt to the upside."
                 )
             statement = Statement(name, figure, entries)
@@ -288,7 +288,7 @@ class _Reader:
         cells = cells if isinstance(cells, list) else [cells]
         stated = [(at, one) for at, one in enumerate(cells) if not np.isnan(one).any()]
         if labels is None and len(stated) > 1:
-            raise DataError(f"{self._subject}'s chances of {heading!r} each need a period.")
+            raise DataError(f"{self._within} the chances of {heading!r} each need a period.")
         for at, cell in stated:
             if isinstance(cell, Range) or not 0 < cell / 100**in_percent < 1:
                 raise DataError(

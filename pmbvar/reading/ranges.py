@@ -13,7 +13,7 @@ _OPEN = {
     -1: re.compile(r"(?:<=?|≤|below|under|less than|at most)\s*(.+)", re.I),
 }
 _CLOSED = re.compile(
-    r"(?:(?:from|between) )?(.+?[\d%]\s*?)(\s(?:to|and)\s|\.\.\.?|…|[-–—])(.+)", re.I
+    r"(?:(?:from|between) )?(.*?[\d%]\s*?)(\s(?:to|and)\s|\.\.\.?|…|[-–—])(.+)", re.I
 )
 _SPREAD = re.compile(r"(.+?)(?:±|\+/?-)(.+)")
 _ENDLESS = "e300"  # after a 1, it stands for the open end while a file is read

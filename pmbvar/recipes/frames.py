@@ -1,6 +1,7 @@
 """A DataFrame as JSON, so that a recipe can repeat a round whose data came from no file."""
 
 import json
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ import pandas as pd
 
 from pmbvar.data import calendar
 from pmbvar.data.checks import as_frame
+from pmbvar.data.labels import LABELS, labels_of
+from pmbvar.data.transforms import MEMORY, only
 from pmbvar.errors import DataError
 from pmbvar.runtime.files import PathLike, existing_file, reporting
 
@@ -30,10 +33,15 @@ def from_entries(content: dict[str, Any]) -> pd.DataFrame:
     return table
 
 
-def frame_bytes(given: pd.DataFrame | pd.Series) -> bytes:
-    """With what it remembers of its transformations and its labels."""
-    attrs = {key: text for key, text in given.attrs.items() if str(key).startswith("pmbvar")}
-    return json.dumps(as_entries(as_frame(given)) | {"attrs": attrs}).encode()
+def frame_bytes(given: pd.DataFrame | pd.Series, wanted: Collection[str] | None) -> bytes:
+    """With what it remembers of its transformations and its labels. Other series stay out."""
+    table = as_frame(given)
+    table = table[[name for name in table if wanted is None or name in wanted] or [*table][:1]]
+    labels = {name: one for name, one in labels_of(given).items() if name in table}
+    attrs = {LABELS: json.dumps(labels)}
+    if memory := given.attrs.get(MEMORY):
+        attrs[MEMORY] = only(memory, table)
+    return json.dumps(as_entries(table) | {"attrs": attrs}).encode()
 
 
 def read_frame(path: PathLike) -> pd.DataFrame:

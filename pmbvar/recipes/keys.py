@@ -63,6 +63,9 @@ def checked(found: Mapping[str, Any]) -> Keys:
             raise SpecError(f"The key {written} must be {wanted}, not {value!r}.")
         if keys.setdefault(name, value) is not value:
             raise SpecError(f"The key {name} is given twice, once as {written}. Keep one.")
+        if name == "scenario" and isinstance(value, dict):
+            for own in (k for k, one in value.items() if isinstance(one, dict) and "file" in one):
+                raise SpecError(f"A named scenario stands under [scenarios.{own}], with an s.")
         if isinstance(value, dict) and name != "set":
             _require_no_stray(written, value)
     return keys
@@ -71,7 +74,7 @@ def checked(found: Mapping[str, Any]) -> Keys:
 def _require_no_stray(table: str, entries: Mapping[str, Any]) -> None:
     """TOML puts a line that follows a table's heading into that table."""
     for name, value in entries.items():
-        if name in (
+        if not isinstance(value, dict) and name in (
             "output",
             "since",
             "identities",

@@ -127,8 +127,10 @@ class Recipe:
 
     def data_files(self) -> dict[str, bytes]:
         """For the folder that has its `text`."""
-        data = self.keys.get("data", ())
-        return {name: frames.frame_bytes(data[at]) for at, name in self._frames().items()}
+        data, naming_series = self.keys.get("data", ()), ("series", "transform", "corrections")
+        wanted = {name for key in naming_series for name in self.keys.get(key, ())}
+        chosen = wanted if "series" in self.keys else None
+        return {name: frames.frame_bytes(data[at], chosen) for at, name in self._frames().items()}
 
     def text(self, folder: Path) -> str:
         name, settings = spec_words(self.keys["model"])
@@ -155,6 +157,8 @@ def _entries(name: str, given: Any, known: Collection[str]) -> Any:
     if not isinstance(given, list) or not all(isinstance(word, str) for word in given):
         if name != "set":
             return given
+        if not isinstance(given, Mapping):
+            raise SpecError(f"set must be a table of the model's settings, not {given!r}.")
         nested = {k: one for k, one in given.items() if k in ROLES and isinstance(one, dict)}
         flat = {f"{role}.{k}": one for role, own in nested.items() for k, one in own.items()}
         return {k.replace("-", "_"): one for k, one in given.items() if k not in nested} | flat

@@ -35,6 +35,7 @@ def folder(tmp_path_factory):
     data = economy().assign(**{name: rng.normal(1e6, 1e4, 100) for name in NAMES})
     quick(data[:-1], folder, draws=10)
     asked = {"of": ["GDP", *NAMES[::2]], "events": f"{NAMES[1]} > 1", "scenario": {NAMES[1]: [1e6]}}
+    asked |= {"assumptions": {NAMES[0]: [1e6]}, "scenarios": {NAMES[0]: {"GDP": [1]}}}
     quick(data, folder, since=folder, backtest=4, draws=10, **asked)
     data.to_csv(path := folder / "<b>data.csv")
     race = f"--models ar,random-walk --first 2017Q1 --cores 1 --output {folder}"
@@ -83,16 +84,26 @@ def test_print_cuts_nothing_off(page):
         "table, img", "all => all.map(one => one.getBoundingClientRect().right)"
     )
     assert max(edges) <= A4
-    assert 2 <= page.pdf(format="A4").count(b"/Type /Page\n") <= 8
+    assert 2 <= page.pdf(format="A4").count(b"/Type /Page\n") <= 2 * page.locator("section").count()
 
 
 def test_the_outlook_reads_in_order_and_its_table_is_the_files(browser, folder):
     page = browser.new_page(java_script_enabled=False)
     page.goto((folder / "outlook.html").as_uri())
-    sections = ["headlines", "chances", "scenario", "changes", "record", "made", "series"]
+    sections = ["headlines", "years", "projection", "chances", "scenario", "changes", "rounds"]
+    sections += ["record", "made", "series"]
     assert [one.get_attribute("id") for one in page.locator("section").all()] == sections
     assert not page.is_visible("input")
     lines = (folder / "forecast.csv").read_text().splitlines()
     median = float(next(line for line in lines if line.startswith("GDP,2019Q4")).split(",")[6])
     assert page.inner_text(".big") == f"{median:.1f}"
     assert any(line.startswith("'=1+1,") for line in lines)
+
+
+def test_the_table_and_four_charts_fit_on_the_first_printed_page(browser, tmp_path):
+    quick(economy(), tmp_path, assumptions={"GDP": [1]}, draws=400)
+    page = browser.new_page(viewport={"width": A4, "height": 1000})
+    page.emulate_media(media="print")
+    page.goto((tmp_path / "outlook.html").as_uri())
+    box = page.locator("#headlines").bounding_box()
+    assert page.locator("#headlines img").count() == 4 and box["y"] + box["height"] < 1016

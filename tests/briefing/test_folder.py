@@ -14,6 +14,8 @@ from tests.briefing.economy import economy, quick
 pytestmark = pytest.mark.filterwarnings("ignore:The chains", "ignore:The data end")
 OUT, DATA = Path("out"), economy(60)
 SCENARIO = {"scenario": {"GDP": [1.0]}}
+WRITTEN = {"outlook.html", "outlook.xlsx", "outlook.json", "round.toml", "data.frame.json"}
+WRITTEN |= {"forecast.csv", "forecast_by_year.csv"}
 RACE = "compare raw.csv --models ar --first 2018Q1 --cores 1 --output out"
 
 
@@ -44,6 +46,11 @@ def lock(monkeypatch):
 def files(folder, pattern="[!.]*"):
     found = (path for path in Path(folder).glob(pattern) if path.is_file())
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in found}
+
+
+def results(folder):
+    """All the files but the work that waits for the next run."""
+    return {name: one for name, one in files(folder, "**/*").items() if "backtest/" not in name}
 
 
 def rounds():
@@ -117,7 +124,7 @@ def test_a_repeat_never_compares_a_round_with_itself():
         quick(DATA, OUT, since=OUT)
 
 
-@pytest.mark.parametrize("name", ["forecast.csv", "outlook.html", "outlook.json"])
+@pytest.mark.parametrize("name", ["forecast.csv", "outlook.html", "outlook.json", "outlook.xlsx"])
 @pytest.mark.parametrize("reason", ["no record of writing", "was edited"])
 def test_a_users_file_is_refused_before_any_work(name, reason, monkeypatch):
     quick(DATA, OUT) if reason == "was edited" else OUT.mkdir()
@@ -134,7 +141,7 @@ def test_files_that_a_run_does_not_need_stay_unless_they_are_ours_and_unedited()
     quick(DATA, OUT, **SCENARIO)
     (OUT / "changes.csv").write_text("mine")
     quick(DATA, OUT)
-    assert set(files(OUT)) == {"outlook.html", "forecast.csv", "outlook.json", "changes.csv"}
+    assert set(files(OUT)) == {*WRITTEN, "fit.nc", "changes.csv"}
     quick(DATA, OUT, **SCENARIO)
     (OUT / "scenario_forecast.csv").write_text("edited")
     with pytest.warns(UserWarning, match="It stays, because it was edited"):
@@ -160,8 +167,8 @@ def test_a_file_that_is_saved_during_the_run_stays(monkeypatch):
 
     monkeypatch.setattr(pmbvar.Minnesota, "_fits", fits)
     with pytest.raises(pmbvar.DataError, match=r"changed while.*out-new"):
-        quick(DATA, OUT)
-    assert files(OUT)["forecast.csv"] == b"edited" and len(files("out-new")) == 3
+        quick(DATA, OUT, random_seed=1)
+    assert files(OUT)["forecast.csv"] == b"edited" and set(files("out-new")) == WRITTEN
 
 
 def test_a_folder_with_no_digests_is_kept_whole():
@@ -177,11 +184,11 @@ def test_a_folder_with_no_digests_is_kept_whole():
 )
 def test_a_locked_file_leaves_the_folder_whole_and_the_work_beside_it(name, lock):
     quick(DATA[:-1], OUT, **SCENARIO)
-    before, expected = files(OUT, "**/*"), quick(DATA, since=OUT)
+    before, expected = results(OUT), quick(DATA, since=OUT)
     lock(OUT / name)
     with pytest.raises(pmbvar.DataError, match=f"{name}, which may be open.*out-new"):
         quick(DATA, OUT, since=OUT)
-    assert files(OUT, "**/*") == before and not (OUT / "earlier").exists()
+    assert results(OUT) == before and not (OUT / "earlier").exists()
     table = pd.read_csv("out-new/forecast.csv")
     assert table["50%"].tolist() == pytest.approx(expected.forecast["50%"].tolist())
     lock(None)
@@ -191,7 +198,7 @@ def test_a_locked_file_leaves_the_folder_whole_and_the_work_beside_it(name, lock
 
 def test_a_full_disk_keeps_the_earlier_outlook_whole(monkeypatch):
     quick(DATA, OUT, **SCENARIO)
-    before, usual = files(".", "**/*"), Path.write_bytes
+    before, usual = results("."), Path.write_bytes
 
     def fill_the_disk(path, content):
         if content.startswith(b"{"):
@@ -201,7 +208,7 @@ def test_a_full_disk_keeps_the_earlier_outlook_whole(monkeypatch):
     monkeypatch.setattr(Path, "write_bytes", fill_the_disk)
     with pytest.raises(pmbvar.DataError, match="No space"):
         quick(DATA, OUT, random_seed=1)
-    assert files(".", "**/*") == before and not Path("out-new").exists()
+    assert results(".") == before and not Path("out-new").exists()
 
 
 def test_the_backtests_folder_holds_one_run():

@@ -161,7 +161,7 @@ def test_the_same_data_bring_no_news_and_other_series_are_named(tmp_path):
 def test_only_what_can_be_compared_is_and_the_page_says_why(tmp_path):
     quick(economy()[:-1], tmp_path)
     other_units = quick(economy(), since=tmp_path, growth="period")
-    assert set(other_units.changes.query("series == 'GDP'")["time"]) == {"2020"}
+    assert set(other_units.changes.query("series == 'GDP'")["time"]) == {"2019", "2020", "2021"}
     assert "had GDP in other units" in other_units.html
     quick(economy()[:-30], tmp_path)
     page = quick(economy(), since=tmp_path).html

@@ -39,7 +39,7 @@ class Errors(NamedTuple):
     def take(self, piece: slice | np.ndarray) -> "Errors":
         """For some of the draws."""
         size = len(self.loadings)
-        return Errors._make(a[piece] if a is not None and len(a) == size else a for a in self)
+        return Errors(*(a[piece] if a is not None and len(a) == size else a for a in self))  # type: ignore[arg-type]
 
     def until(self, stop: int) -> "Errors":
         """For the first periods alone."""
