@@ -27,6 +27,7 @@ plugins:
 nav:
   - index.md
   - outlook.md
+  - rounds.md
   - data.md
   - describing.md
   - missing-values.md

@@ -74,7 +74,7 @@ def test_page(page, tmp_path, monkeypatch):
     for line in "".join(samples(page, "sh")).splitlines():
         if line.startswith("pmbvar "):
             words = shlex.split(line, comments=True)[1:]
-            fits = words[0] != "describe" and not words[1].endswith(".nc")
+            fits = words[0] not in ("describe", "example") and not words[1].endswith(".nc")
             words += ["--draws", "20", "--cores", "1"] if fits else []
             words += ["--first", "2024Q4"] if words[0] == "compare" else []
             words += ["--backtest", "0"] if words[0] == "outlook" else []

@@ -43,3 +43,7 @@ def test_the_main_job_runs_from_an_installed_copy(source, tmp_path):
     assert (tmp_path / "chart.png").exists()
     assert "Unemployment" in python(*command, "outlook", "--demo", "--draws", "50", **options)
     assert "<svg" in (tmp_path / "outlook" / "outlook.html").read_text("utf-8")
+    python(*command, "example", **options)
+    for name in ("november", "february"):
+        said = python(*command, "outlook", f"rounds/{name}.toml", "--draws", "50", **options)
+    assert "tighter" in said and (tmp_path / "rounds/february/outlook.xlsx").exists()
