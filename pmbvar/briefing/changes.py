@@ -128,18 +128,9 @@ class _Vintages:
 
 
 def _held(record: Record, quotes: Mapping[str, Quote]) -> list[Statement]:
-    """What fixed the centre of a figure in the earlier outlook, with the value that it had."""
-    found = []
-    for imposed in (record.assumptions, record.judgement):
-        for one in statements_of(imposed, record, quotes):
-            if "difference" in one.entries and not (
-                quotes[one.series].growth and not one.figure.base
-            ):
-                one = one._replace(
-                    entries={"value": earlier_median(record, quotes[one.series], one.figure)}
-                )
-            found += [one] * (not np.isnan(one.centre))
-    return found
+    """What fixed the centre of a figure in the earlier outlook."""
+    each = (statements_of(one, record, quotes) for one in (record.assumptions, record.judgement))
+    return [one for own in each for one in own if not np.isnan(one.centre)]
 
 
 def _of_data(

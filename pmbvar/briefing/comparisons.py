@@ -21,7 +21,9 @@ from pmbvar.briefing.period_tables import (
 )
 from pmbvar.briefing.sentences import ahead
 from pmbvar.briefing.stating import words_for
+from pmbvar.briefing.tables import Digits
 from pmbvar.describing.quoting import Figure, Quote
+from pmbvar.kernels.weighting import quantiles
 from pmbvar.pages.rendering import Cell, Table
 from pmbvar.projecting.contributions import REMAINDER
 from pmbvar.projecting.identities import Identity
@@ -67,6 +69,16 @@ def bridge(findings: Findings, quotes: Iterable[Quote], periods: int = ON_A_PAGE
     return _stacked(quotes, rows, periods, "Projection")
 
 
+def _band(findings: Findings, outcome: Outcome, statement: Statement) -> Cell:
+    quote, figure = findings.prepared.quotes[statement.series], statement.figure
+    if figure.base or not quote.growth:
+        return band(findings, outcome, quote.name, figure.label)
+    values = outcome.paths.of(quote, figure)[:, None]  # a level, which no table has
+    low, median, high = quantiles(values, outcome.paths.weights, [0.05, 0.5, 0.95])[:, 0]
+    digits = Digits(max(0, 4 - len(f"{median:.0f}")))
+    return digits.cell(median, f"{digits(low)} to {digits(high)}")
+
+
 def _models_chance(findings: Findings, statement: Statement) -> Cell:
     """Of the range, or of a figure at least as far out on that side."""
     paths, quote = findings.own.paths, findings.prepared.quotes[statement.series]
@@ -91,12 +103,8 @@ def imposed(findings: Findings) -> Table:
     ):
         for one in said.statements:
             quote, label = prepared.quotes[one.series], one.figure.label
-            listed = bool(one.figure.base) == bool(quote.growth)  # a level of growth is not
-            bands = [
-                band(findings, outcome, one.series, label) if listed else Cell("")
-                for outcome in (findings.own, findings.projection)
-            ]
-            words = Cell(words_for(one, quote), "", "words")
+            bands = [_band(findings, k, one) for k in (findings.own, findings.projection)]
+            words = Cell(words_for(one, quote, prepared.design).rstrip(","), "", "words")
             rows.append(
                 [
                     Cell(quote.title, f"{label}, {kind}"),
@@ -107,7 +115,7 @@ def imposed(findings: Findings) -> Table:
             )
         for _, event, probability in said.chances:
             shares = findings.chances.loc[event.text]
-            words = Cell(f"has a chance of {probability:.0%}", "", "words")
+            words = Cell(f"has a chance of {100 * probability:g}%", "", "words")
             cells = chance(shares["model"]), chance(shares["baseline"]), Cell("")
             rows.append([Cell(event.text, kind), words, *cells])
     columns = Cell(""), Cell("Imposed", "", "words"), Cell("Model"), Cell("Projection")

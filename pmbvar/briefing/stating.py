@@ -6,6 +6,7 @@ import pandas as pd
 
 from pmbvar.briefing.findings import Findings, Outcome
 from pmbvar.briefing.period_tables import central
+from pmbvar.data.design import Design
 from pmbvar.describing.quoting import Quote
 from pmbvar.errors import listing
 from pmbvar.projecting.events import amount, subject
@@ -45,7 +46,7 @@ def on_headlines(findings: Findings) -> list[str]:
     return [" ".join(said)] + [f"The projection rests on {', and on '.join(bases)}."] * bool(bases)
 
 
-def words_for(statement: Statement, quote: Quote) -> str:
+def words_for(statement: Statement, quote: Quote, design: Design) -> str:
     """What is imposed, as the end of a sentence."""
     entries, is_level = statement.entries, quote.growth and not statement.figure.base
     said = {k: f"{x:,g}" if is_level else amount(quote, x) for k, x in entries.items()}
@@ -65,6 +66,8 @@ def words_for(statement: Statement, quote: Quote) -> str:
         change = entries["difference"]
         points = f" point{'s' * (abs(change) != 1)}" * (quote.unit()[0] == "%" and not is_level)
         words = f"is {abs(change):,g}{points} {'lower' if change < 0 else 'higher'}"
+        sides = [one.side for one in design.limits if design.series[one.series] == quote.name]
+        words += ", as far as its bound allows," * any(side * change < 0 for side in sides)
     elif "low" in said and "high" in said:
         words = f"is between {said['low']} and {said['high']}"
     else:
@@ -79,7 +82,7 @@ def on_statements(findings: Findings, name: str) -> list[str]:
     runs = defaultdict[str, list[tuple[str, list[Statement]]]](list)
     for one in said.statements:
         quote, own = quotes[one.series], runs[one.series]
-        words = words_for(one, quote)
+        words = words_for(one, quote, findings.prepared.design)
         if "error" in one.entries and bool(one.figure.base) == bool(quote.growth):
             median = central(findings.scenarios[name], quote, one.figure)
             words += f", which gives a median of {findings.digits(one.series)(median)}"
@@ -99,7 +102,7 @@ def on_statements(findings: Findings, name: str) -> list[str]:
             parts[1:] = (part.removeprefix("is ") for part in parts[1:])
         sentences.append(f"{subject(quotes[series])} {_joined(parts)}.")
     return sentences + [
-        f"{k.event.text} That has a chance of {k.probability:.0%}." for k in said.chances
+        f"{k.event.text} That has a chance of {100 * k.probability:g}%." for k in said.chances
     ]
 
 

@@ -13,7 +13,8 @@ from pmbvar.projecting.causes import read_cause
 from pmbvar.projecting.conditioning import require_possible
 from pmbvar.projecting.identities import read_identities
 from pmbvar.projecting.projection import Alternative, Terms
-from pmbvar.projecting.statements import SCENARIO, Said, read_statements
+from pmbvar.projecting.statement_tables import read_statements
+from pmbvar.projecting.statements import SCENARIO, Said
 from pmbvar.reading.options import Options
 from pmbvar.reading.restrictions import read_restrictions
 from pmbvar.reading.scenarios import read_scenario
@@ -45,7 +46,8 @@ class _Reader:
             require_known(source, ["file", "sheet"], "key beside a file named")
             source, sheet = source["file"], source.get("sheet")
         if isinstance(source, str | PathLike):
-            source = read_scenario(source, self._reading, self._periods, self._quotes, sheet)
+            units = {name: quote.unit() for name, quote in self._quotes.items()}
+            source = read_scenario(source, self._reading, self._periods, units, sheet)
         said = read_statements(source, self._quotes, subject)
         require_possible(said, self._quotes, self._design, self._extreme, subject)
         return said
@@ -76,6 +78,10 @@ class _Reader:
             path, last = identifying.pop("restrictions"), identifying.pop("sign_horizon", 0)
             identifying |= read_restrictions(path, self._quotes, last, self._reading)
         cause = None
+        if "shocks" in keys and said.chances:
+            raise SpecError(
+                "A chance reweights every shock, so it cannot go with shocks. Keep one."
+            )
         if "shocks" in keys:
             cause = read_cause(keys["shocks"], identifying, self._quotes, self._design)
         free = [name for name in assumed if name not in said.series]

@@ -19,7 +19,7 @@ from pmbvar.describing.quoting import GROWTH, quote_of
 from pmbvar.errors import SpecError, listing, whole_number
 from pmbvar.projecting.conditioning import require_possible
 from pmbvar.projecting.imposing import as_scenario
-from pmbvar.projecting.statements import read_statements
+from pmbvar.projecting.statement_tables import read_statements
 from pmbvar.reading.scenarios import read_scenario
 from pmbvar.results.forecast.aggregation import Aggregation
 from pmbvar.results.forecast.conditions import gather
@@ -60,7 +60,11 @@ def _scenario(options: argparse.Namespace, source: fitting.Source) -> dict[str, 
             warn_of_no_effect(f"--{name}", "there is no --scenario")
         return {"exog": exog}
     periods = design.ahead(len(design.released) + options.horizon)
-    table = read_scenario(options.scenario, reading, periods, design.series)
+    timeline = design.data.index.append(periods)
+    quotes = {k: quote_of(source.panel, k, timeline, options.growth) for k in design.series}
+    table = read_scenario(
+        options.scenario, reading, periods, {k: one.unit() for k, one in quotes.items()}
+    )
     reading.warn_of_idle()
     if future := [name for name in table if name in design.exog]:
         given = table[future].dropna(how="all")
@@ -71,8 +75,6 @@ def _scenario(options: argparse.Namespace, source: fitting.Source) -> dict[str, 
         exog = given if exog is None else given.combine_first(exog)
     if future and len(future) == table.shape[1]:
         return {"exog": exog}
-    timeline = design.data.index.append(periods)
-    quotes = {k: quote_of(source.panel, k, timeline, options.growth) for k in design.series}
     said = read_statements(table.drop(columns=future), quotes)
     assumptions = said.statements
     if options.growth and not any(one.figure.base for one in assumptions):
@@ -82,6 +84,8 @@ def _scenario(options: argparse.Namespace, source: fitting.Source) -> dict[str, 
         unit = quotes[name].unit() if grows or not quotes[name].growth else "level"
         yearly = "; a year's figure is on the year before" * grows
         source.remarks.append(f"The scenario gives {name} in these units: {unit}{yearly}.")
+    if said.chances and options.shocks:
+        raise SpecError("A chance reweights every shock, so it cannot go with --shocks. Keep one.")
     require_possible(said, quotes, design, options.extreme)
     impose = partial(as_scenario, said, design, quotes)
     return {"exog": exog, "conditions": gather(design, periods)._replace(impose=impose)}

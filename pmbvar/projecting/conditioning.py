@@ -18,6 +18,7 @@ from pmbvar.results.forecast.so_far import SoFar, check_so_far
 from pmbvar.results.forecast.targets import Curve, Target, observed
 
 _ABSURD, _UNLIKELY = 20.0, 2.0  # times as far as the series usually moves
+_IF_MEANT = "If the value is meant, add --extreme (extreme=True)."
 
 
 def target_of(
@@ -144,18 +145,24 @@ def _require_likely(statement: Statement, quote: Quote, subject: str) -> None:
     if np.isnan(value):
         return
     distance = float(np.nan_to_num(_distance(quote, figure, value)[0], nan=np.inf))
-    limit, meaning = _ABSURD, quote.meaning
+    meaning = quote.meaning
     if not (figure.base or quote.logged or "difference" in statement.entries):
-        # It may be written as in the file, or as a decimal.
-        other = 100 * value if meaning.kind == "unemployment" else meaning.unpacked(np.array(value))
-        limit = _UNLIKELY if abs(other - expected) / spread < distance / 3 else limit
-    if distance <= limit:
+        # It may be as in the file, or a decimal. But a scenario may take a rate to its floor.
+        decimal = meaning.kind == "unemployment" or (meaning.is_rate and subject != SCENARIO)
+        for other in (float(meaning.unpacked(np.array(value))), *[100 * value] * decimal):
+            if distance > _UNLIKELY and abs(other - expected) / spread < distance / 3:
+                raise DataError(
+                    f"{subject} has {value:g} for {quote.name!r} in {figure.label}, which is "
+                    f"{distance:,.0f} standard deviations from its recent {recent:.4g}, and may "
+                    f"stand for {other:g}. Its values are in the quoted units, here: "
+                    f"{quote.unit()}. {_IF_MEANT}"
+                )
+    if distance <= _ABSURD:
         return
     units = quote.unit() if figure.base or not quote.growth else "level"
     levels_too = f' For a level, name the column "{quote.name} level".' * bool(figure.base)
     raise DataError(
         f"{subject} has {value:g} for {quote.name!r} in {figure.label}, which is "
         f"{distance:,.0f} standard deviations from its recent {recent:.4g}. Its values are in the "
-        f"quoted units, here: {units}.{levels_too} If the value is meant, add --extreme "
-        "(extreme=True)."
+        f"quoted units, here: {units}.{levels_too} {_IF_MEANT}"
     )

@@ -22,6 +22,7 @@ from pmbvar.results.forecast.targets import Curve, Target
 _WEIGHT = r"(?P<weight>(?:\d+\.?\d*|\.\d+)(?:e-?\d+)?)\s*(?P<percent>%?)\s*[*×]?\s*"
 _YEARS_OF_PRICES, _YEARS_OF_REMAINDER, _FEWEST_PERIODS = 3, 10, 8
 _LARGEST_REMAINDER, _LEAST_SD = 0.2, 1e-7  # as shares of the total
+_WIDEST_RATIO, _FAR_BETTER = 3, 10  # of a fitted multiple to the written one, and of their errors
 _UNIT_ROOT = 0.9  # a quarter's persistence, above which the remainder is a random walk
 
 
@@ -109,13 +110,19 @@ def _fitted(text: str, quotes: Mapping[str, Quote]) -> Identity:
             f"{levels[-1]:.6g}, and its parts come to {parts[-1] @ written:.6g}. {advice}."
         )
     identity, left = min(near, key=lambda both: _typical(np.diff(both[1][recent])))
-    if (
-        not weighted
-        and own[0].logged
-        and (found := _prices(levels[recent], parts[recent] * written))
-    ):
-        identity, left = reading(written * found[0], "prices")
-        return identity._replace(remainder=(left[-1], 0, 1, max(found[1], _LEAST_SD)))
+    multiples = np.array(list(identity.multiples.values()))
+    scale = levels[recent][:-1] if own[0].logged else np.full(len(levels[recent]) - 1, size)
+    ratios, sd, plain = _best_multiples(levels[recent], parts[recent] * multiples, scale)
+    is_near = ((ratios > 1 / _WIDEST_RATIO) & (ratios < _WIDEST_RATIO)).all()
+    if not is_near and sd < plain / _FAR_BETTER:
+        fitting = (f"{k:+.2g} * {name}" for name, k in zip(weights, written * ratios, strict=True))
+        raise DataError(
+            f"The identity {text!r} does not hold in the data, which fit {total} = "
+            f"{' '.join(fitting)} far better. Check its signs and weights."
+        )
+    if is_near and sd < plain / 2 and not weighted and own[0].logged:
+        identity, left = reading(written * ratios, "prices")
+        return identity._replace(remainder=(left[-1], 0, 1, max(sd, _LEAST_SD)))
     return identity._replace(remainder=_autoregression(left, a_year))
 
 
@@ -124,18 +131,20 @@ def _typical(errors: np.ndarray) -> float:
     return float(1.4826 * np.median(np.abs(errors)))
 
 
-def _prices(total: np.ndarray, parts: np.ndarray) -> tuple[np.ndarray, float] | None:
-    """Each part's price over the total's, by which chain-linked volumes add up; and the sd left.
+def _best_multiples(
+    total: np.ndarray, parts: np.ndarray, scale: np.ndarray
+) -> tuple[np.ndarray, float, float]:
+    """Those by which the parts' changes add up best. For chain-linked volumes they are prices.
 
-    None unless they halve the errors of a plain sum, out of sample.
+    With the sd that they leave out of sample, and that of a plain sum, as shares of `scale`.
     """
-    change, changes = np.diff(total) / total[:-1], np.diff(parts, axis=0) / total[:-1, None]
+    change, changes = np.diff(total) / scale, np.diff(parts, axis=0) / scale[:, None]
     plain = _typical(change - changes.sum(axis=1))
-    prices = (inverse := np.linalg.pinv(changes)) @ change
+    ratios = (inverse := np.linalg.pinv(changes)) @ change
     leverage = np.minimum(np.einsum("tk,kt->t", changes, inverse), 1 - 1e-9)
-    sd = _typical((change - changes @ prices) / (1 - leverage))
-    sensible = len(change) > len(prices) + 2 and ((prices > 1 / 3) & (prices < 3)).all()
-    return (prices, sd) if sensible and sd < plain / 2 and plain > 10 * _LEAST_SD else None
+    sd = _typical((change - changes @ ratios) / (1 - leverage))
+    can_tell = len(change) > len(ratios) + 2 and plain > 10 * _LEAST_SD
+    return ratios, sd if can_tell else np.inf, plain
 
 
 def _autoregression(values: np.ndarray, a_year: int) -> tuple[float, float, float, float]:

@@ -97,12 +97,12 @@ class Imposer:
         return paths.of(self._quotes[statement.series], statement.figure)
 
     def _bounds(self, statement: Statement) -> tuple[tuple[float, float], float]:
-        """Where a level rests at its lowest and its highest, and the width of that band."""
+        """Those of a level, and the width of the band in which it rests."""
         ends, band = [-np.inf, np.inf], 0.0
         for one in self._design.limits:
             named = self._design.series[one.series] == statement.series
             if named and not self._quotes[statement.series].logged:
-                ends[one.side < 0], band = float(one.level(one.rest[0])), one.band
+                ends[one.side < 0], band = one.bound, one.band
         return (ends[0], ends[1]), band
 
     def _target(self, statement: Statement, paths: Paths) -> Target:
@@ -112,10 +112,8 @@ class Imposer:
             now = self._values(paths, statement)
             values = reshaped(now, paths.weights, entries, bounds[0], relative)
         elif "difference" in entries:
-            now, (low, high) = self._values(paths, statement), self._bounds(statement)[0]
-            values = np.clip(
-                now + entries["difference"], np.minimum(low, now), np.maximum(high, now)
-            )
+            moved = self._values(paths, statement) + entries["difference"]
+            values = np.clip(moved, *self._bounds(statement)[0])
         return target_of(statement, quote, self._design, values)
 
     def _moved(

@@ -18,8 +18,10 @@ from pmbvar.results.forecast.conditions import Conditions
 from pmbvar.results.forecast.futures import Layout
 from pmbvar.results.forecast.reopening import starting
 from pmbvar.results.forecast.stage import Stage
+from pmbvar.runtime.alerts import gathering, warn
 
 _MOST_CONDITIONED = 2000  # paths. A round moves each of them several times
+_QUICK_TO_REOPEN = 150  # released values
 
 
 class Alternative(NamedTuple):
@@ -99,14 +101,23 @@ class Projector:
         with naming(f"In the scenario {name!r}", SpecError):
             case = self._imposer.on(projection, said, held, drivers)
         if drivers:
-            drivers.conclude(case.drawn.paths.shape[1], case.strain.targets)
+            with gathering() as messages:
+                drivers.conclude(case.drawn.paths.shape[1], case.strain.targets)
+            for message in messages:
+                warn(f"In the scenario {name!r}: {message}")
         return case
 
 
 def _rows_to_reopen(
     design: Design, quotes: Mapping[str, Quote], terms: Terms, every: list[Said]
 ) -> int:
-    """The sample's unreleased values are drawn again if any condition is on one of them."""
+    """The sample's unreleased values are drawn again if that is quick, or a condition is on one.
+
+    It changes the random numbers, so doing it always would keep any scenario from showing in the
+    projection's last digits. But every other value in those rows then becomes a condition.
+    """
+    if design.with_longer_end(design.movable).released.count().sum() <= _QUICK_TO_REOPEN:
+        return design.movable
     size, statements = len(design.data), [one for said in every for one in said.statements]
     targets = [target_of(one, quotes[one.series], design) for one in statements]
     targets += [k for one in terms.identities for k in identity_targets(one, quotes, design, 0)]

@@ -26,6 +26,10 @@ class Native1904(Native):
     """The same, from a workbook that counts its days from 1904."""
 
 
+class Percent(Native):
+    """A number that its workbook shows in percent, so 0.045 as 4.5%."""
+
+
 class Absent(str):
     """An empty cell that is past the end of its line."""
 

@@ -17,8 +17,8 @@ from pmbvar.runtime.alerts import warn
 _STAMP = re.compile(r"[^\W\d]{3}\D*:")  # the start of a line such as "Created: 2020-01-21"
 
 
-def find_table(cells: Cells, axis: Axis | None, header: int | None) -> Table:
-    """`header` is the number, from 1, of the row of names."""
+def find_table(cells: Cells, axis: Axis | None, header: int | None, sparse: bool = False) -> Table:
+    """`header` is the number, from 1, of the row of names. Any column of a `sparse` one counts."""
     dated = axis.columns if axis else ()
     others = [j for j in range(len(cells[0])) if j not in dated]
     body = _dated_rows(cells, axis, others, header or 0) if axis else _undated_rows(cells, header)
@@ -27,7 +27,8 @@ def find_table(cells: Cells, axis: Axis | None, header: int | None) -> Table:
     top, names = find_header(cells[: body[0]], label, series or others, header)
     names = _aligned(names, cells, body, label)
     if axis:
-        _check_other_rows(cells, axis, body, series, top)
+        valued = [j for j in others if sparse and any(is_number(k[j]) for k in cells[top + 1 :])]
+        _check_other_rows(cells, axis, body, valued or series, top)
     _check_lengths(names, cells, body, series)
     codes = next((row for row in cells[top + 1 : body[0]] if _is_codes(row[label])), None)
     labels = captions.from_rows(cells[: body[0]], top, names, series, dated) if series else {}

@@ -15,7 +15,6 @@ _OPEN = {
 _CLOSED = re.compile(
     r"(?:(?:from|between) )?(.*?[\d%]\s*?)(\s(?:to|and)\s|\.\.\.?|…|[-–—])(.+)", re.I
 )
-_SPREAD = re.compile(r"(.+?)(?:±|\+/?-)(.+)")
 _ENDLESS = "e300"  # after a 1, it stands for the open end while a file is read
 
 
@@ -28,11 +27,6 @@ def ends_of(text: str) -> tuple[str, str] | None:
     """Two numbers, of which the first is finite; or None if the text is no range."""
     if len(text) > 60 or is_number(text):
         return None
-    if (found := _SPREAD.fullmatch(text)) and all(is_number(k.strip()) for k in found.groups()):
-        raise DataError(
-            f'{text!r} may be a range or a spread. Write a range as in "80 to 100", or give the '
-            'columns "NAME mean" and "NAME sd".'
-        )
     for side, form in _OPEN.items():
         if (found := form.fullmatch(text)) and is_number(end := found[1]):
             return type(text)(end), f"{side}{_ENDLESS}" + "%" * end.endswith("%")

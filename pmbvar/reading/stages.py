@@ -52,7 +52,7 @@ def read_rows(rows: Cells, options: Options, indexer: Indexer | None) -> Reading
         axis, header = find_axis(cells), 1
     else:
         axis = _padded(with_counts(below, axis, options, future=bool(indexer)), cells)
-    table = without_named_codes(find_table(cells, axis, header), options)
+    table = without_named_codes(find_table(cells, axis, header, bool(indexer)), options)
     table = year_by_part(sdmx.with_multipliers(table), options)
     table, chosen = (table, False) if indexer else one_frequency(table, options)
     table = widened(without_repeats(table, options), drop_empty=chosen)

@@ -12,6 +12,7 @@ from pmbvar.data.date_forms import read_date, read_part
 from pmbvar.errors import DataError
 from pmbvar.reading.cells import Cells, Exact, require_few
 from pmbvar.reading.numbers import is_number, is_value
+from pmbvar.reading.ranges import ends_of
 from pmbvar.runtime.alerts import warn
 
 _SEPARATORS = "\t;,|"
@@ -109,11 +110,12 @@ def _separator(text: str) -> str:
 
     def score(separator: str) -> tuple[int, bool]:
         rows = (row for row in _split(text, separator) if len(row) > 1)
-        count = sum(any(map(is_value, row)) for row in rows)
+        count = sum(any(is_value(cell) or ends_of(cell) for cell in row) for row in rows)
         # Decimal commas split a line too, so a comma must do far better than the others.
         return count * (1 if separator == "," else 2), separator in ";,"
 
     best = max(_SEPARATORS, key=score)
+    best = best if score(best)[0] else max(_SEPARATORS, key=text.count)
     spaced = sum(
         len(row) > 1
         and all(is_value(cell) or read_date(cell) for cell in row[1:])

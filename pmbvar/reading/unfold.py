@@ -21,7 +21,10 @@ def dates_across(
     top = cells[: options.header or _TOP]
     turned = [list(column) for column in zip(*top, strict=True)]
     across = find_axis(turned, options.kind)
-    if across is None or across.distinct <= max(down.distinct if down else 0, 2 - across.written):
+    if across is None:
+        return None
+    sure = across.written or (future and 0 in across.columns and not down)  # of a short table
+    if across.distinct <= max(down.distinct if down else 0, 2 - sure):
         return None
     if options.header and options.header - 1 not in across.columns:
         return None

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from pmbvar.errors import DataError, require_known
 from pmbvar.reading import workbook_process
-from pmbvar.reading.cells import MOST_CELLS, Cells, Native, Native1904
+from pmbvar.reading.cells import MOST_CELLS, Cells, Native, Native1904, Percent
 from pmbvar.runtime.alerts import warn
 from pmbvar.runtime.processes import processes
 
@@ -43,6 +43,9 @@ def read_sheet(content: bytes, name: str | None) -> Sheet:
         warn(f"Cell {place} of sheet {name!r} holds {what}. Such cells are read as missing.")
     _restore_years(rows, day_zero(number))
     texts = [[_text(cell, number) for cell in row] for row in rows]
+    for i, j in reply["percents"]:
+        if i < len(texts) and j < len(texts[i]) and isinstance(texts[i][j], Native):
+            texts[i][j] = Percent(texts[i][j])
     return Sheet(str(name), texts, [other for other in reply["visible"] if other != name])
 
 

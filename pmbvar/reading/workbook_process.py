@@ -26,7 +26,9 @@ class Refusal(Exception):
 class Survey:
     """Goes through the XML of an .xlsx sheet, before the reader allocates its whole rectangle."""
 
-    def __init__(self, most_cells: int) -> None:
+    def __init__(self, most_cells: int, percent_styles: set[str]) -> None:
+        self.percents: list[tuple[int, int]] = []  # the cells that are shown in percent, from 0
+        self._percent_styles = percent_styles
         self.broken: tuple[str, str] | None = None  # a cell that the reader takes to be empty
         self._most, self._row, self._column, self._height, self._width = most_cells, 0, 0, 0, 0
         self._cell: dict[str, str] = {}
@@ -67,6 +69,8 @@ class Survey:
                     f"Cell {place} stretches the sheet to {self._height * self._width:,} cells, "
                     f"and the limit is {self._most:,}. Clear it, or keep only the data you need."
                 )
+        if self._value and self._cell.get("s") in self._percent_styles:
+            self.percents.append((self._row - 1, self._column - 1))
         if kind == "e" and self._value != "#N/A":
             self.broken = self.broken or (place, self._value)
         elif self._formula and not self._value and kind != "str":
@@ -86,6 +90,17 @@ def _sheet_part(archive: zipfile.ZipFile, name: str) -> str | None:
     link = next(value for key, value in sheet.items() if key.endswith("}id"))
     target = next(one.get("Target", "") for one in links if one.get("Id") == link).lower()
     return parts.get("xl/" + target.removeprefix("/").removeprefix("xl/"))
+
+
+def _percent_styles(archive: zipfile.ZipFile | None) -> set[str]:
+    if archive is None or "xl/styles.xml" not in archive.namelist():
+        return set()
+    styles, formats = ElementTree.fromstring(archive.read("xl/styles.xml")), {"9", "10"}  # built in
+    for one in styles.iterfind("{*}numFmts/{*}numFmt"):
+        if "%" in re.sub(r'"[^"]*"|\\.', "", one.get("formatCode", "")):
+            formats.add(one.get("numFmtId", ""))
+    cells = enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
+    return {str(at) for at, one in cells if one.get("numFmtId") in formats}
 
 
 def _counts_from_1904(content: bytes, archive: zipfile.ZipFile | None) -> bool:
@@ -120,7 +135,7 @@ def load(content: bytes, wanted: str | None, most_cells: int) -> dict[str, Any]:
     name = (visible or reply["names"])[0] if wanted is None else wanted
     if name not in reply["names"]:
         return reply
-    survey = Survey(most_cells)
+    survey = Survey(most_cells, _percent_styles(archive))
     if archive and (part := _sheet_part(archive, name)):
         survey.run(archive.open(part))
     sheet = book.get_sheet_by_name(name)
@@ -131,8 +146,8 @@ def load(content: bytes, wanted: str | None, most_cells: int) -> dict[str, Any]:
             f"{most_cells:,} cells. Keep only the data you need."
         )
     rows = [row * (row.count("") < len(row)) for row in sheet.to_python(skip_empty_area=False)]
-    from_1904 = _counts_from_1904(content, archive)
-    return reply | {"name": name, "rows": rows, "from_1904": from_1904, "broken": survey.broken}
+    reply |= {"name": name, "rows": rows, "from_1904": _counts_from_1904(content, archive)}
+    return reply | {"broken": survey.broken, "percents": survey.percents}
 
 
 def answer(content: bytes, wanted: str | None, most_cells: int) -> dict[str, Any]:

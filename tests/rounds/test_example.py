@@ -18,7 +18,8 @@ PARTS = "PCECC96", "GPDIC1", "GCEC1", "EXPGSC1", "IMPGSC1"
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    assert main(["example", str(folder := tmp_path_factory.mktemp("example"))]) == 0
+    folder = tmp_path_factory.mktemp("example")
+    assert main(["example", str(folder)]) == 0
     return folder
 
 

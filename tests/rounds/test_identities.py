@@ -125,6 +125,7 @@ def test_headline_prices_are_a_weighted_sum(stored):
     ("texts", "words"),
     [
         ("GDP = C + I + X + M", "does not hold in the data"),
+        ("GDP = C + I - X + M", "far better"),
         ("GDP = C + Inv + X - M", "no series for an identity named 'Inv'"),
         ("GPD = C + I", "Did you mean 'GDP'"),
         ("GDP + C + I", "is written like"),

@@ -193,6 +193,7 @@ def test_last_rounds_file_still_serves_with_a_warning():
         ({"judgement": {"GDP fiscal": {"2020Q2": 1}}}, "needs fiscal_year"),
         ({"judgement": {"GDP": [1]}, "assumptions": {"GDP": [2]}}, "both have 'GDP'"),
         ({"judgement": {f"{RATE} mean": {"2020": 4}}, "assumptions": {RATE: 4}}, "already fixed"),
+        ({"assumptions": {RATE: [0.04]}}, "may stand for 4"),
         ({"fiscal_year": "May"}, "start with a quarter"),
         ({"fiscal_year": 1}, "February to December"),
     ],
@@ -208,3 +209,11 @@ def test_the_page_states_what_the_model_was_told():
     page = quick(economy(), model=spec).html
     assert "steady state of CPI is taken to be 2, with an sd of 0.25" in page
     assert "lags have no effect on GDP" in page
+
+
+def test_a_years_level_of_a_series_that_grows_is_its_average():
+    level = 1.01 * economy()["GDP"].iloc[-1]
+    result = quick(economy(), judgement=pd.DataFrame({"date": [2020], "GDP level": [level]}))
+    paths = result.paths("GDP").loc[:, "2020Q1":"2020Q4"]
+    np.testing.assert_allclose(paths.mean(axis=1), level)
+    assert (paths["2020Q4"] > paths["2020Q1"]).mean() > 0.6

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+import xlsxwriter
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
@@ -21,6 +22,7 @@ from tests.rounds.accounts import QUIETLY, distance, growth
 
 pytestmark = QUIETLY
 RATE, JOBLESS, LIMIT = "Policy rate", "Unemployment rate", 4.5
+UNITS = {"oil": "level", "rate": "%"}
 QUARTERS = pd.period_range("2019Q4", periods=9, freq="Q")
 
 
@@ -130,7 +132,7 @@ def test_ranges_as_people_type_them(cell, ends, tmp_path):
     (path := tmp_path / "s.csv").write_text(
         f"date;oil;rate\n2019Q4;{cell};\n2020Q1;;3,5\n", "utf-8"
     )
-    table = read_scenario(path, Options(), QUARTERS, ["oil", "rate"])
+    table = read_scenario(path, Options(), QUARTERS, UNITS)
     assert table["oil"].iloc[0] == ends and table["rate"].iloc[1] == 3.5
 
 
@@ -138,7 +140,7 @@ def test_ranges_in_a_workbook_across_the_page_and_with_no_dates(tmp_path):
     pd.DataFrame([["80 to 100", 90]], ["oil"], ["2019Q4", "2020Q1"]).to_excel(tmp_path / "s.xlsx")
     (tmp_path / "s.csv").write_text("oil\n80 to 100\n90\n")
     for name in ("s.xlsx", "s.csv"):
-        table = read_scenario(tmp_path / name, Options(), QUARTERS, ["oil"])
+        table = read_scenario(tmp_path / name, Options(), QUARTERS, UNITS)
         assert table["oil"].tolist() == [(80, 100), 90]
 
 
@@ -148,13 +150,15 @@ def test_ranges_in_a_workbook_across_the_page_and_with_no_dates(tmp_path):
         ("2019Q4,100 to 80,1", "lower end first"),
         ("2019Q4,90 ± 5,1", "a range or a spread"),
         ("2020 to 2021,90,1", "its own row"),
+        ("2026/27,90,1", "NAME fiscal"),
+        ("2019Q4,90,\n,,15%", "date is missing"),
         ("2019Q4,about ninety,1", "Write a number in each"),
     ],
 )
 def test_a_cell_that_is_no_range_is_named(rows, words, tmp_path):
     (path := tmp_path / "s.csv").write_text(f"date,oil,rate\n{rows}\n", "utf-8")
     with pytest.raises(pmbvar.DataError, match=words):
-        read_scenario(path, Options(), QUARTERS, ["oil", "rate"])
+        read_scenario(path, Options(), QUARTERS, UNITS)
 
 
 def test_forecast_reads_the_same_file(tmp_path, monkeypatch):
@@ -167,3 +171,92 @@ def test_forecast_reads_the_same_file(tmp_path, monkeypatch):
     table = pd.read_csv("out.csv", index_col=[0, 1])
     assert 5 < table.at[(RATE, "2019Q4"), "5%"] < table.at[(RATE, "2019Q4"), "95%"]
     np.testing.assert_allclose(table.loc[(JOBLESS, "2020Q1"), ["mean", "sd"]], [7, 0.1], atol=0.005)
+
+
+def at_the_floor():
+    """The rate has rested near 0.1 for five years."""
+    data, rng = economy(), np.random.default_rng(0)
+    data.loc[data.index[-20:], RATE] = 0.1 + rng.normal(0, 0.02, 20)
+    return data
+
+
+FLOORED = {"model": pmbvar.Minnesota(1, bounds={RATE: (0, None)}), "draws": 150}
+
+
+@pytest.mark.parametrize("transform", [None, {RATE: "difference"}])
+def test_conditions_among_the_levels_at_which_a_rate_rests(transform):
+    def rates(said):
+        result = quick(at_the_floor(), assumptions=said, transform=transform, **FLOORED)
+        return [result.paths(RATE, case).loc[:, "2019Q4":"2020Q4"] for case in (None, "model")]
+
+    ours = rates({RATE: ["0.15 to 0.5"] * 2})[0].iloc[:, :2]
+    assert ours.stack().between(0.15 - 1e-6, 0.5 + 1e-6).all() and (ours.median() > 0.2).all()
+    assert (
+        rates({f"{RATE} average": {"2020": "0 to 0.05"}})[0].iloc[:, 1:].mean(axis=1).max()
+        < 0.05001
+    )
+    ours, free = rates({f"{RATE} difference": [-0.05]})
+    np.testing.assert_allclose(ours["2019Q4"], np.maximum(free["2019Q4"] - 0.05, 0), atol=1e-6)
+
+
+@pytest.mark.parametrize("cell", ["0 to 0.25", 0.1])
+@pytest.mark.parametrize("name", ["CPI", RATE])
+def test_a_scenario_of_no_change_moves_nothing_at_a_floor(cell, name):
+    nothing = {"none": {f"{name} difference": [0, 0]}, "lift": {RATE: [2, 2]}}
+    table = quick(
+        at_the_floor(), assumptions={RATE: [cell] * 6}, scenarios=nothing, **FLOORED
+    ).scenarios
+    moves = table.loc["none", "difference"]  # the walk of a resting rate may start afresh
+    np.testing.assert_allclose([*moves.drop(RATE), *moves[RATE][:6]], 0, atol=1e-6)
+    assert table.at[("lift", RATE, "2020Q2"), "50%"] > 0.5
+
+
+def test_a_scenarios_range_is_drawn_apart_from_the_projections():
+    first, second = {RATE: [">4.7"]}, {JOBLESS: [">6.6"]}
+    after = quick(economy(), draws=500, assumptions=first, scenarios={"s": second})
+    pair = [after.paths(name, "s")["2019Q4"] for name in (RATE, JOBLESS)]
+    assert abs(stats.spearmanr(*pair).statistic) < 0.25
+
+
+@pytest.mark.parametrize(
+    "said", [{f"{RATE} difference": [-0.05] * 4}, {f"{RATE} mean": {"2020": 0.15}}]
+)
+def test_a_small_move_of_a_resting_rate_is_met_and_is_no_tightening(said):
+    data = at_the_floor()
+    data.loc[data.index[-20:], RATE] = 0.1 + 0.1 * np.sin(np.arange(20) / 8 + 0.7) ** 8
+    scenarios = {"cut": {f"{RATE} difference": [-0.05] * 4, "shocks": "policy"}}
+    result = quick(data, assumptions={RATE: ["<0.2"] * 5}, scenarios=scenarios, **FLOORED)
+    assert result.scenarios.loc[("cut", "GDP"), "difference"].abs().max() < 0.15
+    assert result.scenarios.at[("cut", RATE, "2020Q1"), "difference"] == pytest.approx(-0.05)
+    table = quick(data, judgement=said, **FLOORED).forecast.loc[RATE]
+    if f"{RATE} mean" in said:
+        assert table.at["2020", "mean"] == pytest.approx(0.15, abs=1e-3)
+    else:
+        assert table.at["2020Q1", "judgement"] == pytest.approx(-0.05)
+
+
+@pytest.mark.parametrize(
+    ("text", "cells"),
+    [
+        ("date,rate\n2019Q4,3.50-3.75\n2020Q1,3.25-3.5\n", [(3.5, 3.75), (3.25, 3.5)]),
+        ("date;rate\n2019Q4;3,5 to 4,5\n", [(3.5, 4.5)]),
+        ("date,rate difference\n2019Q4,25bp\n2020Q1,-50 bps\n", [0.25, -0.5]),
+        ("series,2020,2021\nrate,3.6,3.0\n", [3.6, 3.0]),
+    ],
+)
+def test_small_tables_as_people_type_them(text, cells, tmp_path):
+    (path := tmp_path / "s.csv").write_text(text)
+    assert read_scenario(path, Options(), QUARTERS, UNITS).iloc[:, 0].tolist() == cells
+
+
+@pytest.mark.parametrize("code", ["0.00%", "0.0%;[Red]-0.0%"])
+def test_a_cell_that_is_shown_in_percent_counts_as_it_is_shown(code, tmp_path):
+    with xlsxwriter.Workbook(path := tmp_path / "s.xlsx") as book:
+        sheet, percent = book.add_worksheet(), book.add_format({"num_format": code})
+        sheet.write_row(1, 1, ["date", "rate", "rate sd", "rate < 3", "oil"])
+        sheet.write_row(2, 1, ["2019Q4", 0.0365, 0.01, 0.3, 0.5], percent)
+        sheet.write_row(3, 1, ["2020Q1", "3 to 4"])
+        sheet.write_row(4, 1, ["2020Q2", 3.25], book.add_format({"num_format": '0.00"%"'}))
+    table = read_scenario(path, Options(), QUARTERS, UNITS)
+    assert table.iloc[0].tolist() == [3.65, 1, 0.3, 0.5]
+    assert table["rate"].tolist() == [3.65, (3, 4), 3.25]

@@ -125,3 +125,11 @@ def test_a_chain_of_rounds_travels_with_its_latest_folder(tmp_path):
         k.name for k in (tmp_path / "3/charts").iterdir()
     }
     assert "Outcome less forecast" in results[-1].html
+
+
+def test_a_difference_pins_nothing_so_the_news_pass_through_it(tmp_path):
+    data, options = economy(600), {"judgement": {f"{RATE} difference": {"2020": 0.1}}, "draws": 500}
+    data.iloc[-1, 3] += 1
+    quick(data[:-1], tmp_path, **options)
+    row = by_cause(quick(data, since=tmp_path, **options)).loc[RATE, "2020"]
+    assert row["release"] > 0.4 and abs(row["estimation"]) < 0.1

@@ -37,6 +37,12 @@ def test_a_scenario_changes_nothing_else():
     assert list(two.chances) == ["baseline", "model", "b", "a"]
 
 
+def test_a_scenario_for_an_overdue_quarter_leaves_the_projection_alone():
+    months, quarters = mixed()
+    plain, other = (quick([months, quarters[:-3]], scenario=one) for one in (None, {"GDP": [1]}))
+    pd.testing.assert_frame_equal(plain.forecast, other.forecast)
+
+
 def test_a_scenario_replaces_its_series_assumptions_and_keeps_the_others():
     assumed = {RATE: [4, 4], "CPI": [3, 3]}
     each = {"held": {"CPI": [6, 6]}, "free": {"CPI": [6, 6], "hold": []}}
@@ -90,6 +96,7 @@ def test_a_higher_rate_is_news_of_a_boom_unless_policy_causes_it():
         ({"scenarios": {"a": HIGHER | {"shocks": "polcy"}}}, "Did you mean 'policy'"),
         ({"scenarios": {"a": HIGHER | {"order": ["GDP"]}}}, "name them in shocks"),
         ({"scenarios": {"a": HIGHER | {"hold": "GDP"}}}, "cannot hold 'GDP'"),
+        ({"scenarios": {"a": {"GDP < 0": 0.3, "shocks": "policy"}}}, "reweights every shock"),
         ({"scenarios": {"model": HIGHER}}, "another name"),
         ({"scenarios": ["a.csv"]}, "must be a mapping"),
         ({"shocks": "policy"}, "needs a scenario"),

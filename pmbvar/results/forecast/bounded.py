@@ -25,6 +25,8 @@ class _Said(NamedTuple):
     sd: np.ndarray  # of those
     held: np.ndarray  # whether it rests for certain
     free: np.ndarray  # whether it is off the bound, or is so on average
+    forced: np.ndarray  # whether it rests whatever its shadow is
+    spans: list[tuple[np.ndarray, np.ndarray, np.ndarray]]  # rows, and their least and most rooms
 
 
 class Bounded:
@@ -43,22 +45,22 @@ class Bounded:
     ) -> None:
         self._limits, self._first = limits, len(history)
         self.behind = max([0, *(len(history) - one.last - 1 for one in limits)])
-        self._said = [
-            _Said(np.full(rows, np.nan), np.zeros(rows), *np.zeros((2, rows), bool))
-            for rows in (len(history) + periods - one.last - 1 for one in limits)
-        ]
+        self._said = []
+        for rows in (len(history) + periods - one.last - 1 for one in limits):
+            held, free, forced = np.zeros((3, rows), bool)
+            self._said.append(_Said(np.full(rows, np.nan), np.zeros(rows), held, free, forced, []))
         self.targets = list(targets)  # these and their ranges are for the shadows
         self.limits = np.reshape([one.limits or (np.nan, np.nan) for one in targets], (-1, 2))
         self.sides = np.zeros(len(targets))  # of those that only limit a shadow
         self.summed = np.zeros(len(targets), bool)  # the others, where a bound may change them
         self._edges = np.tile([-np.inf, np.inf], (len(targets), 1))  # of values off the bounds
         for limit, said in zip(limits, self._said, strict=True):
-            self._read(limit, said, targets)
+            self._read(limit, said, targets, count)
         self.targets, self.limits = self.targets[:count], self.limits[:count]
         self.sides = self.sides[:count]
         self.summed, self._edges = self.summed[:count], self._edges[:count]
 
-    def _read(self, limit: Limit, said: _Said, targets: Sequence[Target]) -> None:
+    def _read(self, limit: Limit, said: _Said, targets: Sequence[Target], count: int) -> None:
         first, totals = limit.last + 1, {}
         for k, target in enumerate(targets):
             own = [
@@ -82,6 +84,7 @@ class Bounded:
             room, is_open = float(limit.room(level)), not (said.held | said.free)[rows].any()
             if room <= limit.band and is_open:
                 said.rooms[rows], said.held[rows] = max(room, 0), True
+                said.forced[rows] = k < count or not is_fixed
                 said.sd[rows] = targets[k].sd / (limit.multiple or 1)
                 self.sides[k], self.summed[k] = limit.side, False
                 one = self._on_level(limit, one.last, int(rows[0]), level) if is_fixed else one
@@ -96,7 +99,10 @@ class Bounded:
         said.free[said.held] = False
 
     def _read_loose(self, limit: Limit, said: _Said, k: int, target: Target) -> None:
-        """A range, or a value for each path. A range that reaches the bound is open there."""
+        """A range, or a value for each path. The series rests within it, if it rests.
+
+        A range that holds the resting level is open for the shadow.
+        """
         end, self.summed[k] = int(limit.side < 0), True
         (rows, level), (_, higher) = (
             average_level(limit, target.terms[0]._replace(value=value), limit.last + 1)
@@ -104,17 +110,23 @@ class Bounded:
         )
         if np.isnan(level):
             return
-        self._edges[k, end] = edge = (limit.level(limit.band) - level) / (higher - level)
-        nearest = target.limits[end] if target.limits else np.median(target.value)
-        if limit.side * (nearest - edge) > 0:
-            said.free[rows] = True
-        else:
+        self._edges[k, end] = (limit.level(limit.band) - level) / (higher - level)
+        rooms = limit.room(level + (higher - level) * np.asarray(target.limits or target.value))
+        if not target.limits:
+            rooms = np.maximum(rooms, 0)[:, None]
+            rests = rooms <= limit.band
+            said.spans.append((rows, rests * rooms, np.where(rests, rooms, np.inf)))
+            said.free[rows] |= np.median(rooms) > limit.band
+            return
+        is_open = rooms.min() <= limit.rest[0]
+        said.spans.append((rows, np.maximum(rooms.min(), 0) * is_open, np.maximum(rooms.max(), 0)))
+        said.free[rows] |= rooms.min() > limit.band
+        if is_open:
             self.limits[k, end] = -limit.side * np.inf
 
-    def is_seen(self, values: np.ndarray) -> np.ndarray:
-        """Which of these values (s, targets) are for the path that is seen, and not its shadow."""
-        is_off = (self._edges[:, 0] <= values) & (values <= self._edges[:, 1])
-        return self.summed & is_off
+    def resting_sides(self, values: np.ndarray) -> np.ndarray:
+        """For these values (s, targets): 1 where one is at a floor, -1 at a ceiling, and else 0."""
+        return (values < self._edges[:, 0]) * 1 - (values > self._edges[:, 1])
 
     @staticmethod
     def _on_level(limit: Limit, last: int, steps_before: int, level: float) -> Total:
@@ -137,24 +149,32 @@ class Bounded:
         """By limit, those (samples, rows after its last) behind its resting rooms."""
         return [rng.standard_normal((samples, len(said.rooms))) for said in self._said]
 
-    def seen(
-        self, before: np.ndarray, shadows: np.ndarray, normals: list[np.ndarray]
-    ) -> np.ndarray:
-        """The paths (s, periods, n) within the bounds, after the rows that are `behind`."""
-        paths = shadows.copy() if self._limits else shadows
-        for limit, said, own_normals in zip(self._limits, self._said, normals, strict=True):
-            behind, j = self._first - limit.last - 1, limit.series
-            rooms = limit.resting_rooms(own_normals)
-            rooms[:, : max(behind, 0)] = limit.rest[0]
+    def rooms(self, normals: list[np.ndarray], at: slice = slice(None)) -> list[np.ndarray]:
+        """By limit, the rooms in which the paths `at` would rest, from their `normals`."""
+        found = []
+        for limit, said, own in zip(self._limits, self._said, normals, strict=True):
+            rooms = limit.resting_rooms(own)
+            rooms[:, : max(self._first - limit.last - 1, 0)] = limit.rest[0]
             for t in np.flatnonzero(~np.isnan(said.rooms)).tolist():
-                room = said.rooms[t] + said.sd[t] * own_normals[:, t]
+                room = said.rooms[t] + said.sd[t] * own[:, t]
                 if said.held[t]:  # the walk goes on from there
                     rooms[:, t:] = limit.in_band(rooms[:, t:] + (room - rooms[:, t])[:, None])
                 rooms[:, t] = limit.in_band(room) if said.sd[t] else room
+            for rows, *ends in reversed(said.spans):  # the latest have the last word
+                least, most = (one[at] if one.ndim else one for one in ends)
+                rooms[:, rows] = np.clip(rooms[:, rows], least, most)
+            found.append(rooms)
+        return found
+
+    def seen(self, before: np.ndarray, shadows: np.ndarray, rooms: list[np.ndarray]) -> np.ndarray:
+        """The paths (s, periods, n) within the bounds, after the rows that are `behind`."""
+        paths = shadows.copy() if self._limits else shadows
+        for limit, said, resting in zip(self._limits, self._said, rooms, strict=True):
+            behind, j = self._first - limit.last - 1, limit.series
             past = before[..., before.shape[-2] - max(behind, 0) :, j]
             own = paths[:, max(-behind, 0) :, j]
             whole = np.hstack([np.broadcast_to(past, (len(paths), past.shape[-1])), own])
-            own[:] = limit.censored(whole, rooms, said.held)[:, past.shape[-1] :]
+            own[:] = limit.censored(whole, resting, said.forced)[:, past.shape[-1] :]
         return paths
 
     @staticmethod

@@ -119,8 +119,10 @@ class Futures:
         normals = rng.standard_normal((size, periods, errors.width))
         if self._is_paired:
             normals[1::2] = -normals[: size - 1 : 2]
-        whole = Block(at, piece, means, errors, normals, task.bounded.normals(size, rng))
-        rng = np.random.default_rng([self._seed, 0, at.start])
+        rooms = task.bounded.rooms(task.bounded.normals(size, rng), at)
+        whole = Block(at, piece, means, errors, normals, rooms)
+        step = len(task.parent.targets) if task.parent else 0  # each has numbers of its own
+        rng = np.random.default_rng([self._seed, 0, at.start, step])
         each = (len(task.targets) + 1) * task.sums.reach * errors.width
         for part in blocks(size, max(1, _BLOCK_NUMBERS // each)):
             yield whole.take(part), rng

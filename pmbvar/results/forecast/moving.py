@@ -13,6 +13,8 @@ from pmbvar.results.forecast.meeting import Solver, Strain, corrections
 from pmbvar.results.forecast.structural_scenarios import Drivers
 from pmbvar.results.forecast.targets import Sums, Target
 
+_FAR = 1e100
+
 
 class Drawn(NamedTuple):
     """The first axis of every array runs over the paths."""
@@ -123,7 +125,9 @@ class Mover:
                 aims[:, k] = before[:, k] if held[k] else np.asarray(one.value)[at]
         numbers = np.array([one.is_number for one in task.targets])
         stays = held | (~numbers & (np.abs(aims - before) <= 1e-12 * np.abs(aims)))
-        gaps = aims - np.where(stays & bounded.summed, seen, shadow)
+        resting = bounded.resting_sides(aims)  # there the shadow need only be as far out
+        gaps = aims - np.where(stays & bounded.summed & (resting == 0), seen, shadow)
+        gaps[resting * gaps > 0] = 0
         gaps = np.nan_to_num(gaps * ~(held & (bounded.sides != 0)), posinf=0, neginf=0)
         spread = -np.diff(self.normals[:, :, : task.sums.reach], axis=1).reshape(len(gaps), -1)
         spread = np.hstack([spread, self.noise[:, 0] - self.noise[:, 1]])
@@ -150,18 +154,23 @@ class Mover:
     def arrive(self, solver: Solver, aims: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Correct for curves and bounds. Returns the paths, and which of them meet the targets."""
         task, bounded = self._task, self._task.bounded
-        shadows, paths = self.run()
+        paths = self.run()[1]
         met, curved = np.ones(len(paths), bool), bounded.summed.copy()
         curved[list(task.sums.curves)] = True
         if (curved := np.flatnonzero(curved & (bounded.sides == 0))).size:
-            as_seen, sd = bounded.is_seen(aims), np.linalg.norm(solver.lower[:, curved], axis=2)
+            resting, sd = (
+                bounded.resting_sides(aims),
+                np.linalg.norm(solver.lower[:, curved], axis=2),
+            )
+            ends = np.array([one.limits or (np.nan, np.nan) for one in task.targets]).T[:, None]
+            ends = np.where(
+                np.isnan(ends), [aims - _FAR * (resting > 0), aims + _FAR * (resting < 0)], ends
+            )
+            least, most = np.where(resting == 0, aims, ends)  # at a bound, a side is left open
 
             def left(draws: slice | np.ndarray, noise: np.ndarray) -> np.ndarray:
                 values = self._values(paths[draws], noise, draws)
-                if (bounded.summed & ~as_seen[draws]).any():
-                    hidden = self._values(shadows[draws], noise, draws)
-                    values = np.where(as_seen[draws], values, hidden)
-                return (aims[draws] - values)[:, curved] / sd[draws]
+                return (np.clip(values, least[draws], most[draws]) - values)[:, curved] / sd[draws]
 
             def shocks(draws: slice | np.ndarray, pushes: np.ndarray) -> np.ndarray:
                 gaps = np.zeros((len(pushes), len(task.targets)))
@@ -171,7 +180,7 @@ class Mover:
             def after(draws: slice | np.ndarray, pushes: np.ndarray) -> np.ndarray:
                 draws = slice(None) if len(pushes) == len(paths) else draws
                 normals, noise = self._split(shocks(draws, pushes))
-                shadows[draws], paths[draws] = self.run(draws, normals)
+                paths[draws] = self.run(draws, normals)[1]
                 return left(draws, self.noise[draws, 0] + noise)
 
             pushes, met = corrections(left(slice(None), self.noise[:, 0]), after)

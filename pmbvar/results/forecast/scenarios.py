@@ -33,7 +33,9 @@ def free_paths(
             means.run(history, exog, paths[piece]),
             means.last_rows(history, bounded.behind),
         )
-        paths[piece] = bounded.seen(before, shadows, bounded.normals(len(shadows), rng))
+        paths[piece] = bounded.seen(
+            before, shadows, bounded.rooms(bounded.normals(len(shadows), rng))
+        )
     return paths
 
 

@@ -120,7 +120,7 @@ class Drivers:
                 f"In {share:.0%} of the draws the scenario needs shocks of over {_EXTREME} sd, so "
                 "its means and outer bands are unreliable. The conditions are far off, or the "
                 "named shocks barely move those series at first. Identify the shocks more tightly, "
-                "name more of them, or soften the conditions with condition_sd."
+                "name more of them, or soften the conditions with an sd (condition_sd)."
             )
         divergence = float(np.median(squares)) / 2
         q = (1 + np.sqrt(-np.expm1(-2 * divergence / (horizon * self._design.n_series)))) / 2
