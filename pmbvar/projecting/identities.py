@@ -23,6 +23,7 @@ _WEIGHT = r"(?P<weight>(?:\d+\.?\d*|\.\d+)(?:e-?\d+)?)\s*(?P<percent>%?)\s*[*×]
 _YEARS_OF_PRICES, _YEARS_OF_REMAINDER, _FEWEST_PERIODS = 3, 10, 8
 _LARGEST_REMAINDER, _LEAST_SD = 0.2, 1e-7  # as shares of the total
 _WIDEST_RATIO, _FAR_BETTER = 3, 10  # of a fitted multiple to the written one, and of their errors
+_NUDGE = 1e-5
 _UNIT_ROOT = 0.9  # a quarter's persistence, above which the remainder is a random walk
 
 
@@ -33,12 +34,19 @@ class Identity(NamedTuple):
     basis: str  # "sum", "prices" if those of chain-linking were estimated, or "shares"
     known: int  # own periods up to the last in which all its series are
     size: float  # what the remainder is a share of, or NaN if that is the total itself
+    gross: float  # where all are logged, the parts that are added over the total; and else NaN
     remainder: tuple[float, float, float, float]  # its last value, mean, persistence and sd
 
     def share_left(self, total: np.ndarray, parts: np.ndarray) -> np.ndarray:
         """The remainder, from the levels (...) of the total and (..., parts) of the parts."""
-        left = total - parts @ np.array(list(self.multiples.values()))
-        return left / (total if np.isnan(self.size) else self.size)
+        multiples = np.array(list(self.multiples.values()))
+        if np.isfinite(self.gross):  # nearly that share, in a form that stays tame in a wild path
+            supply, uses = (
+                total - parts @ np.minimum(multiples, 0),
+                parts @ np.maximum(multiples, 0),
+            )
+            return self.gross * np.log(supply / uses)
+        return (total - parts @ multiples) / (total if np.isnan(self.size) else self.size)
 
 
 def _terms(text: str, names: Sequence[str]) -> tuple[str, dict[str, float], bool]:
@@ -96,10 +104,13 @@ def _fitted(text: str, quotes: Mapping[str, Quote]) -> Identity:
 
     def reading(multiples: np.ndarray, basis: str) -> tuple[Identity, np.ndarray]:
         named = dict(zip(weights, multiples.tolist(), strict=True))
-        one = Identity(text, total, named, basis, int(table.index[-1]) + 1, size, (0, 0, 0, 0))
+        gross = parts[-1] @ np.maximum(multiples, 0) / levels[-1]
+        about = int(table.index[-1]) + 1, size, gross if all_logged and gross else np.nan
+        one = Identity(text, total, named, basis, *about, (0, 0, 0, 0))
         return one, one.share_left(levels, parts)
 
-    readings, all_logged = [reading(written, "sum")], all(one.logged for one in own)
+    all_logged = all(one.logged for one in own)
+    readings = [reading(written, "sum")]
     if weighted and all_logged:
         readings.append(reading(written * levels[-1] / parts[-1], "shares"))
     near = [both for both in readings if abs(both[1][-1]) <= _LARGEST_REMAINDER]
@@ -161,10 +172,13 @@ def identity_targets(
     """For each period in which a simulation from the row `first` moves any of its series."""
     own = [quotes[name] for name in (identity.total, *identity.multiples)]
     latest = np.array([one.levels.iloc[identity.known - 1] for one in own])
-    logged, is_share = np.array([one.logged for one in own]), np.isnan(identity.size)
-    slopes = -np.r_[0, list(identity.multiples.values())]
-    slopes[0] = -slopes @ latest / latest[0] if is_share else 1
-    slopes *= np.where(logged, latest, 1) / (latest[0] if is_share else identity.size)
+    logged, nudges = np.array([one.logged for one in own]), _NUDGE * np.eye(len(own))
+    start, left = (
+        np.log(latest, out=latest.copy(), where=logged),
+        partial(_share_left, identity, logged),
+    )
+    sizes = np.where(logged, 1, np.abs(latest).max())
+    slopes = (left(start + nudges * sizes) - left(start - nudges * sizes)) / (2 * _NUDGE * sizes)
     (last, mean, persistence, sd), targets = identity.remainder, []
     for age, row in enumerate(range(identity.known, len(own[0].levels)), 1):
         forms = [one.linear(Figure("", range(row, row + 1))) for one in own]
@@ -180,7 +194,7 @@ def identity_targets(
         noise = tuple(
             (f"{identity.text} {row - back}", -sd * persistence**back) for back in range(age)
         )
-        curve = Curve(tuple(parts), partial(_share_left, identity, logged))
+        curve = Curve(tuple(parts), left)
         expected = mean + persistence**age * (last - mean)
         targets += [Target(terms, float(expected), None, noise, curve)] * bool(terms)
     return targets

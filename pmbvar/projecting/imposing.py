@@ -25,6 +25,7 @@ from pmbvar.results.forecast.targets import Target
 _KEPT_BY_RANGES = 0.15  # of the effective paths
 _KEPT_BY_CHANCES, _FEWEST_PATHS = 0.05, 30
 _MOST_UNMET = 0.02  # of the paths. They are wild ones, and are left out
+_RETRIES, _WORTH_RETRYING = 3, 0.005
 _SLACK, _SLACK_SDS = 1e-3, 8  # of a remainder, as a share of its total and in its sds
 
 
@@ -57,8 +58,16 @@ class Imposer:
         self._identities = [target for own in self._sums.values() for target in own]
         if self._identities:
             drawn = futures.given(drawn, stage.data, self._identities, fixed_noise=True)
+            drawn = self._retried(drawn, stage.data)
         paths = self._paths(drawn, np.full(futures.size, 1 / futures.size), list(self._sums))
         self.own = Case(drawn, paths, {}, Strain(0, *np.zeros((2, futures.size))))
+
+    def _retried(self, drawn: Drawn, targets: list[Target]) -> Drawn:
+        """In a crisis the parts' shares swing so far that the latest ones are a poor guide."""
+        for _ in range(_RETRIES if self._identities else 0):
+            if (~drawn.met).mean() > _WORTH_RETRYING:
+                drawn = self._stage.futures.given(drawn, targets + self._identities, [])
+        return drawn
 
     def _paths(self, drawn: Drawn, weights: np.ndarray, about: Sequence[str]) -> Paths:
         require_finite(drawn.paths[drawn.kept], drawn.paths.shape[1])
@@ -129,6 +138,7 @@ class Imposer:
         drawn = first = futures.given(case.drawn, held + sums, [*new.values()], drivers)
         if drivers and self._identities:  # the named shocks alone cannot keep those
             drawn = futures.given(first, [*held, *new.values()], self._identities)
+        drawn = self._retried(drawn, [*held, *new.values()])
         weights, power = case.paths.weights, 1.0
         if any(one.limits for one in statements):
             weights, power = tempered(weights * first.kept, first.log_chance, _KEPT_BY_RANGES)

@@ -8,6 +8,7 @@ from scipy.special import gammaincinv, ndtri
 from pmbvar.kernels.weighting import quantiles, ranks
 
 _ROUNDS = 200  # of the corrections for a bound
+_MAY_PASS = 0.02  # the share of the draws that a move may pile up at a bound
 
 
 def described(values: np.ndarray, weights: np.ndarray) -> dict[str, float]:
@@ -32,7 +33,8 @@ def reshaped(
 ) -> np.ndarray:
     """With a spread or a skew they become normal, or a shifted gamma. Else they only move.
 
-    A `relative` move keeps their ratios. What is not `wanted` of the median and the spread stays.
+    A `relative` move keeps their ratios, and one towards a near bound the ratios of their distances
+    from it. Otherwise what is not `wanted` of the median and the spread stays.
     """
     now = described(values, weights)
     centre = "mean" if "mean" in wanted else "median"
@@ -41,10 +43,11 @@ def reshaped(
         low, high = quantiles(values[:, None], weights, [0.16, 0.84])[:, 0]
         values = _standard(np.clip(ranks(values, weights), 1e-5, 1 - 1e-5), wanted.get("skew", 0))
         values, scale = values - described(values, weights)[centre], (high - low) / 2
-    elif relative:
-        return values * aim / now[centre]
     else:
-        values = values - now[centre]
+        values, end = values - now[centre], 0.0 if relative else bounds[bool(aim > now[centre])]
+        passing = weights @ ((aim + values < bounds[0]) | (aim + values > bounds[1]))
+        if relative or (passing > _MAY_PASS and (aim - end) * (now[centre] - end) > 0):
+            return aim + values * (aim - end) / (now[centre] - end)
     shift = aim
     for _ in range(_ROUNDS):
         now = described(moved := np.clip(shift + scale * values, *bounds), weights)

@@ -73,3 +73,17 @@ def test_gdp_grows_as_its_parts_do(rounds, folder):
     said = {"assumptions": dict.fromkeys(PARTS, 2), "judgement": {}, "scenarios": {}}
     result = pmbvar.outlook(folder / "february.toml", folder / "steady", **SHORT, **said)
     np.testing.assert_allclose(growth(result, "GDPC1").loc[:, "2026Q1":], 2, atol=0.1)
+
+
+def test_the_identity_holds_in_the_wild_paths_of_2020():
+    months = pmbvar.datasets.us_monthly()[["PAYEMS", "INDPRO", "UNRATE", "FEDFUNDS"]][:"2020-05"]
+    quarters = pmbvar.datasets.us_quarterly()[["GDPC1", *PARTS]][:"2020Q1"]
+    identity = f"GDPC1 = {' + '.join(PARTS[:-1])} - {PARTS[-1]}"
+    options = SHORT | {"draws": 30, "horizon": 12, "assumptions": {"FEDFUNDS": [0.1]}}
+    result = pmbvar.outlook([months, quarters], identities=identity, **options)
+    *added, imports = (result.paths(name).loc[:, "2020Q2":] for name in PARTS)
+    assert np.ptp(np.log(imports).to_numpy()) > 1
+    assert (
+        np.abs((sum(added) - imports) / result.paths("GDPC1").loc[:, "2020Q2":] - 1).max(axis=None)
+        < 0.03
+    )

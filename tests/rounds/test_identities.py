@@ -49,7 +49,9 @@ def test_inventories_vary_as_they_did_and_do_not_pile_up():
     left = remainder(quick(accounts("inventories"), **DEFAULT))
     for period in ("2019Q4", "2021Q4"):
         assert left[period].std() == pytest.approx(0.003, rel=0.35)
-    assert left["2021Q4"].mean() == pytest.approx(0.005, abs=0.001)
+    data = accounts("inventories")[-40:]
+    usual = (1 - data[list(SIGNS)] @ pd.Series(SIGNS) / data["GDP"]).mean()
+    assert left["2021Q4"].mean() == pytest.approx(usual, abs=0.0005)
 
 
 def test_chain_linked_parts_contribute_at_their_prices():

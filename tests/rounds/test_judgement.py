@@ -217,3 +217,14 @@ def test_a_years_level_of_a_series_that_grows_is_its_average():
     paths = result.paths("GDP").loc[:, "2020Q1":"2020Q4"]
     np.testing.assert_allclose(paths.mean(axis=1), level)
     assert (paths["2020Q4"] > paths["2020Q1"]).mean() > 0.6
+
+
+def test_a_mean_near_a_floor_piles_nothing_up_on_it():
+    data = economy()
+    data[RATE] -= data[RATE].iloc[-1] - 2
+    data[RATE] = data[RATE].clip(lower=0.5)
+    model = pmbvar.Minnesota(1, bounds={RATE: (0, None)})
+    rates = quick(data, model=model, draws=300, judgement={f"{RATE} mean": [0.3]}).paths(RATE)[
+        "2019Q4"
+    ]
+    assert rates.mean() == pytest.approx(0.3) and rates.quantile(0.01) > 0.1

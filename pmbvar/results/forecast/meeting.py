@@ -10,8 +10,9 @@ from pmbvar.kernels.roots import orthogonalised
 from pmbvar.kernels.triangular import invert_lower
 
 _MOST_ROUNDS, _TOLERANCE = 60, 1e-7  # of the corrections; the second is in sds
-_MET = 1e-5
+_MET, _NUDGE, _SHORTEST = 1e-5, 1e-6, 1e-4
 
+type After = Callable[[np.ndarray, np.ndarray], np.ndarray]
 type Factors = tuple[np.ndarray, np.ndarray]  # lower triangular, and orthonormal rows
 
 
@@ -85,29 +86,47 @@ class Solver:
         return -(squares / 2 + np.log(np.einsum("sii->si", self.lower)[:, new])).sum(axis=1)
 
 
-def corrections(
-    gaps: np.ndarray, after: Callable[[np.ndarray, np.ndarray], np.ndarray]
-) -> tuple[np.ndarray, np.ndarray]:
+def corrections(gaps: np.ndarray, after: After) -> tuple[np.ndarray, np.ndarray]:
     """Pushes (s, targets) that close `gaps`, and which draws have them, by Broyden's method.
 
     A push would close a gap of its own size if the targets were linear. `after` gives the gaps that
-    some draws are left with by their pushes. A push that makes them worse is tried at half size.
+    some draws are left with by their pushes. Where a step fails, the slopes are measured afresh,
+    and after that it is halved.
     """
     gaps, pushes, stride = gaps.copy(), np.zeros(gaps.shape), np.ones(len(gaps))
-    slopes = np.tile(np.eye(gaps.shape[1]), (len(gaps), 1, 1))  # the inverses of their estimates
+    inverses = np.tile(np.eye(gaps.shape[1]), (len(gaps), 1, 1))  # of the slopes
+    is_fresh = np.zeros(len(gaps), bool)
     for _ in range(_MOST_ROUNDS):
-        at = np.flatnonzero((np.abs(gaps).max(axis=1) > _TOLERANCE) & (stride > _MET))
+        at = np.flatnonzero((np.abs(gaps).max(axis=1) > _TOLERANCE) & (stride > _SHORTEST))
         if not len(at):
             break
-        step = stride[at, None] * _times(slopes[at], gaps[at])
+        tried = stride.copy()
+        step = stride[at, None] * _times(inverses[at], gaps[at])
         left = after(at, pushes[at] + step)
-        better = np.linalg.norm(left, axis=1) < 1.5 * np.linalg.norm(gaps[at], axis=1)
-        stride[at] = np.where(better, np.minimum(2 * stride[at], 1), stride[at] / 2)
-        at, step, left = at[better], step[better], left[better]
-        foreseen = _times(slopes[at], gaps[at] - left)
-        along, length = (step * foreseen).sum(axis=1), (step * step).sum(axis=1)
-        along = np.where(along > length / 4, along, length / 4)  # a bound makes a slope of zero
-        change = (step - foreseen) / np.maximum(along, 1e-300)[:, None]
-        slopes[at] += change[..., None] * (step[:, None] @ slopes[at])
+        ratio = np.linalg.norm(left, axis=1) / np.linalg.norm(gaps[at], axis=1)
+        failed, is_flat = at[~(ratio < 1 + 1e-9)], np.abs(ratio - 1) < 1e-9  # as behind a bound
+        stride[at] = np.where(is_flat, 2 * stride[at], np.minimum(2 * stride[at], 1))
+        stride[failed] = np.where(is_fresh[failed], tried[failed] / 2, 1)
+        if len(stale := failed[~is_fresh[failed]]):
+            inverses[stale] = _measured(stale, pushes[stale], gaps[stale], after)
+        is_fresh[at], is_fresh[failed] = False, True
+        at, step, left = (one[ratio < 1 + 1e-9] for one in (at, step, left))
+        foreseen = _times(inverses[at], gaps[at] - left)
+        along = (step * foreseen).sum(axis=1)
+        along[along <= (step * step).sum(axis=1) / 100] = np.inf  # too little to learn from
+        inverses[at] += ((step - foreseen) / along[:, None])[..., None] * (
+            step[:, None] @ inverses[at]
+        )
         pushes[at], gaps[at] = pushes[at] + step, left
     return pushes, np.abs(gaps).max(axis=1) <= _MET
+
+
+def _measured(draws: np.ndarray, pushes: np.ndarray, gaps: np.ndarray, after: After) -> np.ndarray:
+    """The inverses of the slopes, by finite differences."""
+    count = gaps.shape[1]
+    nudged = (pushes[:, None] + _NUDGE * np.eye(count)).reshape(-1, count)
+    left = after(np.repeat(draws, count), nudged).reshape(len(draws), count, count)
+    slopes = np.nan_to_num((gaps[:, None] - left).mT / _NUDGE)
+    diagonal = np.einsum("sii->si", slopes)
+    diagonal[np.abs(slopes).max(axis=2) < _NUDGE] = 1  # a target that does not yet respond
+    return np.linalg.pinv(slopes)

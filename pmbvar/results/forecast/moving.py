@@ -12,6 +12,7 @@ from pmbvar.results.forecast.bounded import Bounded
 from pmbvar.results.forecast.meeting import Solver, Strain, corrections
 from pmbvar.results.forecast.structural_scenarios import Drivers
 from pmbvar.results.forecast.targets import Sums, Target
+from pmbvar.runtime.threads import blocks
 
 _FAR = 1e100
 
@@ -55,6 +56,11 @@ class Task(NamedTuple):
     loadings: np.ndarray  # (targets, names): on the noise that may change
     drivers: Drivers | None
 
+    @property
+    def is_retry(self) -> bool:
+        """With no new target, the curves are met by their tangents at the parent's paths."""
+        return self.held == len(self.targets)
+
 
 class Mover:
     """Moves one block's shocks, which are its normals up to the targets' reach and its noise."""
@@ -91,15 +97,21 @@ class Mover:
         shadows = propagate_again(self._coefs[draws], past, impulses)
         return shadows, self._task.bounded.seen(past, shadows, [k[draws] for k in block.resting])
 
+    def _rows(self, paths: np.ndarray, draws: slice | np.ndarray = slice(None)) -> np.ndarray:
+        past = self._past[draws]
+        return np.hstack([past[:, past.shape[1] - self._task.sums.back :], paths])
+
     def _values(
         self, paths: np.ndarray, noise: np.ndarray, draws: slice | np.ndarray = slice(None)
     ) -> np.ndarray:
-        sums, past = self._task.sums, self._past[draws]
-        return sums.of(past[:, past.shape[1] - sums.back :], paths) + noise @ sums.noise.T
+        sums = self._task.sums
+        return sums.of(self._rows(paths, draws)) + noise @ sums.noise.T
 
     def solver(self) -> Solver:
         task, block, size = self._task, self._block, len(self.normals)
-        weights = block.errors.until(task.sums.reach).weights(task.sums.effects(block.means.coefs))
+        rows = self._rows(task.parent.paths[block.at]) if task.parent and task.is_retry else None
+        effects = task.sums.effects(block.means.coefs, rows)
+        weights = block.errors.until(task.sums.reach).weights(effects)
         whole = np.empty((size, len(task.targets), self._cut + task.loadings.shape[1]))
         whole[..., : self._cut] = weights.swapaxes(1, 2).reshape(size, len(task.targets), -1)
         whole[..., self._cut :] = task.loadings
@@ -121,8 +133,10 @@ class Mover:
         for k, one in enumerate(task.targets):
             if one.is_number:
                 aims[:, k] = bounded.targets[k].value
-            elif held[k] or not one.limits:
-                aims[:, k] = before[:, k] if held[k] else np.asarray(one.value)[at]
+            elif not one.limits:
+                aims[:, k] = np.asarray(one.value)[at]
+            elif held[k]:
+                aims[:, k] = np.clip(before[:, k], *one.limits)
         numbers = np.array([one.is_number for one in task.targets])
         stays = held | (~numbers & (np.abs(aims - before) <= 1e-12 * np.abs(aims)))
         resting = bounded.resting_sides(aims)  # there the shadow need only be as far out
@@ -151,42 +165,41 @@ class Mover:
         needed = (centre[:, task.held :] ** 2).sum(axis=1)
         return aims, (chance, needed, solver.log_density(surprise, stop) + chance)
 
+    def _correct(self, solver: Solver, aims: np.ndarray, curved: np.ndarray) -> np.ndarray:
+        """Meet those targets exactly. Returns which paths do."""
+        targets, resting = self._task.targets, self._task.bounded.resting_sides(aims)
+        ranges = np.array([one.limits or (np.nan, np.nan) for one in targets]).T[:, None]
+        open_ended = aims - _FAR * (resting > 0), aims + _FAR * (resting < 0)  # at a bound
+        least, most = np.where(resting == 0, aims, np.where(np.isnan(ranges), open_ended, ranges))
+        sd, every = np.linalg.norm(solver.lower[:, curved], axis=2), np.arange(len(aims))
+
+        def shocks(draws: slice | np.ndarray, pushes: np.ndarray) -> np.ndarray:
+            gaps = np.zeros((len(pushes), len(targets)))
+            gaps[:, curved] = pushes * sd[draws]
+            return solver.shocks(solver.steps(gaps, draws), draws)
+
+        def after(chosen: np.ndarray, pushes: np.ndarray) -> np.ndarray:
+            if len(chosen) > len(every):  # so that it needs no more memory than the block
+                pieces = blocks(len(chosen), len(every))
+                return np.concatenate([after(chosen[one], pushes[one]) for one in pieces])
+            draws = slice(None) if np.array_equal(chosen, every) else chosen
+            normals, noise = self._split(shocks(draws, pushes))
+            values = self._values(self.run(draws, normals)[1], self.noise[draws, 0] + noise, draws)
+            return (np.clip(values, least[draws], most[draws]) - values)[:, curved] / sd[draws]
+
+        pushes, met = corrections(after(every, 0 * sd), after)
+        self._add(shocks(slice(None), pushes), 0)
+        return met
+
     def arrive(self, solver: Solver, aims: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Correct for curves and bounds. Returns the paths, and which of them meet the targets."""
         task, bounded = self._task, self._task.bounded
-        paths = self.run()[1]
-        met, curved = np.ones(len(paths), bool), bounded.summed.copy()
+        met, curved = np.ones(len(aims), bool), bounded.summed.copy()
         curved[list(task.sums.curves)] = True
         if (curved := np.flatnonzero(curved & (bounded.sides == 0))).size:
-            resting, sd = (
-                bounded.resting_sides(aims),
-                np.linalg.norm(solver.lower[:, curved], axis=2),
-            )
-            ends = np.array([one.limits or (np.nan, np.nan) for one in task.targets]).T[:, None]
-            ends = np.where(
-                np.isnan(ends), [aims - _FAR * (resting > 0), aims + _FAR * (resting < 0)], ends
-            )
-            least, most = np.where(resting == 0, aims, ends)  # at a bound, a side is left open
-
-            def left(draws: slice | np.ndarray, noise: np.ndarray) -> np.ndarray:
-                values = self._values(paths[draws], noise, draws)
-                return (np.clip(values, least[draws], most[draws]) - values)[:, curved] / sd[draws]
-
-            def shocks(draws: slice | np.ndarray, pushes: np.ndarray) -> np.ndarray:
-                gaps = np.zeros((len(pushes), len(task.targets)))
-                gaps[:, curved] = pushes * sd[draws]
-                return solver.shocks(solver.steps(gaps, draws), draws)
-
-            def after(draws: slice | np.ndarray, pushes: np.ndarray) -> np.ndarray:
-                draws = slice(None) if len(pushes) == len(paths) else draws
-                normals, noise = self._split(shocks(draws, pushes))
-                paths[draws] = self.run(draws, normals)[1]
-                return left(draws, self.noise[draws, 0] + noise)
-
-            pushes, met = corrections(left(slice(None), self.noise[:, 0]), after)
-            if not met.all():  # their last try may have been refused
-                after(np.flatnonzero(~met), pushes[~met])
-            self._add(shocks(slice(None), pushes), 0)
+            with np.errstate(all="ignore"):  # a try may overflow
+                met = self._correct(solver, aims, curved)
+        paths = self.run()[1]
         for one in task.targets:  # remove the rounding error
             if one.cell and (one.is_number or one.limits):
                 cell = paths[:, one.cell[0] - self._first, one.cell[1]]

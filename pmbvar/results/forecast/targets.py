@@ -10,6 +10,8 @@ from pmbvar.data.holes import Total, as_matrix
 from pmbvar.kernels.dynamics import response_rows
 from pmbvar.results.forecast.conditions import Conditions
 
+_NUDGE = 1e-5
+
 
 class Curve(NamedTuple):
     """A function of some totals (s, parts), each with its `value` added."""
@@ -77,18 +79,24 @@ class Sums:
         adding = np.ones(len(terms)), np.arange(len(terms)), ends
         self._sums = sparse.csr_array(adding, (len(targets), len(terms))) @ matrix(terms)
         self._parts, self._constants = matrix(parts), np.array([one.value for one in parts])
-        self.curves = {at: one.curve for at, one in enumerate(targets) if one.curve}
+        stops = np.cumsum([len(one.curve.parts) if one.curve else 0 for one in targets]).tolist()
+        self.curves = {  # by target, with the places of their parts
+            at: (one.curve, slice(stops[at] - len(one.curve.parts), stops[at]))
+            for at, one in enumerate(targets)
+            if one.curve
+        }
         self.names = list(dict.fromkeys(name for one in targets for name, _ in one.noise))
         self.noise = np.zeros((len(targets), len(self.names)))
         for at, one in enumerate(targets):
             for name, multiple in one.noise:
                 self.noise[at, self.names.index(name)] = multiple
-        self._series, self._on_responses = self._by_age(n)
+        self._n = n
+        self._on_responses = self._by_age(self._sums)
 
-    def _by_age(self, n: int) -> tuple[np.ndarray, sparse.csr_array]:
-        """The series that occur, and the weights (period, target) on their (age, series)."""
-        cells = self._sums[:, self.back * n :].tocoo()
-        period, series = np.divmod(cells.col, n)
+    def _by_age(self, sums: sparse.csr_array) -> tuple[np.ndarray, sparse.csr_array]:
+        """The series that occur, and the weights (period, sum) on their (age, series)."""
+        cells = sums[:, self.back * self._n :].tocoo()
+        period, series = np.divmod(cells.col, self._n)
         chosen, series = np.unique(series, return_inverse=True)
         cell, shocked = np.nonzero(np.arange(self.reach) <= period[:, None])
         rows = shocked * cells.shape[0] + cells.row[cell]
@@ -96,18 +104,36 @@ class Sums:
         shape = self.reach * cells.shape[0], self.reach * len(chosen)
         return chosen, sparse.csr_array((cells.data[cell], (rows, columns)), shape)
 
-    def effects(self, coefs: np.ndarray) -> np.ndarray:
-        """How the sums depend on the errors: (s, reach, targets, n)."""
-        size, n = len(coefs), coefs.shape[-1]
-        responses = response_rows(coefs, self._series, self.reach).transpose(1, 2, 0, 3)
-        found = self._on_responses @ responses.reshape(-1, size * n)
-        return found.reshape(self.reach, -1, size, n).transpose(2, 0, 1, 3)
+    def _effects(
+        self, coefs: np.ndarray, series: np.ndarray, weights: sparse.csr_array
+    ) -> np.ndarray:
+        responses = response_rows(coefs, series, self.reach).transpose(1, 2, 0, 3)
+        found = weights @ responses.reshape(-1, len(coefs) * self._n)
+        return found.reshape(self.reach, -1, len(coefs), self._n).transpose(2, 0, 1, 3)
 
-    def of(self, past: np.ndarray, paths: np.ndarray) -> np.ndarray:
-        """(s, targets), without their noise."""
-        whole = np.concatenate([past, paths], axis=1).reshape(len(paths), -1).T
-        values, parts, at = (self._sums @ whole).T, (self._parts @ whole).T + self._constants, 0
+    def effects(self, coefs: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
+        """How the sums depend on the errors: (s, reach, targets, n).
+
+        Given `rows`, as `of` takes them, each curve has its tangent there in place of its sum.
+        """
+        found = self._effects(coefs, *self._on_responses)
+        if rows is None:
+            return found
+        every = self._parts_in(rows)
+        for k, (curve, own) in self.curves.items():
+            parts, nudges = every[:, own], _NUDGE * np.eye(len(curve.parts))
+            slopes = [curve.of(parts + one) - curve.of(parts - one) for one in nudges]
+            each = self._effects(coefs, *self._by_age(self._parts[own]))
+            found[:, :, k] = np.einsum("ps,stpn->stn", slopes, each) / (2 * _NUDGE)
+        return found
+
+    def _parts_in(self, rows: np.ndarray) -> np.ndarray:
+        return (self._parts @ rows.reshape(len(rows), -1).T).T + self._constants
+
+    def of(self, rows: np.ndarray) -> np.ndarray:
+        """(s, targets) without their noise, from the rows (s, back + periods, n)."""
+        values, parts = (self._sums @ rows.reshape(len(rows), -1).T).T, self._parts_in(rows)
         with np.errstate(all="ignore"):
-            for k, curve in self.curves.items():
-                values[:, k] = curve.of(parts[:, at : (at := at + len(curve.parts))])
+            for k, (curve, own) in self.curves.items():
+                values[:, k] = curve.of(parts[:, own])
         return values
