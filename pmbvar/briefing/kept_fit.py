@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import uuid
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -27,14 +28,13 @@ class Estimated(NamedTuple):
 
 
 def _key(prepared: Prepared) -> str:
-    design, sampling = prepared.design, prepared.sampling
-    about = (
-        __version__,
-        prepared.spec.engine.settings(),
-        prepared.seed,
-        sampling.draws,
-        sampling.tune,
-    )
+    """A model of the user's own may have been rewritten since, so its key never comes again."""
+    design, sampling, engine = prepared.design, prepared.sampling, prepared.spec.engine
+    modules = {
+        type(one).__module__.partition(".")[0] for one in (prepared.spec, *engine.assembly.parts)
+    }
+    code = __version__ if modules == {"pmbvar"} else uuid.uuid4()
+    about = code, engine.settings(), prepared.seed, sampling.draws, sampling.tune
     return digest(about, design.memory, design.data, design.released)
 
 
@@ -72,14 +72,16 @@ class KeptFit:
         if self._folder is None or real_path(path) == real_path(self._folder / FIT):
             return
         work, self._is_staged = self._folder / WORK, path == self._folder / WORK / FIT
-        with suppress(OSError):
+        others = [one for kind in ("*.npz", "*.memo") for one in (path.parent / WORK).glob(kind)]
+        try:
             work.mkdir(exist_ok=True)
-            others = [
-                one for kind in ("*.npz", "*.memo") for one in (path.parent / WORK).glob(kind)
-            ]
             for file in () if self._is_staged else (*others, path):
                 shutil.copyfile(file, work / file.name)
             self._is_staged = True
+        except OSError as error:
+            warn(
+                f"This outlook's fit stays in {path}, since it cannot be copied: {error.strerror}."
+            )
 
     def stage(self, estimated: Estimated) -> None:
         if self._folder is None:
@@ -90,7 +92,7 @@ class KeptFit:
         try:
             estimated.fit.save(self._folder / WORK / FIT)
             self._is_staged = True
-        except DataError as error:
+        except (DataError, TypeError) as error:  # a user's model may have any settings
             warn(f"The fit is not saved, so the next run fits again. {error}")
 
     def publish(self, kept: Path | None) -> None:

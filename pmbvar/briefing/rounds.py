@@ -31,13 +31,10 @@ def earlier_rounds(earlier: Earlier | None, quotes: Mapping[str, Quote]) -> tupl
     record = earlier.record
     rounds = [Round(one.end, {}) for one in (*record.rounds, Round(_end(record.levels), {}))]
     for name in (name for name in quotes if name in record.medians and name in record.levels):
-        quote, quarterly = (
-            quotes[name],
-            quotes[name].frequency != calendar.frequency(record.levels.index)[0],
-        )
-        known = (
-            quote.levels.index <= own_periods(record.levels[name], quarterly).last_valid_index()
-        ).sum()
+        quote = quotes[name]
+        quarterly = quote.frequency != calendar.frequency(record.levels.index)[0]
+        last = own_periods(record.levels[name], quarterly).last_valid_index()
+        known = (quote.levels.index <= last).sum()
         figures = [
             k
             for view in _views(quote)

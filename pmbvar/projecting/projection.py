@@ -90,10 +90,8 @@ class Projector:
 
     def scenario(self, name: str) -> Case:
         """The projection, plus the response to what the scenario changes."""
-        (said, series, cause), projection = (
-            self._terms.scenarios[name],
-            self.given(self._terms.conditioned),
-        )
+        said, series, cause = self._terms.scenarios[name]
+        projection = self.given(self._terms.conditioned)
         assumed = (one for one in self._terms.assumptions.statements if one.series in series)
         held = [projection.targets[one.key] for one in assumed]
         rng = np.random.default_rng([self._seed, 2])
@@ -113,8 +111,8 @@ def _rows_to_reopen(
 ) -> int:
     """The sample's unreleased values are drawn again if that is quick, or a condition is on one.
 
-    It changes the random numbers, so doing it always would keep any scenario from showing in the
-    projection's last digits. But every other value in those rows then becomes a condition.
+    That changes the random numbers, so it is best done whatever the scenarios are. But every other
+    value in those rows becomes a condition, which is slow in a wide file.
     """
     if design.with_longer_end(design.movable).released.count().sum() <= _QUICK_TO_REOPEN:
         return design.movable

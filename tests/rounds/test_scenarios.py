@@ -182,6 +182,15 @@ def test_a_saved_fit_gives_the_same_outlook(kind, work):
     assert work == [FIT] and first.html == second.html
 
 
+def test_a_model_whose_code_may_have_changed_is_fitted_again(work):
+    class Mine(pmbvar.Minnesota):
+        pass
+
+    for _ in range(2):
+        quick(economy(), "out", model=Mine(1))
+    assert work == [FIT, FIT]
+
+
 def test_a_users_own_fit_stays(work):
     quick(economy(), "out")
     path = Path("out/fit.nc")
