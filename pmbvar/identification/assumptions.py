@@ -9,7 +9,6 @@ import pandas as pd
 from pmbvar.data.design import Design
 from pmbvar.errors import SpecError, flag, whole_number
 from pmbvar.identification import restrictions
-from pmbvar.identification.impacts import Impacts, Ranges
 from pmbvar.identification.instruments import Instruments
 from pmbvar.identification.max_share import Horizons, MaxShare
 from pmbvar.identification.recursive import Generalised, LongRun, Recursive
@@ -34,7 +33,6 @@ class Assumptions(NamedTuple):
     narrative: Narrative | None = None
     instruments: Proxies | None = None
     max_share: Shares | None = None
-    impacts: Ranges | None = None  # for the outlook's policy shock
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "Assumptions":
@@ -71,8 +69,6 @@ class Assumptions(NamedTuple):
             return self._restricted(design, last, self.long_run if by_shock else None)
         if last:
             warn_of_no_effect("sign_horizon", "no signs are given")
-        if self.impacts is not None:
-            return Impacts(design.series, self.impacts)
         if self.instruments is not None:
             return Instruments(design, self.instruments)
         if self.max_share is not None:

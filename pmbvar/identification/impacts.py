@@ -6,14 +6,13 @@ import numpy as np
 
 from pmbvar.identification.scheme import ReducedForm, Rotations, Scheme
 
-type Ranges = Mapping[str, Mapping[str, tuple[float, float]]]  # by shock and series
-
 
 class Impacts(Scheme):
     """It is the smallest shock with those effects, so the other errors follow by regression."""
 
-    def __init__(self, series: list[str], given: Ranges) -> None:
-        ((name, ranges),) = given.items()
+    def __init__(
+        self, series: list[str], name: str, ranges: Mapping[str, tuple[float, float]]
+    ) -> None:
         self._rows, self._ranges = list(map(series.index, ranges)), np.array([*ranges.values()])
         self.names, self.anchors = [name], [self._rows[0]]
 

@@ -9,6 +9,7 @@ from pmbvar.describing.headlines import best_of, by_speed
 from pmbvar.describing.quoting import Quote
 from pmbvar.errors import SpecError, listing, require_known
 from pmbvar.identification.assumptions import Assumptions
+from pmbvar.identification.impacts import Impacts
 from pmbvar.naming.clues import ANNUALISED
 from pmbvar.settings.values import names
 
@@ -19,7 +20,7 @@ _POLICY_IMPACTS = {"output": (-0.5, 0.0), "prices": (-0.25, 0.0), "unemployment"
 
 class Cause(NamedTuple):
     shocks: list[str]
-    scheme: Assumptions
+    scheme: Assumptions | Impacts
     account: str
 
 
@@ -30,7 +31,7 @@ def read_cause(
     shocks, meanings = list(names("shocks", shocks)), {k: q.meaning for k, q in quotes.items()}
     rate = best_of("policy rate", meanings)
     if shocks == [POLICY] and not identifying and meanings.keys().isdisjoint(set(shocks) - {rate}):
-        return _policy(rate, quotes)
+        return _policy(rate, quotes, design)
     if identifying.keys() - {"order"}:
         scheme = Assumptions(**identifying)
         require_known(shocks, scheme.scheme(design).names, "shock")
@@ -71,7 +72,7 @@ def _per_point(quote: Quote) -> float | None:
     return multiple if quote.meaning.is_rate else None
 
 
-def _policy(rate: str | None, quotes: Mapping[str, Quote]) -> Cause:
+def _policy(rate: str | None, quotes: Mapping[str, Quote], design: Design) -> Cause:
     usable = {name: one.meaning for name, one in quotes.items() if _per_point(one)}
     found = {name: kind for kind in _POLICY_IMPACTS if (name := best_of(kind, usable))}
     if rate is None or not found:
@@ -92,4 +93,4 @@ def _policy(rate: str | None, quotes: Mapping[str, Quote]) -> Cause:
         f"point at once {' and '.join(effects)}. The model says how that spreads "
         "and how long it lasts."
     )
-    return Cause([POLICY], Assumptions(impacts={POLICY: ranges}), account)
+    return Cause([POLICY], Impacts(design.series, POLICY, ranges), account)

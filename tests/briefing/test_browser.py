@@ -84,7 +84,8 @@ def test_print_cuts_nothing_off(page):
         "table, img", "all => all.map(one => one.getBoundingClientRect().right)"
     )
     assert max(edges) <= A4
-    assert 2 <= page.pdf(format="A4").count(b"/Type /Page\n") <= 2 * page.locator("section").count()
+    most = 16 if page.url.endswith("outlook.html") else 8  # this outlook has every section
+    assert 2 <= page.pdf(format="A4").count(b"/Type /Page\n") <= most
 
 
 def test_the_outlook_reads_in_order_and_its_table_is_the_files(browser, folder):

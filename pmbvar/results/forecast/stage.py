@@ -3,6 +3,7 @@
 import numpy as np
 
 from pmbvar.identification.assumptions import Assumptions
+from pmbvar.identification.scheme import Scheme
 from pmbvar.results.display import Names
 from pmbvar.results.draws.fitted import Fitted
 from pmbvar.results.forecast.futures import ONE_EACH, Futures, Layout
@@ -27,7 +28,7 @@ class Stage:
         self.released = self.futures.given(None, [], self.data)
 
     def drivers(
-        self, shocks: Names, assumptions: Assumptions | None, rng: np.random.Generator
+        self, shocks: Names, assumptions: Assumptions | Scheme | None, rng: np.random.Generator
     ) -> Drivers:
         sample = self._fitted.design
         var = self._fitted.forecasting(self._exog[len(sample.data) - len(self.design.data) :])

@@ -8,6 +8,7 @@ from pmbvar.data import calendar
 from pmbvar.data.design import Design
 from pmbvar.errors import SpecError, listing
 from pmbvar.identification.assumptions import Assumptions
+from pmbvar.identification.scheme import Scheme
 from pmbvar.kernels.roots import is_lower, lower_and_rows
 from pmbvar.results.display import Names, choose
 from pmbvar.results.draws.gaussian_errors import Errors
@@ -38,7 +39,7 @@ class Drivers:
         design: Design,
         var: VAR,
         shocks: Names,
-        assumptions: Assumptions,
+        assumptions: Assumptions | Scheme,
         rng: np.random.Generator,
         paths: int,
     ) -> None:

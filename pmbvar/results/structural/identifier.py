@@ -8,7 +8,7 @@ import numpy as np
 from pmbvar.data.design import Design
 from pmbvar.errors import SpecError
 from pmbvar.identification.assumptions import Assumptions
-from pmbvar.identification.scheme import Evidence, ReducedForm, Rotations
+from pmbvar.identification.scheme import Evidence, ReducedForm, Rotations, Scheme
 from pmbvar.kernels.roots import lower_root
 from pmbvar.results.draws.gaussian_errors import Errors
 from pmbvar.results.draws.var import VAR, Means
@@ -49,9 +49,9 @@ class Identifier:
     """For one result. Go through `blocks`, call `identify` for each, and then `conclude`."""
 
     def __init__(
-        self, design: Design, var: VAR, assumptions: Assumptions, rng: np.random.Generator
+        self, design: Design, var: VAR, given: Assumptions | Scheme, rng: np.random.Generator
     ) -> None:
-        self.scheme = assumptions.scheme(design)
+        self.scheme = given if isinstance(given, Scheme) else given.scheme(design)
         self._design, self._var, self._rng = design, var, rng
         self.kept = np.empty(0, bool)  # of the draws so far
 
