@@ -11,6 +11,7 @@ from scipy import stats
 
 import pmbvar
 from pmbvar.cli import main
+from tests.briefing.economy import unpainted
 
 matplotlib.use("agg")
 os.environ.setdefault("PYTENSOR_FLAGS", "traceback__limit=0")  # or each node records its stack
@@ -86,6 +87,12 @@ def interpreted():
     import pytensor
 
     with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        yield
+
+
+@pytest.fixture
+def blank_charts():
+    with unpainted():
         yield
 
 

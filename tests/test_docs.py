@@ -22,7 +22,10 @@ PAGES = [
     *sorted(ROOT.glob("models/*/*.md")),
 ]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::UserWarning"),
+    pytest.mark.usefixtures("blank_charts"),
+]
 
 
 @pytest.fixture(autouse=True)

@@ -1,5 +1,8 @@
 """A made-up economy in raw levels, and the options that make its outlook quick."""
 
+from contextlib import nullcontext
+from unittest.mock import patch
+
 import numpy as np
 import pandas as pd
 
@@ -40,5 +43,11 @@ def fred_file(path, levels, codes=(5, 6, 2, 2)):
     return path
 
 
+def unpainted():
+    """Charts are laid out but not turned into pixels, which takes a third of a quick outlook."""
+    return patch("pmbvar.briefing.charts.as_png", lambda *_: b"")
+
+
 def quick(data, output=None, **options):
-    return pmbvar.outlook(data, output, **QUICK | options)
+    with nullcontext() if output else unpainted():
+        return pmbvar.outlook(data, output, **QUICK | options)

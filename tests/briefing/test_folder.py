@@ -26,7 +26,7 @@ def here(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def lock(monkeypatch):
+def lock(monkeypatch, blank_charts):
     """As Windows treats a file that Excel has open."""
     held = set()
 
@@ -73,6 +73,7 @@ def test_an_update_in_place_keeps_the_earlier_round_and_can_be_repeated():
     assert files(result.earlier_folder) == second and rounds() == ["2019Q1", "2019Q2"]
 
 
+@pytest.mark.usefixtures("blank_charts")
 def test_a_round_that_is_run_another_way_keeps_its_comparison_and_what_it_replaces():
     quick(DATA[:-1], OUT)
     before, published = quick(DATA, OUT, since=OUT).changes, files(OUT)
@@ -83,6 +84,7 @@ def test_a_round_that_is_run_another_way_keeps_its_comparison_and_what_it_replac
     assert set(quick(DATA, OUT, since=OUT).changes["earlier"]) == set(before["earlier"])
 
 
+@pytest.mark.usefixtures("blank_charts")
 def test_a_round_is_known_by_its_data_and_not_by_the_choices_among_them():
     quick(DATA, OUT, end="2019Q1")
     before = quick(DATA, OUT, since=OUT).changes.query("series == 'GDP'")
@@ -92,6 +94,7 @@ def test_a_round_is_known_by_its_data_and_not_by_the_choices_among_them():
     pd.testing.assert_frame_equal(after, before)
 
 
+@pytest.mark.usefixtures("blank_charts")
 def test_a_comparison_with_a_kept_round_keeps_the_present_one_too():
     quick(DATA[:-2], OUT)
     quick(DATA[:-1], OUT, since=OUT)
@@ -107,6 +110,7 @@ def test_a_first_round_that_is_compared_with_itself_says_so():
         quick(DATA, OUT, since=OUT)
 
 
+@pytest.mark.usefixtures("blank_charts")
 def test_revised_data_with_the_same_end_are_a_new_round(capsys):
     words = "outlook raw.csv --model minnesota --draws 20 --backtest 0 --output out"
     for scale, extra in ((1, ""), (1.01, " --since out"), (1.02, " --since out")):
@@ -137,6 +141,7 @@ def test_a_users_file_is_refused_before_any_work(name, reason, monkeypatch):
     assert name in str(error.value) and files(OUT, "**/*") == before
 
 
+@pytest.mark.usefixtures("blank_charts")
 def test_files_that_a_run_does_not_need_stay_unless_they_are_ours_and_unedited():
     quick(DATA, OUT, **SCENARIO)
     (OUT / "changes.csv").write_text("mine")

@@ -14,7 +14,10 @@ from pmbvar.briefing import running
 from pmbvar.briefing.track_record import MODEL, TrackRecord, publication_delays
 from tests.briefing.economy import economy, fred_file, mixed, quick
 
-pytestmark = pytest.mark.filterwarnings("ignore:The chains")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:The chains"),
+    pytest.mark.usefixtures("blank_charts"),
+]
 DIFFERENCED = {"CPI": 6, "Unemployment rate": 2, "Policy rate": 2}
 
 

@@ -224,6 +224,7 @@ def test_any_calendar(make, tmp_path):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", models())
+@pytest.mark.usefixtures("blank_charts")
 def test_any_model(name, here):
     assert (
         main(

@@ -12,7 +12,10 @@ from pmbvar.cli import main
 from tests.briefing.economy import economy, fred_file, mixed, quick
 from tests.describing.test_same_economy import growth, seasons
 
-pytestmark = pytest.mark.filterwarnings("ignore:The chains")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:The chains"),
+    pytest.mark.usefixtures("blank_charts"),
+]
 QUICK = "--model minnesota --set tightness=0.3 --lags 2 --draws 100 --cores 1"
 
 

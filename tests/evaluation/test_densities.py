@@ -97,6 +97,7 @@ MODELS = [
 
 
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: type(model).__name__)
+@pytest.mark.slow
 def test_integrating_out_agrees_with_the_draws_in_an_ordinary_period(model):
     rng, values, none = np.random.default_rng(0), DATA.to_numpy(), np.empty((40, 0))
     sampling = {"draws": 3000, "tune": 200, "chains": 1}

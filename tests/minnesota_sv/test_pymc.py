@@ -124,6 +124,7 @@ def test_plain_nuts_agrees():
 
 
 @pytest.mark.usefixtures("interpreted")
+@pytest.mark.slow
 def test_steps_sample_the_posterior_that_fit_does():
     spec, data = pmbvar.MinnesotaSV(exclude="1993Q1:1993Q2"), DATA.iloc[:, :2]
     model = spec.build(data)

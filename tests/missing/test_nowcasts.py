@@ -88,6 +88,7 @@ def test_news_is_the_change_in_the_kalman_smoothers_mean(single, period, last):
 @pytest.mark.parametrize(
     "kind", [pmbvar.MinnesotaSV, pmbvar.SparseFactorSV, pmbvar.AsymmetricConjugate]
 )
+@pytest.mark.slow
 def test_news_starts_from_the_nowcast_and_ends_near_that_of_a_new_fit(kind):
     data, spec = mixed(rows=240), kind(lags=1, quarterly={"y0": "growth"})
     data.loc["2019-08":, "y1"] += 3

@@ -69,6 +69,7 @@ def test_the_covariances_prior_leaves_the_tails_of_many_series_alone(weight):
 @pytest.mark.parametrize("errors", [parts.StudentT(), parts.CommonSV()], ids=type)
 @pytest.mark.parametrize("prior", [parts.Minnesota(), parts.Subspace()], ids=type)
 @pytest.mark.parametrize("count", [20, 60])
+@pytest.mark.slow
 def test_no_period_is_fitted_exactly_after_2020(count, prior, errors):
     """Such periods have wild lags, and under a weak prior their scales fell below 0.1."""
     data = pmbvar.read_fred(real_data("fred_qd_2023-10.csv"))["1960":"2021"].dropna(axis=1)
@@ -254,6 +255,7 @@ def test_a_pandemic_whose_periods_are_not_fitted():
 
 @pytest.mark.filterwarnings("ignore:.*edge of its grid")
 @pytest.mark.parametrize("name", TABLE.index)
+@pytest.mark.slow
 def test_nearly_normal_errors_and_a_loose_mean_leave_a_priors_dynamics_alone(name):
     data = pmbvar.datasets.us_macro()[["gdp_growth", "inflation", "tbill_rate", "unemployment"]]
     others = {"errors": parts.StudentT(1000), "mean": parts.SteadyState()}

@@ -104,6 +104,7 @@ def largest_z(one, other):
     return np.max(abs(moments[0][0] - moments[1][0]) / np.hypot(moments[0][1], moments[1][1]))
 
 
+@pytest.mark.slow
 def test_the_steps_sample_the_posterior_that_fit_does(interpreted):
     spec, data = ReducedRank(1, slab_precision=4), DATA.iloc[:, :2]
     with spec.build(data) as model:

@@ -75,6 +75,7 @@ def test_gdp_grows_as_its_parts_do(rounds, folder):
     np.testing.assert_allclose(growth(result, "GDPC1").loc[:, "2026Q1":], 2, atol=0.1)
 
 
+@pytest.mark.slow
 def test_the_identity_holds_in_the_wild_paths_of_2020():
     months = pmbvar.datasets.us_monthly()[["PAYEMS", "INDPRO", "UNRATE", "FEDFUNDS"]][:"2020-05"]
     quarters = pmbvar.datasets.us_quarterly()[["GDPC1", *PARTS]][:"2020Q1"]

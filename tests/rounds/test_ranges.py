@@ -76,6 +76,7 @@ def test_ranges_agree_with_rejection_and_need_their_weights(monkeypatch):
     assert distance(figures(quick(economy(30), **options)), rejected) > LIMIT
 
 
+@pytest.mark.slow
 def test_a_range_on_a_years_growth_agrees_with_rejection_under_changing_volatility():
     result = quick(
         economy(), model=pmbvar.TrendSV(1), draws=3000, judgement={"GDP": {"2020": "3 to 4"}}

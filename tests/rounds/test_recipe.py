@@ -70,6 +70,7 @@ def test_a_commands_recipe_repeats_it():
 
 
 @pytest.mark.parametrize("kind", ["transformed", "mixed", "fiscal", "undated"])
+@pytest.mark.usefixtures("blank_charts")
 def test_a_calls_recipe_repeats_it(kind):
     data = {
         "transformed": lambda: pmbvar.transform(economy(), {"GDP": "growth", "CPI": 6}),
@@ -125,6 +126,7 @@ def test_any_model_survives_being_written(spec):
     assert second.keys["model"] == spec
 
 
+@pytest.mark.usefixtures("blank_charts")
 def test_options_override_a_recipe_entry_by_entry():
     path = recipe(
         'output = "out"\nseed = 3\nhorizon = 2\njudgement = {GDP = [9]}\n[set]\ntightness = 0.3\n'
@@ -152,6 +154,7 @@ def test_options_override_a_recipe_entry_by_entry():
     assert result.description.at[RATE, "bounds"] == "at least 0"
 
 
+@pytest.mark.usefixtures("blank_charts")
 def test_a_recipe_that_is_edited_in_its_folder_stays_as_it_is():
     assert main(["outlook", recipe("")]) == 0
     path = Path("outlook/round.toml")

@@ -7,7 +7,7 @@ from tests.briefing.economy import economy, mixed, quick
 from tests.rounds.accounts import QUIETLY
 from tests.rounds.test_ranges import JOBLESS, RATE
 
-pytestmark = QUIETLY
+pytestmark = [QUIETLY, pytest.mark.usefixtures("blank_charts")]
 
 
 def by_cause(result):

@@ -113,7 +113,7 @@ def test_a_bad_scenario_is_refused_before_any_fit(options, words, monkeypatch):
 
 
 @pytest.fixture
-def work(tmp_path, monkeypatch):
+def work(tmp_path, monkeypatch, blank_charts):
     """The names of the slow steps that are run."""
     monkeypatch.chdir(tmp_path)
     steps = []

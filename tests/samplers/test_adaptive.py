@@ -158,6 +158,7 @@ def stepped(spec, data, draws):
     return spec.wrap(pm.sample(draws, tune=50, step=spec.steps(model), model=model, **SAMPLE), data)
 
 
+@pytest.mark.slow
 def test_with_one_series_fit_is_exact_and_the_step_agrees(interpreted):
     spec, data = AdaptiveMinnesota(2), DATA[["y0"]]
     chain = stepped(spec, data, 1000)

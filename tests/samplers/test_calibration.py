@@ -87,16 +87,14 @@ def smallest_p_value(prior_draw, replications, monkeypatch):
     return len(counts) * stats.chisquare(counts, axis=1).pvalue.min()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("prior_draw", "replications"),
     [
-        (minnesota, 200),
-        (asymmetric, 200),
-        (subspace, 200),
-        pytest.param(subspace, 1500, marks=pytest.mark.slow),
-        pytest.param(minnesota, 1500, marks=pytest.mark.slow),
-        pytest.param(asymmetric, 1500, marks=pytest.mark.slow),
-        pytest.param(lambda rng: asymmetric(rng, True), 400, marks=pytest.mark.slow),
+        (subspace, 1500),
+        (minnesota, 1500),
+        (asymmetric, 1500),
+        (lambda rng: asymmetric(rng, True), 400),
     ],
 )
 def test_ranks_are_uniform(prior_draw, replications, monkeypatch):

@@ -179,6 +179,7 @@ def test_the_step_respects_a_users_term_on_a_hyperparameter():
     assert_matches(idata["posterior/tightness"], grid, log_mass)
 
 
+@pytest.mark.slow
 def test_an_extension_is_sampled_by_our_step_beside_nuts():
     """A common volatility break, against quadrature of the marginal likelihood."""
     spec = Minnesota(1, tightness=0.3, own_mean=0)

@@ -80,6 +80,7 @@ def test_volatility_with_an_outlier_against_importance_sampling():
     assert z(0.0) < 4 < z(0.3)
 
 
+@pytest.mark.slow
 def test_posterior_means_match_bayesianvars():
     """bayesianVARs 0.1.5, two chains of 100,000 sweeps."""
     expected = [

@@ -163,6 +163,7 @@ def test_the_sweep_operator_tracks_the_marginal_likelihood(seed, k, periods):
     assert total == pytest.approx(expected - stats.norm.logpdf(both[-1]).sum(), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_steps_sample_the_posterior_that_fit_does():
     spec = pmbvar.SparseFactorSV(shrinkage=SHRINKAGE["normal-gamma"], exclude="1990Q4")
     data = DATA.iloc[:, :2] / DATA.iloc[:, :2].std()
@@ -189,6 +190,7 @@ def test_predictive_sampling_and_log_likelihood(settings):
         assert np.isfinite(values).all()
 
 
+@pytest.mark.slow
 def test_the_steps_serve_a_model_with_no_var():
     rng = np.random.default_rng(0)
     common = rng.standard_normal((150, 1)) * np.repeat([[0.5], [2.0]], 75, axis=0)

@@ -267,6 +267,7 @@ def test_staying_at_the_floor_is_little_news(fit):
 
 @pytest.mark.parametrize("differenced", [False, True])
 @pytest.mark.parametrize("delays", [None, {"growth": 1}])
+@pytest.mark.slow
 def test_scores_are_those_of_the_bounded_forecasts(differenced, delays):
     levels, spec = economy(noise=0.05)[0], BVAR(1, bounds=FLOOR)
     data = in_changes(levels) if differenced else levels

@@ -149,6 +149,7 @@ def test_a_wild_move_in_a_persistent_level_stays_in_that_level():
 
 
 @pytest.mark.parametrize("rows", [1, 2])
+@pytest.mark.slow
 def test_a_nowcast_follows_series_that_collapse_together(rows):
     data = economy(12)
     data.iloc[-rows] -= 25 + 3 * np.random.default_rng(1).standard_normal(12)
@@ -176,6 +177,7 @@ def test_a_series_that_the_common_shock_spared_keeps_its_bands():
 
 @pytest.mark.parametrize("spec", [pmbvar.Minnesota, pmbvar.MinnesotaSV, TrendSV])
 @pytest.mark.parametrize("ragged", [False, True])
+@pytest.mark.slow
 def test_excluded_values_do_not_drive_the_forecast(spec, ragged):
     data = economy(4)
     if ragged:

@@ -192,6 +192,7 @@ def test_a_trend_that_is_too_sure_does_not(monkeypatch):
 
 
 @pytest.mark.parametrize("errors", ERRORS, ids=repr)
+@pytest.mark.slow
 def test_results_have_the_errors_that_the_chain_had(errors):
     spec = BVAR(2, coefficients=FIXED, errors=errors, mean=TREND)
     with spec.build(GROWING) as model:

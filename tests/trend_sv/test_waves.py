@@ -35,6 +35,7 @@ def test_the_places_along_the_waves_are_standard_normal_under_the_prior():
 
 
 @pytest.mark.parametrize("errors", [ONE_STAGE, WILD], ids=repr)
+@pytest.mark.slow
 def test_the_move_draws_from_the_models_conditional(errors):
     """Along each direction that the move draws, the density's slope has the mean zero."""
     spec = BVAR(2, coefficients=FIXED, errors=errors, mean=TREND, exclude="1994Q4")
