@@ -1,10 +1,11 @@
 """A made-up economy in raw levels, and the options that make its outlook quick."""
 
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 import pmbvar
 
@@ -43,9 +44,15 @@ def fred_file(path, levels, codes=(5, 6, 2, 2)):
     return path
 
 
+@contextmanager
 def unpainted():
-    """Charts are laid out but not turned into pixels, which takes a third of a quick outlook."""
-    return patch("pmbvar.briefing.charts.as_png", lambda *_: b"")
+    """An outlook with blank charts, since drawing them takes half of a quick one's time."""
+    with (
+        patch("pmbvar.plots.fan.bare_fan", lambda *_: Figure()),
+        patch("pmbvar.plots.bare.as_slide", lambda *_: None),
+        patch("pmbvar.briefing.charts.as_png", lambda *_: b""),
+    ):
+        yield
 
 
 def quick(data, output=None, **options):

@@ -172,6 +172,7 @@ def test_a_years_crisis_is_no_break():
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("file", ["fred_qd_2023-10.csv", "fred_md_2023-10.csv"])
+@pytest.mark.slow
 def test_a_table_that_was_transformed_elsewhere_is_fitted_as_it_stands(file):
     table = pmbvar.read_fred(real_data(file))
     table.attrs = {}

@@ -204,6 +204,7 @@ def test_loo_names_the_models_for_which_it_is_unreliable():
     assert len(seen) == 1
 
 
+@pytest.mark.slow
 def test_leave_future_out_against_exact_refits():
     data, spec = simulate(2, 120), pmbvar.Minnesota(1, tightness=0.5, own_mean=0)
     options = {"start": "2005Q1", "draws": 2000, **QUIET}

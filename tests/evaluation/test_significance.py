@@ -53,6 +53,7 @@ def test_the_confidence_set_keeps_equals_and_drops_the_worse():
 
 
 @pytest.mark.parametrize(("count", "horizon"), [(12, 1), (40, 1), (140, 1), (37, 4), (140, 4)])
+@pytest.mark.slow
 def test_a_ninety_percent_set_keeps_five_equal_models_that_often(count, horizon, monkeypatch):
     monkeypatch.setattr(significance, "_REPLICATIONS", 500)
     rng, kept = np.random.default_rng(0), []

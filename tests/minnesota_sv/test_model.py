@@ -217,6 +217,7 @@ def test_series_that_move_together_have_uncertain_means_that_do():
     assert np.corrcoef(means.T)[0, 3] > 0.5
 
 
+@pytest.mark.slow
 def test_log_levels_through_2020():
     names = ["GDPC1", "PCECC96", "PAYEMS", "INDPRO", "CPIAUCSL", "M2REAL"]
     levels = pmbvar.read_fred(real_data("fred_qd_2023-10.csv"), transform=False)

@@ -98,6 +98,7 @@ def test_volatility_evolves_through_excluded_periods_at_the_end(spec):
     assert_mean_close(np.hstack([z, z**2 - 1]), 0)
 
 
+@pytest.mark.slow
 def test_volatility_evolves_through_excluded_periods_in_the_middle(spec):
     fit = dataclasses.replace(spec, exclude="1998:2002").fit(DATA, **SAMPLING)
     steps = np.diff(flat(fit, "log_variance"), axis=1) ** 2

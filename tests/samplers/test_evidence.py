@@ -170,6 +170,7 @@ def test_fit_samples_the_moving_averages_under_the_sum():
 
 
 @each_spec
+@pytest.mark.slow
 def test_auto_drops_the_joint_rule_only_where_identities_mislead_it(spec, tmp_path):
     for data, rule in ((simulate(3, 200), "joint"), (with_identities(), "marginal")):
         fit, told = (s.fit(data, draws=5, **QUIET) for s in (spec, replace(spec, evidence=rule)))

@@ -166,6 +166,7 @@ def test_pymc_workflow_and_wrapping(case, tmp_path):
         spec.wrap(idata, data.iloc[:, ::-1], exog)
 
 
+@pytest.mark.slow
 def test_the_step_respects_a_users_term_on_a_hyperparameter():
     spec = Minnesota(1, own_mean=0, tightness=Prior("Gamma", alpha=2, beta=2))
     with spec.build(DATA) as model:

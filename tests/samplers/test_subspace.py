@@ -223,6 +223,7 @@ def test_variants_reload(settings, tmp_path):
 @pytest.mark.parametrize(
     "model", ["subspace", pytest.param("adaptive-minnesota", marks=pytest.mark.slow)]
 )
+@pytest.mark.slow
 def test_the_command_runs_the_202_series_panel(model, tmp_path, capsys):
     panel(real_data("fred_qd_2023-10.csv")).to_csv(tmp_path / "panel.csv")
     options = f"--model {model} --draws 5 --horizon 1"

@@ -42,6 +42,7 @@ def test_the_gamma_form_is_the_published_prior(name):
 
 
 @pytest.mark.parametrize("name", SHRINKAGE)
+@pytest.mark.slow
 def test_two_near_duplicate_regressors_against_importance_sampling(name):
     rng, chains = np.random.default_rng(0), 4000
     x = priors.correlated(rng, 2, 10)

@@ -238,6 +238,7 @@ def test_bad_settings(make, message):
         make()
 
 
+@pytest.mark.slow
 def test_the_command_runs_the_202_series_panel(tmp_path, capsys):
     panel(real_data("fred_qd_2023-10.csv")).to_csv(tmp_path / "panel.csv")
     options = "--model sparse-factor-sv --set factors=2 --draws 10 --tune 20 --chains 1 --horizon 1"

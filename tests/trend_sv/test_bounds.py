@@ -72,6 +72,7 @@ def test_the_moves_of_the_gaps_against_rejection():
 
 @pytest.mark.parametrize("errors", [parts.Constant(), parts.SV(two_stage=False)], ids=repr)
 @pytest.mark.parametrize("form", ["level", "changes", "ceiling"])
+@pytest.mark.slow
 def test_the_block_draws_from_the_models_conditional(errors, form, interpreted):
     """Scaling the gaps keeps them positive, so Stein's identity holds for that move."""
     data = economy(40)[0]

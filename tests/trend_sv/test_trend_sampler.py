@@ -86,6 +86,7 @@ def scores(probe, count):
 @pytest.mark.parametrize(
     "errors", [*ERRORS[:2], parts.SV(two_stage=False, outliers=True)], ids=repr
 )
+@pytest.mark.slow
 def test_the_block_draws_from_the_models_conditional(errors):
     data = GROWING.mask(np.eye(24, 3, -9, bool))
     data.iloc[15, 0] += 30
