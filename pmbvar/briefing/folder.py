@@ -84,6 +84,11 @@ class OutlookFolder:
             self.path.mkdir(parents=True, exist_ok=True)
         return prepared
 
+    @property
+    def round_before(self) -> Path | None:
+        """The folder of the round that `claim` compared this one with."""
+        return self.path / KEPT / self._follows if self._updates and self._follows else self._since
+
     def _kept(self) -> record.Record:
         if not (kept := self.path / KEPT / self._follows).exists():
             raise DataError(

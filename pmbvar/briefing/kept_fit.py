@@ -1,25 +1,25 @@
 """The fit in an outlook's folder. A run with the same data, model and seed uses it again."""
 
-import json
 import shutil
-import uuid
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from pmbvar._version import __version__
 from pmbvar.briefing.convergence import Chains
-from pmbvar.briefing.memo import Memo, digest
+from pmbvar.briefing.memo import Memo
 from pmbvar.briefing.preparation import Prepared
+from pmbvar.data.digests import digest
 from pmbvar.errors import DataError
-from pmbvar.model.catalogue import load
-from pmbvar.results.fit import Fit
+from pmbvar.model.keeping import key_of, note_in, save_with
+from pmbvar.model.opening import opened
+from pmbvar.results.fit import Fit, state_of
 from pmbvar.runtime.alerts import warn
 from pmbvar.runtime.files import real_path, reporting
+from pmbvar.sampling import journal
+from pmbvar.sampling.options import Sampling
 
 FIT, WORK = "fit.nc", "backtest"  # it waits in that folder until the outlook is written
-_NOTE = "pmbvar_outlook"  # an attribute of the file, which loading drops
 
 
 class Estimated(NamedTuple):
@@ -27,41 +27,49 @@ class Estimated(NamedTuple):
     chains: Chains
 
 
-def _key(prepared: Prepared) -> str:
-    """A model of the user's own may have been rewritten since, so its key never comes again."""
-    design, sampling, engine = prepared.design, prepared.sampling, prepared.spec.engine
-    modules = {
-        type(one).__module__.partition(".")[0] for one in (prepared.spec, *engine.assembly.parts)
-    }
-    code = __version__ if modules == {"pmbvar"} else uuid.uuid4()
-    about = code, engine.settings(), prepared.seed, sampling.draws, sampling.tune
-    return digest(about, design.memory, design.data, design.released)
-
-
-def _note_in(path: Path) -> dict | None:
-    """None if no outlook saved that file."""
-    import h5py
-
-    with suppress(OSError, KeyError, ValueError, TypeError), h5py.File(path) as file:
-        return dict(json.loads(file.attrs[_NOTE]))
-    return None
-
-
 class KeptFit:
-    """For the outlook in `folder`. The `others` are those of rounds that may have the same fit."""
+    """For the outlook in `folder`. The `others` are those of rounds that may have the same fit.
 
-    def __init__(self, prepared: Prepared, folder: Path | None, others: Iterable[Path]) -> None:
-        self._key, self._folder, self._is_staged = _key(prepared), folder, False
-        self._places = [folder / FIT, folder / WORK / FIT] if folder else []
+    A new fit starts from that of the round `before`.
+    """
+
+    def __init__(
+        self, prepared: Prepared, folder: Path | None, others: Iterable[Path], before: Path | None
+    ) -> None:
+        sampling, self._prepared, self._before = prepared.sampling, prepared, before
+        count = sampling.draws if sampling.limit is None else None
+        self._key = key_of(prepared.spec.engine, prepared.design, sampling, count)
+        self._folder, self._is_staged = folder, False
+        self._places = [folder / WORK / FIT, folder / FIT] if folder else []
         self._places += [one / FIT for one in others]
-        self.memo = Memo(folder and folder / WORK, self._key)
         self.source: Path | None = None  # the folder whose fit was used
+
+    def memo(self, fit: Fit | None = None) -> Memo:
+        """For what depends on the data and the model, and on the draws of any `fit`."""
+        drawn = fit and fit.idata["posterior/coefs"].to_numpy()[:, -1, 0, 0, :4].tolist()
+        return Memo(self._folder and self._folder / WORK, digest(self._key, drawn))
+
+    def sampling(self) -> Sampling:
+        """For a new fit. Its legs are kept as they are made."""
+        engine, sampling = self._prepared.spec.engine, self._prepared.sampling
+        path, start = self._before and self._before / FIT, None
+        if path and note_in(path):
+            with suppress(DataError):  # it would only save time
+                last = state_of(opened(path, last_draw=True)).last_draws()
+                warm = engine.starting(self._prepared.design, sampling, last, False)
+                if not isinstance(warm, str):
+                    sampling, start = warm, last.fingerprint()
+        return self.with_journal(sampling, start)
+
+    def with_journal(self, sampling: Sampling, *start: object) -> Sampling:
+        stem = digest(self._key, *start)[:16]
+        return sampling._replace(journal=self._folder and self._folder / WORK / stem)
 
     def find(self) -> Estimated | None:
         for path in self._places:
-            if (note := _note_in(path)) and note.get("key") == self._key:
+            if (note := note_in(path)) and note.get("key") == self._key:
                 with suppress(DataError):  # it is damaged, so fit again
-                    found = Estimated(load(path), Chains(*note["chains"]))
+                    found = Estimated(opened(path), Chains(*note["chains"]))
                     self.source = path.parent
                     self._take_over(path)
                     return found
@@ -86,12 +94,11 @@ class KeptFit:
     def stage(self, estimated: Estimated) -> None:
         if self._folder is None:
             return
-        estimated.fit.idata.attrs[_NOTE] = json.dumps(
-            {"key": self._key, "chains": estimated.chains}
-        )
         try:
-            estimated.fit.save(self._folder / WORK / FIT)
+            path = self._folder / WORK / FIT
+            save_with(estimated.fit, path, key=self._key, chains=estimated.chains)
             self._is_staged = True
+            journal.clear(path.parent)
         except (DataError, TypeError) as error:  # a user's model may have any settings
             warn(f"The fit is not saved, so the next run fits again. {error}")
 
@@ -100,7 +107,7 @@ class KeptFit:
         if self._folder is None or not self._is_staged:
             return
         path, staged = self._folder / FIT, self._folder / WORK / FIT
-        if path.exists() and _note_in(path) is None:
+        if path.exists() and note_in(path) is None:
             return warn(f"No outlook wrote {path}, so it stays. This outlook's fit is {staged}.")
         try:
             with reporting("replace", path):

@@ -1,38 +1,25 @@
 """Results that no assumption, judgement or scenario changes, kept for the next run of a round."""
 
-import hashlib
 import json
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
+from pmbvar.data.digests import digest
 from pmbvar.errors import DataError
 from pmbvar.runtime.writing import atomic_write
-
-
-def digest(*parts: object) -> str:
-    """Of tables' values, and of the text of anything else."""
-    found = hashlib.sha256()
-    for part in parts:
-        if isinstance(part, pd.DataFrame):
-            found.update(part.fillna(1e300).to_numpy(float).tobytes())
-            part = list(part), part.shape, list(map(str, part.index[:1]))
-        found.update(repr(part).encode(errors="replace"))
-    return found.hexdigest()
 
 
 class Memo:
     """For one fit, which has this `key`. With no `folder` it keeps nothing."""
 
     def __init__(self, folder: Path | None, key: str) -> None:
-        self.folder, self._key = folder, key
+        self.folder, self.key = folder, key
 
     def recall(self, name: str, about: tuple, work: Callable[[], Any]) -> Any:
         """What `work` gives, as JSON has it. `about` is all else that this depends on."""
-        key, path = digest(self._key, *about), self.folder and self.folder / f"{name}.memo"
+        key, path = digest(self.key, *about), self.folder and self.folder / f"{name}.memo"
         with suppress(OSError, ValueError, KeyError, TypeError):
             if path:
                 return json.loads(path.read_bytes())[key]

@@ -54,6 +54,7 @@ def outlook(
     since: PathLike | None = None,
     backtest: int | None = None,
     draws: int | None = None,
+    max_draws: int | None = None,
     cores: int | None = None,
     random_seed: int | None = None,
     progressbar: bool = True,
@@ -109,9 +110,10 @@ def outlook(
         The folder of an earlier outlook, to say what has changed and why. If it is `output` too,
         that outlook is kept in its subfolder `earlier`.
     backtest
-        The most origins that the backtest has; 0 skips it. The default suits the data's size.
+        The most origins that the backtest has, by default 40; 0 skips it.
     draws
-        In each of two chains. The default suits the data's size.
+        In each of two chains. By default they go on until they converge, or have made `max_draws`,
+        which is 5000. The same call then goes on from there, if it has an `output`.
     random_seed
         By default 0.
     """
@@ -155,8 +157,9 @@ def make_outlook(recipe: Recipe, command: str, progressbar: bool) -> tuple[Outlo
         data = narrowed(given, list(given.levels), None, keys.get("end")).levels
         prepared = folder.claim(prepared, data, contents)
         contents[folder.recipe] = recipe.text(folder.path).encode(errors="replace")
+    before = folder.round_before if folder else since and record.folder_of(since)
     others = filter(None, (since and record.folder_of(since), recipe.folder))
-    fit = KeptFit(prepared, folder.path if folder else None, others)
+    fit = KeptFit(prepared, folder.path if folder else None, others, before or None)
     findings = run(prepared, fit)
     charts = Charts(findings)
     result = Outlook(findings, page_text(findings, charts, notes, command))

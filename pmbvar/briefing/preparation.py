@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pmbvar.briefing.earlier import Earlier, align
-from pmbvar.briefing.effort import CHAINS, Effort, plan_effort
+from pmbvar.briefing.effort import CHAINS, Effort, plan_effort, tuning_for
 from pmbvar.briefing.modelling import design_of, with_rules
 from pmbvar.briefing.record import read_record
 from pmbvar.briefing.terms import read_terms
@@ -21,6 +21,7 @@ from pmbvar.describing.inputs import Input, narrowed
 from pmbvar.describing.panel import Panel, make_panel
 from pmbvar.describing.quoting import GROWTH, Quote, quote_of
 from pmbvar.errors import DataError, SpecError, require_known, whole_number
+from pmbvar.model.keeping import GOES_ON
 from pmbvar.model.spec import Spec
 from pmbvar.projecting import events
 from pmbvar.projecting.conditioning import so_far_as_modelled
@@ -118,18 +119,21 @@ def prepare(given: Input, keys: Keys, reading: Options, progressbar: bool) -> Pr
     effort = plan_effort(design)
     if keys.get("backtest") is not None:
         effort = effort._replace(origins=whole_number("backtest", keys.get("backtest"), 0))
+    options: dict[str, Any] = {name: keys.get(name) for name in ("cores", "max_draws")}
     if keys.get("draws") is not None:
-        effort = effort.with_draws(whole_number("draws", keys.get("draws"), 10))
+        effort = effort.with_draws(draws := whole_number("draws", keys.get("draws"), 10))
+        options |= {"draws": draws, "tune": tuning_for(draws)}
     seed = whole_number("random_seed", keys.get("seed", 0), 0)
-    options: dict[str, Any] = {"cores": keys.get("cores"), "progressbar": progressbar}
     sampling = spec.engine.sampling(
-        draws=effort.draws, tune=effort.tune, chains=CHAINS, random_seed=seed, **options
+        chains=CHAINS, random_seed=seed, progressbar=progressbar, **options
+    )._replace(
+        headlines=tuple(headlines), remedy=GOES_ON if "output" in keys else "Raise max_draws."
     )
     known = with_so_far(
         gather(design, timeline[-horizon:]), design, so_far_as_modelled(keys.get("so_far"), quotes)
     )
     terms = read_terms(keys, reading, quotes, design, timeline[-horizon:], known)
-    require_room(design, horizon, effort.paths, CHAINS * effort.draws, terms.cases)
+    require_room(design, horizon, effort.paths, CHAINS * sampling.draws, terms.cases)
     return Prepared(
         given.accounts,
         panel,

@@ -11,7 +11,7 @@ import pandas as pd
 
 from pmbvar.briefing import tables
 from pmbvar.briefing.changes import Changes, explain_changes
-from pmbvar.briefing.convergence import examine_chains, judge_chains
+from pmbvar.briefing.convergence import examine_chains
 from pmbvar.briefing.earlier import still_in_force
 from pmbvar.briefing.findings import Findings, Outcome
 from pmbvar.briefing.kept_fit import Estimated, KeptFit
@@ -23,6 +23,7 @@ from pmbvar.briefing.terms import HEADLINE, MODEL
 from pmbvar.briefing.track_record import TrackRecord, count_origins, plan_backtest, run_backtest
 from pmbvar.briefing.trends import trend_table
 from pmbvar.errors import ConvergenceWarning, DataError
+from pmbvar.model.lengthening import iterations, run_of
 from pmbvar.projecting.contributions import contribution_table
 from pmbvar.projecting.events import usual_events
 from pmbvar.projecting.imposing import Case
@@ -30,7 +31,7 @@ from pmbvar.projecting.paths import Paths
 from pmbvar.projecting.projection import Projector
 from pmbvar.projecting.statements import Said
 from pmbvar.results.draws.fitted import Fitted
-from pmbvar.results.fit import state_of
+from pmbvar.results.fit import Fit, state_of
 from pmbvar.results.forecast.forecasting import warn_of_doubts
 from pmbvar.results.forecast.scenarios import surprise_of
 from pmbvar.runtime.alerts import gathering, noting, warn
@@ -45,8 +46,8 @@ def _announce(prepared: Prepared, text: str) -> None:
 @stopping_at_interrupt()
 def run(prepared: Prepared, kept: KeptFit) -> Findings:
     """The fit comes first, so that a refusal is prompt. Its draws are gone before the backtest."""
-    findings = _forecast(prepared, _estimate(prepared, kept), kept.memo)
-    return replace(findings, track_record=_track_record(prepared, kept.memo))
+    findings = _forecast(prepared, _estimate(prepared, kept), kept)
+    return replace(findings, track_record=_track_record(prepared, kept.memo()))
 
 
 def _track_record(prepared: Prepared, memo: Memo) -> TrackRecord:
@@ -72,30 +73,36 @@ def _track_record(prepared: Prepared, memo: Memo) -> TrackRecord:
 
 
 def _estimate(prepared: Prepared, kept: KeptFit) -> Estimated:
-    if found := kept.find():
+    engine, design, found = prepared.spec.engine, prepared.design, kept.find()
+    if found and found.chains.is_settled:
         _announce(prepared, f"Using the fit in {kept.source}, which has the same data and model.")
         return found
-    engine, design = prepared.spec.engine, prepared.design
-    _announce(prepared, f"Fitting {engine.name} to {design.n_series} series.")
+    if found:
+        _announce(prepared, f"Going on with the fit in {kept.source}, which has not converged.")
+        sampling = kept.with_journal(prepared.sampling, kept.memo(found.fit).key)
+    else:
+        sampling = kept.sampling()
+        warm = ", from the last round's chains" * bool(sampling.start)
+        _announce(prepared, f"Fitting {engine.name} to {design.n_series} series{warm}.")
     with gathering() as messages:
-        fit = engine.fit(design, prepared.sampling)
+        fit = engine.fit(design, sampling, found and found.fit)
     others: list[str] = [one for one in messages if one.category is not ConvergenceWarning]
-    kept.stage(found := Estimated(fit, examine_chains(fit, others)))
+    stopped = next((one for one in messages if one.endswith(sampling.remedy)), None)
+    kept.stage(found := Estimated(fit, examine_chains(fit, others, stopped)))
     return found
 
 
-def _forecast(prepared: Prepared, estimated: Estimated, memo: Memo) -> Findings:
+def _forecast(prepared: Prepared, estimated: Estimated, kept: KeptFit) -> Findings:
     sampling, terms, (fit, chains) = prepared.sampling, prepared.terms, estimated
-    fitted, cautions = state_of(fit), list[str]()
-    verdict, is_grave = judge_chains(chains, prepared.headlines)
+    fitted, cautions, memo = state_of(fit), list[str](), kept.memo(fit)
     _announce(prepared, "Simulating the forecast.")
     with noting(cautions), single_blas_thread():
         if lateness := on_lateness(prepared.panel.data.index, datetime.date.today()):
             warn(lateness)
         for problem in chains.cautions:
             warn(problem)
-        if is_grave:
-            warn(verdict, ConvergenceWarning)
+        if chains.is_grave:
+            warn(chains.verdict, ConvergenceWarning)
         steps, size = _steps_from_earlier(prepared), (prepared.horizon, prepared.effort.paths)
         projector = Projector(
             fitted, prepared.quotes, terms, steps, *size, prepared.seed, sampling.workers
@@ -103,13 +110,7 @@ def _forecast(prepared: Prepared, estimated: Estimated, memo: Memo) -> Findings:
         own, assumed, projection, *others = _outcomes(prepared, projector)
         warn_of_doubts(fitted, prepared.horizon)
         changes = _changes(prepared, fitted, projector, steps, projection, memo)
-    notes = [
-        f"The model is {fit.spec.engine.name} with {counted(prepared.design.lags, 'lag')}. It has "
-        f"{sampling.chains} chains of {sampling.draws:,} draws"
-        + f", after {sampling.tune} for tuning" * prepared.spec.engine.is_chain(prepared.design)
-        + ".",
-        verdict,
-    ]
+    notes = [_about(fit, prepared), chains.verdict]
     trends = trend_table(fitted, prepared.leading)
     fitted.release()
     scenarios = dict(zip(terms.scenarios, others, strict=True))
@@ -130,6 +131,17 @@ def _forecast(prepared: Prepared, estimated: Estimated, memo: Memo) -> Findings:
         notes,
         cautions,
         trends,
+    )
+
+
+def _about(fit: Fit, prepared: Prepared) -> str:
+    run, sizes = run_of(fit), fit.idata["posterior"].sizes
+    return (
+        f"The model is {fit.spec.engine.name} with {counted(prepared.design.lags, 'lag')}. It has "
+        f"{sizes['chain']} chains of {sizes['draw']:,} draws"
+        + f", kept from {iterations(fit):,} iterations" * (run.thin > 1)
+        + f", after {run.tune} for tuning" * prepared.spec.engine.is_chain(prepared.design)
+        + "."
     )
 
 

@@ -108,7 +108,7 @@ def plan_backtest(
     refit = spacing * -(-(origins + 1) // effort.refits)
     chain = {"draws": effort.backtest_draws, "tune": effort.backtest_tune, "chains": 1}
     entries = {
-        MODEL: Entry(spec, list(data.columns), chain, refit),
+        MODEL: Entry(spec, list(data.columns), chain, refit, max(effort.refits // 2, 1)),
         "ARSV": Entry(ARSV(exclude=spec.exclude), targets, chain, refit),
         "AR": Entry(AR(exclude=spec.exclude, all_rows=True), targets, {}, 1),
     }

@@ -2,7 +2,6 @@
 
 import argparse
 import dataclasses
-import sys
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -195,7 +194,6 @@ def run(options: argparse.Namespace) -> None:
         cores=options.cores,
         folder=options.output / "origins",
         random_seed=options.seed,
-        progressbar=sys.stderr.isatty(),
     )
     if len(race.models) > 1:
         race = race.pool("equal", name="equal-pool").pool("stacking", name="stacked-pool")

@@ -2,7 +2,6 @@
 
 import argparse
 import dataclasses
-import sys
 from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
@@ -10,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pmbvar.briefing.effort import plan_effort
 from pmbvar.briefing.modelling import default_model, design_of, with_rules
 from pmbvar.cli import inputs
 from pmbvar.data.design import Design
 from pmbvar.data.future_exog import future_exog
 from pmbvar.data.transforms import LEVEL
 from pmbvar.describing.fitted import panel_of
+from pmbvar.describing.headlines import usual_headlines
 from pmbvar.describing.panel import Panel
 from pmbvar.describing.quoting import quote_of
 from pmbvar.errors import SpecError
@@ -24,6 +23,7 @@ from pmbvar.model.by_name import make_spec
 from pmbvar.model.catalogue import load
 from pmbvar.model.evidence import WithEvidence, has_evidence
 from pmbvar.model.in_blocks import forecast_in_blocks
+from pmbvar.model.keeping import fit_and_save
 from pmbvar.model.presets import AsymmetricConjugate
 from pmbvar.model.spec import Spec
 from pmbvar.projecting.conditioning import so_far_as_modelled
@@ -35,7 +35,8 @@ from pmbvar.runtime.alerts import warn, warn_of_no_effect
 from pmbvar.sampling.options import Sampling
 
 _SAMPLING = {
-    "draws": "draws in each chain (default: 1000, or fewer for a large file)",
+    "draws": "draws in each chain (default: until they converge)",
+    "max_draws": "the most that a run adds without --draws (default: 5000)",
     "tune": "iterations to discard first",
     "chains": "number of chains",
     "thin": "keep every Nth draw",
@@ -70,9 +71,11 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         "--set", action="append", default=[], metavar="FIELD=VALUE", help="a setting of the model"
     )
     for name, about in _SAMPLING.items():
-        group.add_argument(f"--{name}", type=int, metavar="N", help=about)
+        group.add_argument(f"--{name.replace('_', '-')}", type=int, metavar="N", help=about)
     group.add_argument("--seed", type=int, default=0, metavar="N", help="random seed (default: 0)")
-    group.add_argument("--save", type=Path, metavar="FILE.nc", help="save the fit")
+    group.add_argument(
+        "--save", type=Path, metavar="FILE.nc", help="save the fit, or go on with it"
+    )
 
 
 def for_saved_fit(options: argparse.Namespace, path: str) -> argparse.Namespace:
@@ -101,6 +104,7 @@ class Source:
         self._options, self._saved = options, None
         self.exog: pd.DataFrame | None = None
         self.table: pd.DataFrame | None = None  # the whole file
+        self.leading: list[str] = []  # series whose forecasts must converge, beside the usual ones
         self.remarks: list[str] = []  # for the output, on how other files were read
         self.reading, self._report = inputs.reading_options(options), ""
         if getattr(options, "max_lags", None) is not None and options.lags != "auto":
@@ -121,7 +125,6 @@ class Source:
         spec = with_rules(inputs.with_sample(spec, options, data.columns), self.panel)
         self.spec = _with_lags(spec, options, data, self.exog)
         self.design = design_of(self.spec, data, self.exog)
-        self._by_size = options.model is None and usual is None and options.draws is None
 
     def so_far(self) -> SoFar:
         """Those of --so-far, in the units of the series as they are modelled."""
@@ -150,26 +153,29 @@ class Source:
         return f"{self._report}\n{fitted}".lstrip()
 
     def _ready(self, rng: np.random.Generator) -> tuple[Design, Sampling]:
-        """The default model's chains are shorter for a large file, as the outlook's are."""
         options, engine = self._options, self.spec.engine
         given = {k: value for k in _SAMPLING if (value := getattr(options, k)) is not None}
-        if self._by_size:
-            effort = plan_effort(self.design, alone=True)
-            given = {"draws": effort.draws, "tune": effort.tune} | given
-        sampling = engine.sampling(**given, random_seed=rng, progressbar=sys.stderr.isatty())
+        sampling = engine.sampling(**given, random_seed=rng)._replace(
+            headlines=(*dict.fromkeys([*self.leading, *usual_headlines(self.panel.meanings)]),),
+            remedy="Raise --max-draws, or add --save to go on later.",
+        )
         return engine.prepare(self.design, sampling, options.tune), sampling
 
     def fit(self, rng: np.random.Generator) -> Fit:
-        fit = self._saved or self.spec.engine.fit(*self._ready(rng))
-        if self._options.save:
-            fit.save(self._options.save)
-        return fit
+        if not (path := self._options.save):
+            return self._saved or self.spec.engine.fit(*self._ready(rng))
+        if self._saved is None:
+            return fit_and_save(self.spec.engine, *self._ready(rng), path)
+        self._saved.save(path)
+        return self._saved
 
     def forecast_in_blocks(
         self, rng: np.random.Generator, horizon: int, **future: Any
     ) -> tuple[Forecast, str]:
         """The forecast, and what `describe` would say."""
-        forecast, description = forecast_in_blocks(self.spec, *self._ready(rng), horizon, **future)
+        forecast, description = forecast_in_blocks(
+            self.spec, *self._ready(rng), rng, horizon, **future
+        )
         return forecast, self._with_report(self._name(description))
 
     @property

@@ -137,6 +137,7 @@ def run(options: argparse.Namespace) -> None:
         raise SpecError(
             "--since explains a change by the releases, so it does not go with --so-far."
         )
+    source.leading = [series]
     fit = source.fit(rng)
     in_file: Mapping[str, Any]
     if series in panel.converted:

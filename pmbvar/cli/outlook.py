@@ -62,7 +62,10 @@ def register(add: Callable[..., argparse.ArgumentParser]) -> None:
         "--set", action="append", default=[], metavar="FIELD=VALUE", help="a setting of the model"
     )
     group.add_argument(
-        "--draws", type=int, metavar="N", help="in each of two chains (default: by size)"
+        "--draws", type=int, metavar="N", help="in each of two chains (default: as needed)"
+    )
+    group.add_argument(
+        "--max-draws", type=int, metavar="N", help="the most that a run adds (default: 5000)"
     )
     group.add_argument(
         "--cores", type=int, metavar="N", help="workers; the results do not depend on it"

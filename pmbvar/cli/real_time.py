@@ -1,7 +1,6 @@
 """`pmbvar compare --vintages`: a race in real time, with its scores and a report."""
 
 import argparse
-import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -128,7 +127,6 @@ def race_in_real_time(
         cores=options.cores,
         folder=options.output / "origins",
         random_seed=options.seed,
-        progressbar=sys.stderr.isatty(),
     )
     return race, next((name for name in rivals or () if name in race.models), race.models[0])
 

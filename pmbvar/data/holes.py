@@ -51,12 +51,13 @@ class Holes:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def since(self, row: int) -> "Holes":
-        """Those from a row on, which no total may cross."""
-        first = int(np.searchsorted(self.rows, row))
+    def only(self, chosen: np.ndarray) -> "Holes":
+        """Those that are marked. A total must have all its holes among them, or none."""
         arrays = "rows", "series", "guess", "prior_mean", "prior_precision"
-        later = {name: getattr(self, name)[first:] for name in arrays}
-        return replace(self, basis=self.basis[first:, self.ends[0] >= first], **later)
+        some = {name: getattr(self, name)[chosen] for name in arrays}
+        basis = self.basis[:, chosen[self.ends[0]]][chosen]
+        basis.sort_indices()
+        return replace(self, basis=basis, **some)
 
     @cached_property
     def ends(self) -> tuple[np.ndarray, np.ndarray]:

@@ -31,4 +31,7 @@ class Contestant(Protocol):
     def estimate(
         self, data: pd.DataFrame, exog: Any, rng: np.random.Generator, **sampling: Any
     ) -> Estimate:
-        """`sampling` has `cores`, and the options of `Spec.fit` that were given."""
+        """`sampling` has `cores`, and the options of `Spec.fit` that were given.
+
+        A spec also takes the last draws of an earlier estimate, as `start`.
+        """

@@ -27,15 +27,19 @@ _OUR_NAMES = re.compile(r"[0-9a-f]{32}\.npz|\.[0-9a-f]{32}\.partial")
 
 
 class Job(Protocol):
-    """One estimation, with its forecasts from some origins."""
+    """A unit of work, which gives forecasts from some origins."""
+
+    def forecast(self) -> list[Record]: ...
+
+
+class Keyed(Protocol):
+    """One estimation, whose records can be kept."""
 
     @property
     def origins(self) -> int: ...
 
     def key(self, offset: int) -> str:
         """A digest of everything that one origin's record depends on."""
-
-    def forecast(self) -> list[Record]: ...
 
 
 def run(job: Job) -> Outcome:
@@ -46,7 +50,7 @@ def run(job: Job) -> Outcome:
     except Exception as error:  # one model's failure must not end the race
         return f"{type(error).__name__}: {error}"
     return [
-        record | {"warnings": np.array(list(dict.fromkeys(notes)) * (not at), str)}
+        {"warnings": np.array(list(dict.fromkeys(notes)) * (not at), str)} | record
         for at, record in enumerate(found)
     ]
 
@@ -58,7 +62,7 @@ class Store:
         self._folder = folder
         self._asked: set[str] = set()
 
-    def read(self, job: Job) -> list[Record] | None:
+    def read(self, job: Keyed) -> list[Record] | None:
         if self._folder is None:
             return None
         keys, records = [job.key(offset) for offset in range(job.origins)], []
@@ -71,7 +75,7 @@ class Store:
             return None
         return records
 
-    def write(self, job: Job, records: list[Record]) -> None:
+    def write(self, job: Keyed, records: list[Record]) -> None:
         for offset, record in enumerate(records if self._folder else []):
             path = f"{self._folder}/{job.key(offset)}.npz"
             with atomic_write(path) as partial, partial.open("wb") as file:
@@ -85,15 +89,15 @@ class Store:
                     path.unlink()
 
 
-def _drain[K](
+def _drain[K, J: Job](
     executor: Executor,
-    jobs: Iterator[tuple[K, Job]],
+    jobs: Iterator[tuple[K, J]],
     width: Callable[[], int],
     lost: deque,
     was_reset: Callable[[], bool] = lambda: False,
-) -> Iterator[tuple[K, Job, Outcome]]:
+) -> Iterator[tuple[K, J, Outcome]]:
     """Keep `width` jobs in flight. If the executor breaks or `was_reset`, those go to `lost`."""
-    running: dict[Future, tuple[K, Job]] = {}
+    running: dict[Future, tuple[K, J]] = {}
     try:
         while True:
             while not lost and len(running) < width() and (item := next(jobs, None)):
@@ -129,7 +133,9 @@ def require_client(client: Any) -> None:
         raise SpecError("The Dask client is closed. Pass a new one; a folder's origins are kept.")
 
 
-def _on_cluster[K](jobs: Iterator[tuple[K, Job]], client: Any) -> Iterator[tuple[K, Job, Outcome]]:
+def _on_cluster[K, J: Job](
+    jobs: Iterator[tuple[K, J]], client: Any
+) -> Iterator[tuple[K, J, Outcome]]:
     """The jobs in flight at a restart are sent again. Dask cancels most, and may forget some."""
 
     def was_reset() -> bool:
@@ -141,7 +147,7 @@ def _on_cluster[K](jobs: Iterator[tuple[K, Job]], client: Any) -> Iterator[tuple
         return 2 * sum(client.nthreads().values()) + 2
 
     for _ in range(_MOST_RESTARTS + 1):
-        lost: deque[tuple[K, Job]] = deque()
+        lost: deque[tuple[K, J]] = deque()
         generation = getattr(client, "generation", 0)
         yield from _drain(client.get_executor(pure=False), jobs, width, lost, was_reset)
         if not lost:
@@ -154,12 +160,12 @@ def _on_cluster[K](jobs: Iterator[tuple[K, Job]], client: Any) -> Iterator[tuple
     )
 
 
-def execute[K](
-    items: Iterable[tuple[K, Job]], workers: int, client: Any
-) -> Iterator[tuple[K, Job, Outcome]]:
+def execute[K, J: Job](
+    items: Iterable[tuple[K, J]], workers: int, client: Any
+) -> Iterator[tuple[K, J, Outcome]]:
     """Outcomes as they finish. Jobs lost with a worker are tried once more, each alone."""
     jobs = iter(items)
-    lost: deque[tuple[K, Job]] = deque()
+    lost: deque[tuple[K, J]] = deque()
     if client is not None:
         yield from _on_cluster(jobs, client)
     elif workers == 1:
@@ -170,14 +176,14 @@ def execute[K](
             if not lost:
                 return
             while lost:
-                again: deque[tuple[K, Job]] = deque()
+                again: deque[tuple[K, J]] = deque()
                 yield from _on_processes(iter([lost.popleft()]), 1, again)
                 for item in again:
                     yield *item, "Its worker process died twice, perhaps for lack of memory."
 
 
-def _on_processes[K](
-    jobs: Iterator[tuple[K, Job]], workers: int, lost: deque
-) -> Iterator[tuple[K, Job, Outcome]]:
+def _on_processes[K, J: Job](
+    jobs: Iterator[tuple[K, J]], workers: int, lost: deque
+) -> Iterator[tuple[K, J, Outcome]]:
     with processes(workers) as pool:
         yield from _drain(pool, jobs, lambda: workers + 1, lost)

@@ -22,6 +22,7 @@ from pmbvar.model.spec import Spec
 from pmbvar.results.draws.carrying import Later, carried_on
 from pmbvar.results.draws.moments import moments_ahead
 from pmbvar.results.draws.ragged import with_volatilities
+from pmbvar.results.draws.run import LastDraws
 from pmbvar.runtime.alerts import muting_no_effect
 from pmbvar.runtime.threads import stopping_at_interrupt
 
@@ -36,10 +37,17 @@ class Entry(NamedTuple):
     series: list[str]
     sampling: Mapping[str, int]
     refit_every: int
+    relay: int = 4  # so many fits in a row hand their chains on, and make one unit of work
 
     @property
     def contestant(self) -> Contestant:
         return self.model.engine
+
+    @property
+    def hands_on(self) -> bool:
+        """Whether each fit's chains start from those of the fit before."""
+        parts = self.model.engine.assembly.parts if isinstance(self.model, Spec) else ()
+        return any(part.is_chain for part in parts)
 
     @muting_no_effect()
     def for_pieces_of(self, frame: pd.DataFrame, memory: str | None) -> "Entry":
@@ -56,6 +64,7 @@ class Entry(NamedTuple):
         exog: pd.DataFrame | None,
         rng: np.random.Generator,
         cores: int | None = 1,
+        start: LastDraws | None = None,
     ) -> tuple[Estimate, list[int]]:
         """With the columns of exog whose effects the sample can show, and which it takes."""
         data, columns = data[self.series], []
@@ -64,7 +73,8 @@ class Entry(NamedTuple):
             usable = estimable_exog(exog.loc[design.periods], design.intercept)
             columns = [exog.columns.get_loc(name) for name in usable]
             exog = exog[usable] if usable else None
-        return self.contestant.estimate(data, exog, rng, cores=cores, **self.sampling), columns
+        options = {**self.sampling, "cores": cores} | ({"start": start} if start else {})
+        return self.contestant.estimate(data, exog, rng, **options), columns
 
 
 def as_released(data: pd.DataFrame, delays: Mapping[str, int]) -> pd.DataFrame:
@@ -89,6 +99,8 @@ class Job(NamedTuple):
     memory: str | None  # of the levels that are known at the last origin
     filters: Mapping[str, tuple[float, ...]]  # as in `Plan`
     lengths: tuple[int, ...]  # by horizon: the periods that are averaged
+    follows: str = ""  # the key of the job whose chains it starts from
+    baton: list[LastDraws] | None = None  # which has those chains, and then takes its own
 
     def known(self, stop: int) -> pd.DataFrame:
         """The data at one origin, which remember the levels that are known there."""
@@ -108,7 +120,7 @@ class Job(NamedTuple):
     def key(self, offset: int) -> str:
         """A digest of everything that one origin's record depends on."""
         stop = self.fitted + offset + max(*self.horizons, 0)
-        model, series, sampling, _ = self.entry
+        model, series, sampling, *_ = self.entry
         settings = [
             _FORMAT,
             __version__,
@@ -125,6 +137,7 @@ class Job(NamedTuple):
             dict(self.delays),
             self.memory,
             dict(self.filters),
+            self.follows,
         ]
         digest = hashlib.sha256(json.dumps([self.fitted, settings], sort_keys=True).encode())
         for table in (self.data, self.data.iloc[:, :0] if self.exog is None else self.exog):
@@ -138,7 +151,10 @@ def _forecast(job: Job) -> list[Record]:
     origin = hashlib.sha256(str(job.data.index[fitted - 1]).encode()).digest()
     rng = np.random.default_rng([job.seed, *origin[:8]])
     known = None if job.exog is None else job.exog.iloc[:fitted]
-    (var, design, chosen), used = entry.estimate(job.known(fitted), known, rng)
+    start = job.baton.pop() if job.baton else None
+    (var, design, chosen, last), used = entry.estimate(job.known(fitted), known, rng, start=start)
+    if last and job.baton is not None:
+        job.baton.append(last)
     skipped = job.data.index.get_loc(design.data.index[0])
     values, excluded = job.data.to_numpy()[skipped:], within(job.data.index, entry.model.exclude)
     exog = values[:, :0] if job.exog is None else job.exog.to_numpy()[skipped:, used]

@@ -1,12 +1,12 @@
 """Run a backtest's plan, and gather its scores."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
-from pmbvar.evaluation.execution import Store, execute
-from pmbvar.evaluation.origin import Job
+from pmbvar.evaluation.execution import Outcome, Store, execute
 from pmbvar.evaluation.plan import Plan
 from pmbvar.evaluation.race import Backtest
+from pmbvar.evaluation.relay import Relay, relays
 from pmbvar.evaluation.track import Track
 from pmbvar.runtime.progress import Progress
 
@@ -17,17 +17,23 @@ def run_plan(
     tracks = {name: Track(plan) for name in plan.entries}
     with Progress("Origins", plan.size(), shown) as progress:
 
-        def unfinished() -> Iterator[tuple[tuple[str, int], Job]]:
-            for name, at, job in plan.jobs(seed):
-                if (records := store.read(job)) is None:
-                    yield (name, at), job
-                else:
-                    tracks[name].enter(at, job.origins, records)
-                    progress.update(job.origins)
+        def enter(relay: Relay, outcomes: Iterable[Outcome]) -> None:
+            for at, job, outcome in zip(relay.places, relay.jobs, outcomes, strict=True):
+                tracks[relay.model].enter(at, job.origins, outcome)
+                progress.update(job.origins)
 
-        for (name, at), job, outcome in execute(unfinished(), workers, client):
-            if not isinstance(outcome, str):
-                store.write(job, outcome)
-            tracks[name].enter(at, job.origins, outcome)
-            progress.update(job.origins)
+        def unfinished() -> Iterator[tuple[None, Relay]]:
+            for relay in relays(plan.jobs(seed)):
+                kept = [records for job in relay.jobs if (records := store.read(job))]
+                if len(kept) < len(relay.jobs):
+                    yield None, relay
+                else:
+                    enter(relay, kept)
+
+        for _, relay, whole in execute(unfinished(), workers, client):
+            outcomes = list(relay.by_job(whole))
+            for job, outcome in zip(relay.jobs, outcomes, strict=True):
+                if not isinstance(outcome, str):
+                    store.write(job, outcome)
+            enter(relay, outcomes)
     return Backtest(plan, plan.entries, tracks)

@@ -60,7 +60,7 @@ def _member(
     entry, data = plan.entries[name], _own_data(plan, name, stop)
     exog = None if plan.exog is None else pd.concat([plan.exog.iloc[:stop], future])
     with single_blas_thread():
-        (var, design, _), used = entry.estimate(data, exog, rng, cores=None)
+        (var, design, *_), used = entry.estimate(data, exog, rng, cores=None)
         ahead = future.to_numpy()[plan.data.index.get_loc(design.data.index[-1]) + 1 - stop :, used]
         var = with_volatilities(var, design, ahead, entry.model.exclude, rng)
         drawn = simulated(var, design, ahead, count, rng)

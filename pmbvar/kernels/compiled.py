@@ -32,6 +32,17 @@ def pick(rng: Rng, count: int) -> int:
 
 
 @jit
+def pick_by_weight(rng: Rng, logs: np.ndarray) -> int:
+    """By the weights' logarithms. One that is NaN counts for nothing."""
+    chosen, best = 0, -math.inf
+    for k in range(len(logs)):
+        score = logs[k] - math.log(-math.log(1 - rng.random()))
+        if score > best:
+            chosen, best = k, score
+    return chosen
+
+
+@jit
 def dot(one: np.ndarray, other: np.ndarray) -> float:
     total = 0.0
     for i in range(len(one)):

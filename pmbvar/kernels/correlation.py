@@ -46,6 +46,18 @@ def draw_correlations(rng: np.random.Generator, errors: np.ndarray, weight: floa
     return root @ root.mT
 
 
+def redraw_absent(
+    rng: np.random.Generator, errors: np.ndarray, absent: np.ndarray, correlation: np.ndarray
+) -> None:
+    """Those of the standardised `errors` (T, n), in place, one series at a time."""
+    inverse = invert_lower(np.linalg.cholesky(correlation))
+    holed = np.flatnonzero(absent.any(axis=0))
+    for i, precision in zip(holed, inverse[:, holed].T @ inverse, strict=True):
+        rows = absent[:, i]
+        noise = rng.standard_normal(rows.sum()) * precision[i] ** 0.5
+        errors[rows, i] += (noise - (errors @ precision)[rows]) / precision[i]
+
+
 def correlation_root(errors: np.ndarray) -> np.ndarray:
     """A square root of the sample correlation of `errors` (n, T), which may be singular."""
     products = errors @ errors.T

@@ -39,7 +39,8 @@ def sample_tables(
     tables: list[Table], size: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Draws and log densities, with a column for each table."""
-    draws, log_density = zip(*(table.sample(size, rng) for table in tables), strict=True)
+    pairs = zip(tables, rng.spawn(len(tables)), strict=True)
+    draws, log_density = zip(*(table.sample(size, own) for table, own in pairs), strict=True)
     return np.transpose(draws), np.transpose(log_density)
 
 

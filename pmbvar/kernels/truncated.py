@@ -86,6 +86,7 @@ def redraw_gaps(
         effects = limit.multiple * np.diff(effects, axis=0, prepend=0, append=0)
     effects = np.ascontiguousarray(limit.side * effects)
     band, pull = likelihood_band(effects, errors, weights)
+    band = np.ascontiguousarray(band.T)
     band[extra:, 0] += limit.gap_scale**-2
     pull[extra:] -= gaps * limit.gap_scale**-2
     update_gaps(rng, band[extra:], pull[extra:], gaps, free, rounds)

@@ -11,7 +11,7 @@ from pmbvar.data.bounds import limits_of, resolved
 from pmbvar.data.design import Design
 from pmbvar.errors import SpecError, require_known
 from pmbvar.parts.base import Coefficients, Errors, Mean, Part
-from pmbvar.parts.observed.holes import HolesBlock
+from pmbvar.parts.observed.holes import HolesBlock, TwoStageHolesBlock
 from pmbvar.parts.observed.shadow import ShadowBlock
 from pmbvar.results.draws.posterior import REDUCED_FORM
 from pmbvar.results.fit import Fit
@@ -99,10 +99,11 @@ class Assembly(NamedTuple):
             blocks = self.coefficients.blocks(setup, rng, self.errors)
         else:
             blocks = [first(rng), self.errors.block(setup, rng)]
+        holes = TwoStageHolesBlock if setup.two_stage else HolesBlock
         blocks += [
             self.mean.block(setup, rng),
             ShadowBlock(setup) if setup.sample.has_shadow else None,
-            None if setup.sample.holes is None else HolesBlock(setup),
+            None if setup.sample.holes is None else holes(setup),
         ]
         intercept = partial(self.mean.intercept, setup)
         return Chain(setup, [block for block in blocks if block is not None], rng, intercept)

@@ -1,9 +1,10 @@
 """A model as the package's other layers use it: a sampler, a fit's `Model`, and a `Contestant`."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,22 +16,27 @@ from pmbvar.data.design import Design
 from pmbvar.data.preparation import make_design, usual_lags
 from pmbvar.data.sample import warn_of_unused_spans
 from pmbvar.errors import SpecError, flag, whole_number
+from pmbvar.model import lengthening
 from pmbvar.model.assembly import Assembly
 from pmbvar.model.estimate import Estimate
-from pmbvar.parts.base import Part, Sampled
+from pmbvar.model.warm_start import obstacle, starting_places
+from pmbvar.parts.base import INDEPENDENT, Part, Sampled
 from pmbvar.parts.observed.first_fill import started
 from pmbvar.results.draws.disturbances import Disturbances
 from pmbvar.results.draws.posterior import assemble, labelled
+from pmbvar.results.draws.run import LastDraws, Run
 from pmbvar.results.draws.var import next_period
 from pmbvar.results.fit import Fit, review_of, state_of
 from pmbvar.runtime.alerts import muting_no_effect, warn_of_no_effect
 from pmbvar.runtime.threads import Seed, generator, single_blas_thread, worker_count
 from pmbvar.sampling.block import Block, Draw, Rng, Variable
 from pmbvar.sampling.chain import Chain
-from pmbvar.sampling.driver import Layout, run_chains
-from pmbvar.sampling.options import DRAWS, Sampling
+from pmbvar.sampling.driver import Driver, Layout
+from pmbvar.sampling.options import AFTERWARDS, DRAWS, MAX_DRAWS, Sampling
 from pmbvar.sampling.setup import Setup
 from pmbvar.settings.values import Settings, arguments, changed, encode
+
+_WARM_SHARE = 4  # chains that start from another fit's are tuned for so many times less long
 
 
 def _layout(variables: dict[str, Variable], design: Design) -> Layout:
@@ -112,32 +118,45 @@ class Engine:
 
     def sampling(
         self,
-        draws: int = DRAWS,
+        draws: int | None = None,
         tune: int | None = None,
         chains: int | None = None,
-        thin: int = 1,
+        thin: int | None = None,
         cores: int | None = None,
         random_seed: Seed = None,
         progressbar: bool = True,
+        max_draws: int | None = None,
     ) -> Sampling:
         """Check the arguments of `Spec.fit`."""
-        draws, thin, parts = (
-            whole_number("draws", draws),
-            whole_number("thin", thin),
-            self.assembly.parts,
-        )
-        if thin > draws:
-            raise SpecError(f"thin={thin} would keep none of draws={draws}.")
+        limit = whole_number("max_draws", MAX_DRAWS if max_draws is None else max_draws)
+        if draws is not None and max_draws is not None:
+            warn_of_no_effect("max_draws", "draws is given too")
+        count = min(DRAWS, limit) if draws is None else whole_number("draws", draws)
+        step, parts = 1 if thin is None else whole_number("thin", thin), self.assembly.parts
+        if step > count:
+            raise SpecError(f"thin={step} would keep none of draws={count}.")
         return Sampling(
-            draws,
+            count,
             whole_number("tune", max(part.tune for part in parts) if tune is None else tune, 0),
             whole_number(
                 "chains", max(part.chains for part in parts) if chains is None else chains
             ),
-            thin,
+            step,
             worker_count(cores),
-            generator(random_seed),
+            tuple(generator(random_seed).integers(2**32, size=4).tolist()),
             flag("progressbar", progressbar),
+            limit if draws is None else None,
+            draws is None and thin is None,
+        )
+
+    def starting(
+        self, design: Design, sampling: Sampling, start: LastDraws, tuned: bool
+    ) -> Sampling | str:
+        """From those draws, or why that cannot be. Unless it is `tuned` as asked, that is short."""
+        if not self.is_chain(design):
+            return INDEPENDENT
+        return obstacle(start, self.assembly, design) or sampling._replace(
+            start=start, tune=sampling.tune if tuned else sampling.tune // _WARM_SHARE
         )
 
     def prepare(self, design: Design, sampling: Sampling, tune: int | None = None) -> Design:
@@ -150,12 +169,33 @@ class Engine:
         )
         return design
 
-    def fit(self, design: Design, sampling: Sampling) -> Fit:
-        with single_blas_thread():
+    def fit(self, design: Design, sampling: Sampling, earlier: Fit | None = None) -> Fit:
+        """`sampling.draws` counts those of any `earlier` fit, which is one of this very run."""
+
+        def make(sampling: Sampling) -> Fit:
             (fit,) = self.fits(design, sampling)
-            if self.is_chain(design):
+            return fit
+
+        is_chain = self.is_chain(design)
+        with single_blas_thread():
+            if is_chain and sampling.limit is not None:
+                return lengthening.until_converged(make, sampling, earlier)
+            if earlier is None:
+                fit = make(sampling._replace(thins_itself=False))
+            else:
+                sampling = lengthening.going_on(earlier, sampling, sampling.draws)
+                fit = make(sampling) if sampling.shape[1] > sampling.pieces[0].start else earlier
+            if is_chain:
                 review_of(fit).warn_of_problems()
         return fit
+
+    def extended(self, fit: Fit, draws: int | None, **options: Any) -> Fit:
+        run, sampling = lengthening.run_of(fit), self.sampling(draws, **options)
+        engine, design = run.spec.engine, state_of(fit).design
+        if draws is None and not engine.is_chain(design):
+            raise SpecError("These draws are independent, so say how many more you want.")
+        total = lengthening.iterations(fit) + sampling.draws * run.thin
+        return engine.fit(engine.started(design), sampling._replace(draws=total), fit)
 
     def sampled_fits(self, design: Design, sampling: Sampling) -> Iterator[Fit]:
         """From the parts: one for each of `sampling.pieces`."""
@@ -168,21 +208,25 @@ class Engine:
             each = sum(
                 math.prod(shape) * np.dtype(kind).itemsize for shape, kind in layout.values()
             )
+            if sampling.thins_itself and not (sampling.earlier or sampling.block):
+                thin = min(lengthening.first_thin(each, sampling.chains), sampling.draws)
+                sampling = sampling._replace(thin=thin)
             overhead = sum(part.workspace(setup, sampling) for part in assembly.parts)
             sampling.require_memory(each // 8 + 16 * sampling.thin, overhead)
             drawn = {name: one for name, one in layout.items() if not variables[name].afterwards}
 
             def gibbs(block: Callable[[Rng], Block] | None = None) -> Iterator[Sampled]:
-                attributes: dict[str, Any] = {}
+                def make(rng: Rng, restored: bool) -> Chain:
+                    return assembly.chain(setup.restoring() if restored else setup, rng, block)
 
-                def between(chains: Sequence[Chain], done: int) -> None:
-                    attributes.update(assembly.errors.between_rounds(setup, chains, done))
-
-                chains = [
-                    assembly.chain(setup, rng, block) for rng in sampling.rng.spawn(sampling.chains)
-                ]
-                for draws, statistics in run_chains(chains, drawn, sampling, between):
-                    yield Sampled(draws, statistics, attributes)
+                earlier, between = sampling.earlier, partial(assembly.errors.between_rounds, setup)
+                places = (
+                    earlier.run.places
+                    if earlier
+                    else starting_places(partial(make, restored=True), setup, variables, sampling)
+                )
+                for piece in Driver(make, drawn, sampling, places, between).pieces():
+                    yield Sampled(*piece[:3], places=piece.places)
 
             try:
                 for sampled in assembly.coefficients.sample(setup, sampling, gibbs):
@@ -197,14 +241,24 @@ class Engine:
         self, sampled: Sampled, setup: Setup, variables: dict[str, Variable], sampling: Sampling
     ) -> Fit:
         dims, design = {name: one.dims for name, one in variables.items()}, setup.sample
+        if earlier := sampling.earlier:
+            earlier.release()
+            sampled = sampled._replace(
+                draws=lengthening.joined(earlier.draws, sampled.draws),
+                statistics=lengthening.joined(earlier.statistics, dict(sampled.statistics)),
+                attributes={**earlier.attributes, **sampled.attributes},
+            )
+            earlier.draws.clear()
         groups = {
             "posterior": labelled(sampled.draws, dims, design).assign_attrs(sampled.attributes)
         }
         if sampled.statistics:
             groups["sample_stats"] = labelled(sampled.statistics, {}, design)
         engine = self if sampled.chosen is None else self.respecified(sampled.chosen).engine
-        fit = engine.result(setup, groups, sampling.rng, sampling.workers)
-        state_of(fit).exact, state_of(fit).by_product = sampled.exact, sampled.by_product
+        fit = engine.result(setup, groups, sampling.stream(AFTERWARDS), sampling.workers)
+        fitted, how = state_of(fit), (sampling.seed, sampling.tune, sampling.thin)
+        fitted.exact, fitted.by_product = sampled.exact, sampled.by_product
+        fitted.run = Run(self.spec, *how, sampling.thins_itself, sampling.headlines, sampled.places)
         return fit
 
     def result(
@@ -220,10 +274,12 @@ class Engine:
         spec = replace(self.spec, lags=design.lags, bounds=bounds_of(design))
         return self.assembly.fit_type(spec, design, idata)
 
-    def restore(self, design: Design, idata: xr.DataTree) -> Fit:
+    def restore(self, design: Design, idata: xr.DataTree, run: Run | None) -> Fit:
         """The fit that was saved."""
         with muting_no_effect():
-            return self.assembly.fit_type(self.spec, self.assembly.adapted(design), idata)
+            fit = self.assembly.fit_type(self.spec, self.assembly.adapted(design), idata)
+        state_of(fit).run = run
+        return fit
 
     def disturbances(self, idata: xr.DataTree, design: Design) -> Disturbances:
         return self.assembly.errors.disturbances(idata, design)
@@ -250,9 +306,14 @@ class Engine:
             quantities |= part.monitored(idata, setup)
         return quantities
 
-    def estimate(self, data: pd.DataFrame, exog: Any, rng: Rng, **sampling: Any) -> Estimate:
-        fit = self.spec.fit(data, exog, random_seed=rng, progressbar=False, **sampling)
-        return self.as_estimate(fit)
+    def estimate(
+        self, data: pd.DataFrame, exog: Any, rng: Rng, start: LastDraws | None = None, **given: Any
+    ) -> Estimate:
+        sampling = self.sampling(random_seed=rng, progressbar=False, **given)
+        design = self.prepare(self.design(data, exog), sampling)
+        if start and not isinstance(warm := self.starting(design, sampling, start, False), str):
+            sampling = warm
+        return self.as_estimate(self.fit(design, sampling))
 
     def as_estimate(self, fit: Fit) -> Estimate:
         """The draws of a fit that was just made, ready to be scored. That uses the fit up."""
@@ -271,5 +332,6 @@ class Engine:
             if type(value) in (int, float) and value != given
         }
         chosen |= {str(k): float(v.mean()) for k, v in fitted.posterior.items() if v.ndim == 2}
+        last = fitted.last_draws() if self.is_chain(design) else None
         fitted.release()
-        return Estimate(var, design, chosen)
+        return Estimate(var, design, chosen, last)

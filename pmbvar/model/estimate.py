@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from pmbvar.data.design import Design
+from pmbvar.results.draws.run import LastDraws
 from pmbvar.results.draws.var import VAR
 
 
@@ -10,3 +11,4 @@ class Estimate(NamedTuple):
     var: VAR
     design: Design
     chosen: dict[str, float]  # the hyperparameters that were chosen, or their posterior means
+    last: LastDraws | None = None  # for the next origin's chains to start from

@@ -17,6 +17,8 @@ from pmbvar.results.forecast.paths import Forecast, past_of
 from pmbvar.runtime.alerts import gathering
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.threads import single_blas_thread
+from pmbvar.sampling.block import Rng
+from pmbvar.sampling.gather import batch_size
 from pmbvar.sampling.options import Sampling
 
 _BLOCK_NUMBERS = 10_000_000  # 80 MB; one block is still held while the next is drawn
@@ -28,7 +30,7 @@ class Outcome(NamedTuple):
 
 
 def forecast_in_blocks(
-    spec: Spec, design: Design, sampling: Sampling, horizon: int, **future: Any
+    spec: Spec, design: Design, sampling: Sampling, rng: Rng, horizon: int, **future: Any
 ) -> Outcome:
     """`future` is for `Fit.forecast`. Chains go on from one block to the next."""
     (chains, length), n = sampling.shape, design.n_series
@@ -38,7 +40,8 @@ def forecast_in_blocks(
         "The forecast's paths", length, chains * (6 * rows * n + 16 * sampling.thin), 0, remedy
     )
     each = chains * n * (design.n_regressors + 2 * n + len(design.periods) // 2)
-    sampling = sampling._replace(block=max(1, _BLOCK_NUMBERS // each))
+    most = max(1, _BLOCK_NUMBERS // each)
+    sampling = sampling._replace(block=most - most % batch_size(most))
     parts: list[Forecast] = []
     traces, roots = [], []
     fitted: Fitted | None = None
@@ -47,7 +50,7 @@ def forecast_in_blocks(
             if fitted:
                 fitted.release()
             with gathering():  # the whole run is judged below
-                parts.append(fit.forecast(horizon, random_seed=sampling.rng, **future))
+                parts.append(fit.forecast(horizon, random_seed=rng, **future))
             fitted, review = state_of(fit), review_of(fit)
             roots.append(fitted.checked_roots)
             if spec.engine.is_chain(design):

@@ -14,14 +14,17 @@ from pmbvar.data.window import Window
 from pmbvar.errors import SpecError, flag, whole_number
 from pmbvar.model.assembly import Assembly
 from pmbvar.model.engine import Engine
+from pmbvar.model.keeping import fit_and_save
 from pmbvar.parts import Coefficients, Constant, Intercept, Mean
-from pmbvar.results.fit import Fit
+from pmbvar.results.fit import Fit, state_of
+from pmbvar.runtime.alerts import warn_of_no_effect
+from pmbvar.runtime.files import PathLike
 from pmbvar.runtime.threads import Seed
 from pmbvar.sampling.block import Block, Rng
-from pmbvar.sampling.options import DRAWS, Sampling
+from pmbvar.sampling.options import Sampling
 from pmbvar.sampling.setup import Setup
 from pmbvar.settings.bounds import Bounds, check_bounds
-from pmbvar.settings.values import FrozenMap, Settings, choice, names
+from pmbvar.settings.values import FrozenMap, Settings, choice, instance, names
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -138,10 +141,13 @@ class Spec(Settings):
         data: pd.DataFrame,
         exog: pd.DataFrame | None = None,
         *,
-        draws: int = DRAWS,
+        draws: int | None = None,
         tune: int | None = None,
         chains: int | None = None,
-        thin: int = 1,
+        thin: int | None = None,
+        max_draws: int | None = None,
+        start: Fit | None = None,
+        save: PathLike | None = None,
         cores: int | None = None,
         random_seed: Seed = None,
         progressbar: bool = True,
@@ -156,15 +162,33 @@ class Spec(Settings):
         exog
             Regressors that enter every equation in the same period.
         draws
-            Iterations of each chain after tuning, of which every `thin`-th is kept.
+            Iterations of each chain after tuning, of which every `thin`-th is kept. By default
+            they are 1000, and Markov chains then go on until they converge or reach `max_draws`,
+            which is 5000. They thin themselves if they are long or large.
         tune, chains
             Iterations to discard, and the number of chains. The defaults depend on the model.
+        start
+            A fit of this model to earlier data. The chains start from its last draws, and so need
+            less tuning.
+        save
+            A file for the fit. If the run is killed, or ends before it has converged, the same
+            call goes on from where it stopped.
         cores
             Workers to use, by default up to four. The draws do not depend on it.
         """
         engine = self.engine
-        sampling = engine.sampling(draws, tune, chains, thin, cores, random_seed, progressbar)
-        return engine.fit(engine.prepare(engine.design(data, exog), sampling, tune), sampling)
+        counts = draws, tune, chains, thin
+        sampling = engine.sampling(*counts, cores, random_seed, progressbar, max_draws)
+        design = engine.prepare(engine.design(data, exog), sampling, tune)
+        if start is not None:
+            last = state_of(instance("start", start, Fit, "a fit")).last_draws()
+            if isinstance(warm := engine.starting(design, sampling, last, tune is not None), str):
+                warn_of_no_effect("start", warm)
+            else:
+                sampling = warm
+        if save is None:
+            return engine.fit(design, sampling)
+        return fit_and_save(engine, design, sampling, save, random_seed is not None)
 
     def build(
         self, data: pd.DataFrame, exog: pd.DataFrame | None = None, **options: Any

@@ -11,9 +11,9 @@ from pmbvar.kernels.roots import cholesky
 from pmbvar.model.spec import Spec, Whole
 from pmbvar.parts.base import Gibbs, Sampled
 from pmbvar.results.fit import Fit
-from pmbvar.runtime.threads import block_size, blocks
+from pmbvar.runtime.threads import block_size
 from pmbvar.sampling.block import Block, Draw, Drawn, ExactBlock, Rng
-from pmbvar.sampling.gather import gather
+from pmbvar.sampling.gather import Batch, batch_size, batches, gather
 from pmbvar.sampling.options import Sampling
 from pmbvar.sampling.setup import Setup
 from pmbvar.sampling.state import State
@@ -50,20 +50,16 @@ class _Written(Whole):
     def sample(self, setup: Setup, sampling: Sampling, gibbs: Gibbs) -> Iterator[Sampled]:
         if setup.changes:
             return gibbs()
-        return (Sampled(self._drawn(setup.design, sampling.only(one))) for one in sampling.pieces)
+        return (Sampled(self._drawn(setup.design, sampling, one)) for one in sampling.pieces)
 
-    def _drawn(self, design: Design, sampling: Sampling) -> Draw:
-        each = design.n_series * (design.n_regressors + design.n_series)
-        pieces = blocks(sampling.chains * sampling.draws, block_size(each))
-        generators = sampling.rng.spawn(len(pieces))
+    def _drawn(self, design: Design, sampling: Sampling, piece: slice) -> Draw:
+        size = batch_size(block_size(design.n_series * (design.n_regressors + design.n_series)))
 
-        def draw(at: int) -> Draw:
-            rows, covariance = self.sampler(
-                design, pieces[at].stop - pieces[at].start, generators[at]
-            )
-            return Drawn(rows, cholesky(covariance)).named(design)
+        def draw(batch: Batch) -> Draw:
+            rows, covariance = self.sampler(design, size, batch.generator(sampling))
+            return Drawn(rows, cholesky(covariance)).take(batch.wanted).named(design)
 
-        return gather(draw, pieces, sampling, {})
+        return gather(draw, batches(sampling, piece, size), sampling, {})
 
     def pymc(self, setup: Setup) -> None:
         import pymc as pm

@@ -12,6 +12,7 @@ from pmbvar.data.design import Design
 from pmbvar.errors import SpecError
 from pmbvar.results.draws.disturbances import Disturbances, GaussianDisturbances
 from pmbvar.results.draws.fitted import Fitted
+from pmbvar.results.draws.run import Places
 from pmbvar.results.draws.var import Means, OneStep
 from pmbvar.results.fit import Fit
 from pmbvar.sampling.block import Block, Draw, Rng, Variable
@@ -38,6 +39,7 @@ class Sampled(NamedTuple):
     chosen: "Coefficients | None" = None  # the part with any settings that the data chose
     exact: Means | None = None  # as in `Fitted`
     by_product: Any = None
+    places: Places = Places()  # of any chains
 
 
 class Gibbs(Protocol):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pmbvar.kernels.sparse.prior import RegressionPrior
-from pmbvar.sampling.block import Draw, Variable
+from pmbvar.sampling.block import Draw, Rng, Variable
 
 if TYPE_CHECKING:
     from pmbvar.kernels.sparse.regression import Regressions
@@ -41,10 +41,18 @@ def _views(name: str, state: "Regressions") -> Iterator[tuple[str, np.ndarray]]:
 
 
 def shrunk_draw(name: str, state: "Regressions") -> Draw:
-    return dict(_views(name, state))
+    return dict(_views(name, state)) | {f"{name}_z": state.scales.z}
 
 
-def shrunk_restore(name: str, state: "Regressions", draw: Draw) -> None:
-    """`Regressions.adopt` must follow."""
+def shrunk_restore(
+    name: str, state: "Regressions", draw: Draw, rng: Rng, coefs: np.ndarray
+) -> None:
+    """Scales that the draw lacks are made to suit the coefficients."""
+    if state.prior.variances.local and f"{name}_log_first" not in draw:
+        return state.start(rng, coefs)
     for key, view in _views(name, state):
         view[:] = draw.get(key, view)
+    if f"{name}_z" in draw:
+        state.scales.z[:] = draw[f"{name}_z"]
+        return state.refresh()
+    state.adopt(rng, coefs)

@@ -58,7 +58,7 @@ class Day(NamedTuple):
 
     def key(self, offset: int) -> str:
         """A digest of everything that the forecast depends on. The truth is not among that."""
-        model, series, sampling, _ = self.entry
+        model, series, sampling, *_ = self.entry
         data = self.panel.data
         settings = [__version__, model.engine.settings(), series, dict(sampling), self.seed]
         settings += [repr(self.figures), str(self.day), str(data.index[0]), data.attrs[MEMORY]]
@@ -76,7 +76,7 @@ class Day(NamedTuple):
         panel = self.panel.narrowed_to(self.panel.data[entry.series])
         if isinstance(entry.model, Spec):
             entry = entry._replace(model=with_rules(entry.model, panel))
-        (var, design, _), _ = entry.estimate(panel.data, None, rng)
+        (var, design, *_), _ = entry.estimate(panel.data, None, rng)
         last = design.data.index[-1]
         horizon = max(
             (figures.periods[-1].asfreq(last.freq, "end") - last).n, len(design.released), 1

@@ -40,7 +40,7 @@ KINDS: dict[str, tuple[tuple[type, ...], str]] = {
     **dict.fromkeys(CONDITIONS, _SOURCE),
     "shocks": _TEXTS,
     "extreme": _FLAG,
-    **dict.fromkeys(("backtest", "draws", "cores", "seed"), _NUMBER),
+    **dict.fromkeys(("backtest", "draws", "max_draws", "cores", "seed"), _NUMBER),
     **dict.fromkeys(BY_ENTRY, ((str, list, dict), "a table")),
     **dict.fromkeys(("bounds", "scenarios"), _TABLE),
 }
@@ -82,6 +82,7 @@ def _require_no_stray(table: str, entries: Mapping[str, Any]) -> None:
             "judgement",
             "horizon",
             "draws",
+            "max_draws",
         ):
             raise SpecError(
                 f"The key {name} stands under [{table}], and so belongs to that table. Move it "

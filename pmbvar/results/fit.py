@@ -65,7 +65,12 @@ class Fit(StructuralMethods):
         return f"<Fit of {self._fitted.model.name}: {self._fitted.describe()}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._fitted.model.restore, (self._design, self.idata)  # its class may be made up
+        fitted = self._fitted
+        return fitted.model.restore, (
+            self._design,
+            self.idata,
+            fitted.run,
+        )  # a class may be made up
 
     @property
     def idata(self) -> xr.DataTree:
@@ -83,6 +88,25 @@ class Fit(StructuralMethods):
     def _notes(self) -> list[str]:
         """What else the summary should say."""
         return self._fitted.model.remarks(self.idata, self._design)
+
+    def extend(
+        self,
+        draws: int | None = None,
+        *,
+        max_draws: int | None = None,
+        cores: int | None = None,
+        progressbar: bool = True,
+    ) -> "Fit":
+        """A new fit that has the draws of one longer run. This one stays as it is.
+
+        Parameters
+        ----------
+        draws
+            How many more each chain is to keep. By default the chains go on until they converge,
+            or have made `max_draws` more iterations.
+        """
+        options = {"max_draws": max_draws, "cores": cores, "progressbar": progressbar}
+        return self._fitted.model.extended(self, draws, **options)
 
     def covariance(self, period: object = None) -> xr.DataArray:
         """Draws of the one-step errors' covariance in `period`, by default the last.
@@ -342,7 +366,8 @@ class Fit(StructuralMethods):
 
     def save(self, path: PathLike) -> None:
         """Write the fit as NetCDF, for `pmbvar.load`. An existing file is replaced atomically."""
-        storage.write(path, self._fitted.model.settings(), self._design, self.idata)
+        fitted = self._fitted
+        storage.write(path, fitted.model.settings(), self._design, self.idata, fitted.run)
 
 
 def state_of(fit: Fit) -> Fitted:

@@ -11,13 +11,14 @@ from pmbvar._version import __version__
 from pmbvar.data import calendar, transforms
 from pmbvar.data.design import Design
 from pmbvar.errors import DataError
+from pmbvar.results.draws.run import Places, Run
 from pmbvar.runtime.files import PathLike, existing_file
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.sheltered_file import sheltered
 from pmbvar.runtime.writing import atomic_write
 
-FORMAT_VERSION = 3  # 2 added holes with their totals, and 3 the series' meanings
-_GROUP = "pmbvar"
+FORMAT_VERSION = 3  # 2 added holes with their totals, and 3 the series' meanings and the run
+_GROUP, _RUN = "pmbvar", "pmbvar_run"
 
 
 class Saved(NamedTuple):
@@ -29,9 +30,12 @@ class Saved(NamedTuple):
     released_exog: pd.DataFrame
     memory: str | None
     holes: str | None  # for `Design.with_structure`
+    run: Run | None  # with its spec as JSON
 
 
-def write(path: PathLike, settings: dict[str, Any], design: Design, idata: xr.DataTree) -> None:
+def write(
+    path: PathLike, settings: dict[str, Any], design: Design, idata: xr.DataTree, run: Run | None
+) -> None:
     index = design.data.index
     sample = xr.Dataset(
         {"data": (("time", "series"), design.data.to_numpy())},
@@ -53,6 +57,8 @@ def write(path: PathLike, settings: dict[str, Any], design: Design, idata: xr.Da
         sample["holes"] = np.array(design.structure(), object)
     tree = idata.copy()
     tree[_GROUP] = xr.DataTree(sample)
+    if run:
+        tree[_RUN] = xr.DataTree(_as_dataset(run))
     tree.attrs |= {"pmbvar_format": FORMAT_VERSION, "pmbvar_version": __version__}
     checksums = {
         node.path: {
@@ -69,9 +75,31 @@ def write(path: PathLike, settings: dict[str, Any], design: Design, idata: xr.Da
             raise DataError(f"{path} cannot be written as NetCDF: {error}") from error
 
 
-def read(path: PathLike) -> Saved:
+def _as_dataset(run: Run) -> xr.Dataset:
+    at, chains = run.places
+    about = run._replace(spec=run.spec.engine.settings())._asdict() | {"places": [at, len(chains)]}
+    stacks = {name: np.array([one[name] for one in chains]) for name in (chains or [{}])[0]}
+    variables = {k: ([f"{k}_{axis}" for axis in range(v.ndim)], v) for k, v in stacks.items()}
+    return xr.Dataset(variables, attrs={"run": json.dumps(about)})
+
+
+def _run_in(tree: xr.DataTree) -> Run | None:
+    """Another version's samplers could not go on from it."""
+    if _RUN not in tree.children or tree.attrs["pmbvar_version"] != __version__:
+        return None
+    run, stacks = Run(**json.loads(tree[_RUN].attrs["run"])), tree[_RUN].data_vars
+    at, count = run.places
+    chains = ({str(k): v.to_numpy()[i] for k, v in stacks.items()} for i in range(count))  # type: ignore[call-overload]
+    return run._replace(
+        seed=(*run.seed,), headlines=(*run.headlines,), places=Places(at, (*chains,))
+    )
+
+
+def read(path: PathLike, last_draw: bool = False) -> Saved:
+    """With `last_draw`, the posterior has only that one."""
     file = existing_file(path)
-    require_memory(f"Loading {path}", 1, file.stat().st_size // 8 + 1, 0, "Use a larger machine.")
+    size = 1 if last_draw else file.stat().st_size // 8 + 1
+    require_memory(f"Loading {path}", 1, size, 0, "Use a larger machine.")
     import h5py
 
     try:
@@ -80,6 +108,8 @@ def read(path: PathLike) -> Saved:
         dates = xr.coders.CFDatetimeCoder(time_unit="us")  # nanoseconds reach only to 1678
         with xr.open_datatree(file, engine="h5netcdf", decode_times=dates) as tree:
             _require_readable(path, tree.attrs)
+            if last_draw:
+                tree["posterior"] = tree["posterior"].to_dataset().isel(draw=[-1])
             tree.load()
         sample = tree[_GROUP].to_dataset()
         index = calendar.from_coordinate(sample["time"].to_numpy(), sample.attrs["frequency"])
@@ -97,7 +127,7 @@ def read(path: PathLike) -> Saved:
         known = known.set_axis(released.index)
         memory = sample["transforms"].item() if "transforms" in sample else None
         holes = sample["holes"].item() if "holes" in sample else None
-        idata = tree.drop_nodes(_GROUP)
+        idata, run = tree.drop_nodes([_GROUP, _RUN], errors="ignore"), _run_in(tree)
         idata["posterior/intercept"]
     except DataError:
         raise
@@ -109,7 +139,9 @@ def read(path: PathLike) -> Saved:
     for node in idata.subtree:
         for variable in node.variables.values():
             variable.encoding = {}
-    return Saved(settings, data, tables.get("exog_data"), idata, released, known, memory, holes)
+    return Saved(
+        settings, data, tables.get("exog_data"), idata, released, known, memory, holes, run
+    )
 
 
 def _require_readable(path: PathLike, attrs: dict[Any, Any]) -> None:

@@ -46,6 +46,12 @@ def _partial(path: PathLike) -> Iterator[Path]:
             partial.unlink()
 
 
+def require_writable(path: PathLike) -> None:
+    """Before long work whose result is to go there."""
+    with _partial(path):
+        pass
+
+
 def _finish(partial: Path, target: Path) -> None:
     """A file that is replaced hands on its permissions, and its owner if the system allows."""
     with partial.open("rb+") as file:

@@ -42,11 +42,17 @@ class Block(ABC):
         """Draw them given `state`, and put there what the other blocks need of them."""
 
     def draw(self, rng: Rng, state: State) -> Draw:
-        """Their values. The coefficients and a constant covariance are taken from `state`."""
+        """Their values. The coefficients and a constant covariance are taken from `state`.
+
+        It must not change the block. Names beyond the part's variables are only for `restore`.
+        """
         return {}
 
     def restore(self, rng: Rng, state: State, draw: Draw) -> None:  # noqa: B027
-        """Take them from a draw. What a draw does not hold is drawn given the rest."""
+        """Take them from a draw. What a draw does not hold is drawn given the rest.
+
+        A fit goes on with new blocks every hundred iterations, and so keeps nothing else of them.
+        """
 
     def resume(self, rng: Rng, state: State) -> None:  # noqa: B027
         """After a sweep that changed the data: draw again what that change integrated out."""
@@ -58,6 +64,10 @@ class Drawn(NamedTuple):
     rows: np.ndarray  # (draws, n, k): the coefficients
     root: np.ndarray  # (draws, n, n): a square root of the covariance
     others: Mapping[str, np.ndarray] = MappingProxyType({})
+
+    def take(self, some: slice) -> "Drawn":
+        others = {name: values[some] for name, values in self.others.items()}
+        return Drawn(self.rows[some], self.root[some], others)
 
     def named(self, design: Design) -> Draw:
         """As posterior variables."""

@@ -51,12 +51,12 @@ class Chain:
     def statistics(self) -> dict[str, float]:
         return {name: value for block in self.blocks for name, value in block.statistics.items()}
 
-    def draw(self) -> Draw:
+    def draw(self, rng: Rng | None = None) -> Draw:
         """The posterior variables. They may be views of the blocks' own arrays."""
         state = self.state
         draw: Draw = {}
         for block in self.blocks:
-            draw |= block.draw(self.rng, state)
+            draw |= block.draw(rng or self.rng, state)
         draw |= split_regressors(draw.pop(ROWS, state.rows), self._design)
         if (intercept := self._intercept(draw)) is not None:
             draw["intercept"] = intercept

@@ -9,9 +9,9 @@ from pmbvar.kernels.normals import Normals, normals_for
 from pmbvar.kernels.predictive import Predictive, independent_variances
 from pmbvar.results.draws.var import VAR, OneStep
 from pmbvar.runtime.progress import Progress
-from pmbvar.runtime.threads import block_size, blocks, map_threads
+from pmbvar.runtime.threads import block_size, map_threads
 from pmbvar.sampling.block import Drawn
-from pmbvar.sampling.gather import Arrays, gather
+from pmbvar.sampling.gather import Arrays, Batch, batch_size, batches, gather
 from pmbvar.sampling.options import Sampling
 
 # For equation i: coefficients (size, k + i), the last i on earlier equations; and variances.
@@ -19,32 +19,41 @@ type Equation = Callable[[int, int, np.random.Generator, Normals], tuple[np.ndar
 # From coefficients (size, n, k), a unit lower triangle and error sds.
 type Finish = Callable[[np.ndarray, np.ndarray, np.ndarray], Drawn]
 
+_LARGE = 40_000  # coefficients
 
-def draw_equations(design: Design, sampling: Sampling, draw: Equation, finish: Finish) -> Arrays:
+
+def draw_equations(
+    design: Design, sampling: Sampling, piece: slice, draw: Equation, finish: Finish
+) -> Arrays:
     """Posterior variables (chain, draw, ...). They reuse the memory of the equations' draws."""
     n, k, fixed = design.n_series, design.n_regressors, design.n_deterministic
-    total = sampling.chains * sampling.shape[1]
-    leading, lagged = np.empty((total, n, fixed)), np.empty((total, n, k - fixed))
-    lower, sd, normals = np.zeros((total, n, n)), np.empty((total, n)), normals_for(total * n * k)
+    shape = sampling.chains, piece.stop - piece.start, n
+    leading, lagged = np.empty((*shape, fixed)), np.empty((*shape, k - fixed))
+    lower, sd, normals = np.zeros((*shape, n)), np.empty(shape), normals_for(np.prod(shape) * k)
+    parts = batches(sampling, piece, 125 if n * k < _LARGE else 25)
     with Progress("Drawing", n, sampling.progressbar) as progress:
 
-        def fill(job: tuple[int, np.random.Generator]) -> None:
-            i, rng = job
-            rows, variance = draw(i, total, rng, normals)
-            leading[:, i], lagged[:, i], lower[:, i, :i] = np.hsplit(rows, [fixed, k])
-            lower[:, i, i], sd[:, i] = 1.0, np.sqrt(variance)
+        def fill(i: int) -> None:
+            for batch in parts:
+                drawn = draw(i, len(batch.draws), batch.generator(sampling, i), normals)
+                (rows, variance), at = (
+                    (one[batch.wanted] for one in drawn),
+                    (batch.chain, batch.place, i),
+                )
+                leading[at], lagged[at], lower[*at, :i] = np.hsplit(rows, [fixed, k])
+                lower[*at, i], sd[at] = 1.0, np.sqrt(variance)
             progress.update()
 
-        map_threads(fill, enumerate(sampling.rng.spawn(n)), sampling.workers)
-    out = {"coefs": lagged.reshape(total, design.lags, n, n), "covariance": lower}
-    pieces = blocks(total, block_size(n * (k + n)))
+        map_threads(fill, range(n), sampling.workers)
+    out = {"coefs": lagged.reshape(*shape[:2], design.lags, n, n), "covariance": lower}
 
-    def convert(at: int) -> Arrays:
-        piece = pieces[at]
-        rows = np.concatenate([leading[piece], lagged[piece]], axis=2)
-        return finish(rows, lower[piece], sd[piece]).named(design)
+    def convert(batch: Batch) -> Arrays:
+        at = batch.chain, batch.place
+        rows = np.concatenate([leading[at], lagged[at]], axis=2)
+        return finish(rows, lower[at], sd[at]).named(design)
 
-    return gather(convert, pieces, sampling, out)
+    size = batch_size(block_size(n * (k + n)))
+    return gather(convert, batches(sampling, piece, size), sampling, out)
 
 
 def stack_equations(
@@ -75,10 +84,10 @@ def variances_integrated(
         errors = fitted.means.take(piece).residuals(design.values, known)[:, design.kept]
         scales.append(posterior_scale(errors, fitted.disturbances.past(piece).loadings))
 
-    def batches(var: VAR, values: np.ndarray, exog: np.ndarray) -> Iterator[Predictive]:
+    def densities(var: VAR, values: np.ndarray, exog: np.ndarray) -> Iterator[Predictive]:
         means = var.next_means(values, exog)
         for piece, scale in zip(pieces, scales, strict=True):
             chol = var.disturbances.past(piece).loadings
             yield independent_variances(means[piece], chol, shape, scale)
 
-    return batches
+    return densities

@@ -1,26 +1,51 @@
-"""How many draws a fit is to make and keep."""
+"""How many draws a fit is to make and keep, and where its random numbers come from."""
 
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pmbvar.results.draws.run import LastDraws, Run
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.threads import blocks
 
-DRAWS = 1000
+DRAWS, MAX_DRAWS = 1000, 5000
+SWEEPS, KEPT, PLACES, HYPERPARAMETERS, BATCHES, AFTERWARDS, STARTS = range(7)  # a seed's streams
+
+
+class Earlier(NamedTuple):
+    """The fit that a run goes on from. Its arrays are (chain, draw, ...)."""
+
+    run: Run
+    length: int  # of each chain's draws
+    draws: dict[str, np.ndarray]
+    statistics: dict[str, np.ndarray]
+    attributes: Mapping[Any, Any]
+    release: Callable[[], None] = lambda: None  # frees that fit, if it will not be used again
 
 
 class Sampling(NamedTuple):
-    """The validated arguments of `fit`."""
+    """The validated arguments of `fit`. A draw does not depend on how many follow it."""
 
-    draws: int
+    draws: int  # iterations after tuning, with any earlier ones
     tune: int
     chains: int
     thin: int
     workers: int
-    rng: np.random.Generator
+    seed: tuple[int, ...]
     progressbar: bool
+    limit: int | None = None  # if it is set, chains go on until they converge or have made so many
+    thins_itself: bool = False
+    remedy: str = "fit.extend() goes on from there."  # for when the limit comes first
+    headlines: tuple[str, ...] = ()  # the series whose forecasts must converge
     block: int | None = None  # the most draws of a chain that are held at once
+    earlier: Earlier | None = None
+    start: LastDraws | None = None  # of a fit to other data
+    journal: Path | None = None  # the stem of the files that keep the draws as they are made
+
+    def stream(self, *keys: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=keys))
 
     @property
     def kept(self) -> slice:
@@ -33,20 +58,13 @@ class Sampling(NamedTuple):
 
     @property
     def pieces(self) -> list[slice]:
-        """The kept draws of each chain, block by block."""
+        """The kept draws of each chain that have yet to be made, block by block."""
+        if self.earlier:
+            return [slice(self.earlier.length, self.shape[1])]
         return blocks(self.shape[1], self.block or self.shape[1])
 
-    @classmethod
-    def plain(cls, draws: int, rng: np.random.Generator) -> "Sampling":
-        """For a few independent draws inside a chain."""
-        return cls(draws, 0, 1, 1, 1, rng, False)
-
-    def only(self, piece: slice) -> "Sampling":
-        """For one of the `pieces` of independent draws."""
-        return self._replace(draws=piece.stop - piece.start, thin=1, block=None)
-
     def require_memory(self, numbers_per_draw: int, overhead: int) -> None:
-        chains, length = self.chains, self.pieces[0].stop if self.block else self.shape[1]
+        chains, length = self.chains, self.pieces[0].stop
         require_memory(
             f"Keeping {chains} x {length:,} draws of {numbers_per_draw:,} numbers",
             length,

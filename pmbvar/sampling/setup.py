@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pmbvar.data.design import Design
+from pmbvar.data.long_gaps import LongGaps, long_gaps
 from pmbvar.runtime.threads import Groups
 from pmbvar.sampling.block import Rng
 
@@ -31,6 +32,7 @@ class Setup:
     costly: bool = False  # an update of the coefficients costs far more than one of the errors
     pilot: np.ndarray | None = None  # (T,): a rough scale of each period's errors, if they vary
     tune: int = 0
+    restored: bool = False
     progressbar: bool = True
     pool: Executor | None = None  # of threads that no chain needs
     in_pymc: bool = False  # the blocks serve a step method, and so must be exact
@@ -49,6 +51,12 @@ class Setup:
             self._made[make] = make(self)
         return self._made[make]
 
+    def restoring(self) -> "Setup":
+        """For blocks that are to be restored, and so need no start or tuning of their own."""
+        setup = replace(self, tune=0, restored=True)
+        vars(setup).update(_made=self._made, long_gaps=self.long_gaps)
+        return setup
+
     def on(self, design: Design) -> "Setup":
         """For other rows or lags."""
         return replace(self, design=design, sample=design, pilot=None)
@@ -57,6 +65,11 @@ class Setup:
     def changes(self) -> bool:
         """Whether the state's data may change."""
         return self.in_pymc or not self.alone or self.design.holes is not None
+
+    @cached_property
+    def long_gaps(self) -> LongGaps | None:
+        """Those that a two-stage estimate leaves out of the equations."""
+        return long_gaps(self.sample) if self.two_stage else None
 
     @property
     def foreign(self) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pmbvar.kernels.roots import cholesky, lower_root
+from pmbvar.kernels.roots import lower_root
 
 if TYPE_CHECKING:
     from pmbvar.kernels.missing import Whitener
@@ -14,6 +14,9 @@ if TYPE_CHECKING:
 # Takes further terms (n, m, T) of the regression, and their coefficients (n, m), whose prior is
 # standard normal. Draws those jointly with the cross lags' coefficients, and returns them.
 type JointDraw = Callable[[np.random.Generator, State, np.ndarray, np.ndarray], np.ndarray]
+
+
+IGNORED = 1e12  # times a variance, for an error that is to count for nothing
 
 
 @dataclass(eq=False)
@@ -36,6 +39,7 @@ class State:
     loadings: np.ndarray | None = None  # (n, q)
     factor_sd: np.ndarray | None = None  # (T, q)
     correlation: np.ndarray | None = None  # of a second stage, which only the holes heed
+    standardised: np.ndarray | None = None  # (T, n): the errors that it was drawn from
     redraw_cross_lags: JointDraw | None = None  # for the coefficients that are now in `rows`
 
     def __post_init__(self) -> None:
@@ -75,7 +79,7 @@ class State:
         assert self.root is not None
         return (np.linalg.solve(self.root, self.errors.T) ** 2).sum(axis=0)
 
-    def whitener(self, correlation: np.ndarray | None = None) -> "Whitener":
+    def whitener(self) -> "Whitener":
         """Of the errors, with any factors integrated out."""
         from pmbvar.kernels.missing import correlated, with_factors
 
@@ -83,8 +87,6 @@ class State:
             assert self.root is not None
             return correlated(lower_root(self.root), self.scale[:, None])
         sd = np.sqrt(self.variances)
-        if correlation is not None:
-            return correlated(cholesky(correlation), sd)
         if self.loadings is None or self.factor_sd is None:
             return with_factors(np.empty((sd.shape[1], 0)), sd[:, :0], sd)
         return with_factors(self.loadings, self.factor_sd, sd)

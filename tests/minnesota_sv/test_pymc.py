@@ -35,7 +35,9 @@ class Case(Probe):
         return Equations(self.regressions.regressors, error * self.noise, kappas)
 
     def posterior_mean(self, kappas, error=1.0):
-        return self.regressions._spread(self.equations(kappas, error).solve(self.y, 1e-7).z)
+        return self.regressions._spread(
+            self.equations(kappas, error).posterior_mean(self.y, 1e-7)[0]
+        )
 
 
 @pytest.fixture(scope="module")

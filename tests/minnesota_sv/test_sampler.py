@@ -41,16 +41,17 @@ def dense_regressors(standard, kappas):
     return standard.x * sd[:, None]
 
 
-def error_in_posterior_sds(coefficients, kappas, noise):
+def error_in_posterior_sds(coefficients, kappas, noise, tolerance=TOLERANCE):
     """The largest error in any combination of an equation's posterior means."""
     standard = coefficients.prior
-    solved = Equations(coefficients.regressors, noise, np.array(kappas)).solve(target(standard))
+    solved = Equations(coefficients.regressors, noise, np.array(kappas))
+    solved = solved.posterior_mean(target(standard), tolerance)[0]
     errors, eye = [], np.eye(standard.sd.shape[1])
     for f, y, sd, z in zip(
         dense_regressors(standard, kappas),
         target(standard),
         np.sqrt(noise),
-        coefficients._spread(solved.z),
+        coefficients._spread(solved),
         strict=True,
     ):
         stacked = np.vstack([f / sd[:, None], eye])
@@ -63,10 +64,10 @@ def test_a_solution_is_carried_to_another_tightness():
     coefficients = block(simulate(3, 20), lags=2)
     y, old, new = target(coefficients.prior), np.array([0.1, 0.02]), np.array([0.3, 0.01])
     before, after = (Equations(coefficients.regressors, np.ones(y.shape), k) for k in (old, new))
-    guess, f = before.solve(y).guess(new / old), dense_regressors(coefficients.prior, new)
+    guess, f = before.solve(y, 1e-7).guess(new / old), dense_regressors(coefficients.prior, new)
     np.testing.assert_allclose(guess.fitted, (f @ f.mT @ guess.a[..., None])[..., 0])
     exact = np.linalg.solve(f @ f.mT + np.eye(y.shape[1]), y[..., None])[..., 0]
-    np.testing.assert_allclose(after.solve(y, guess=guess).a, exact, atol=1e-3)
+    np.testing.assert_allclose(after.solve(y, 1e-3, guess).a, exact, atol=1e-3)
 
 
 @given(
@@ -75,14 +76,15 @@ def test_a_solution_is_carried_to_another_tightness():
     log_kappas=st.tuples(st.floats(-9, 4), st.floats(-14, 4)),
     unevenness=st.floats(0, 4),
     intercept=st.booleans(),
+    tolerance=st.sampled_from([TOLERANCE, 1e-3]),
 )
-def test_the_solver_keeps_its_tolerance(seed, shape, log_kappas, unevenness, intercept):
+def test_the_solver_keeps_its_tolerance(seed, shape, log_kappas, unevenness, intercept, tolerance):
     data = simulate(*shape[:2], seed=seed)
     data.iloc[-4] *= 1 + unevenness**3
     coefficients = block(data, exog_for(data), lags=shape[2], intercept=intercept)
     size = target(coefficients.prior).shape
     noise = np.random.default_rng(seed).lognormal(0, unevenness, size)
-    assert error_in_posterior_sds(coefficients, np.exp(log_kappas), noise) <= TOLERANCE
+    assert error_in_posterior_sds(coefficients, np.exp(log_kappas), noise, tolerance) <= tolerance
 
 
 def test_conjugate_gradients_need_no_help_on_an_ordinary_problem(monkeypatch):

@@ -12,7 +12,7 @@ from scipy import signal, stats
 import pmbvar
 from pmbvar import BVAR, TrendSV, parts
 from pmbvar.data.trimming import Trimming
-from pmbvar.kernels.factor_sv.outliers import draw_outliers
+from pmbvar.kernels.factor_sv.outliers import draw_common, draw_own
 from pmbvar.kernels.factor_sv.prior import SIZES, common_levels, jump_chances
 from tests.conftest import QUIET, assert_mean_close, flat, simulate
 from tests.internals import Probe
@@ -50,10 +50,29 @@ def test_the_kernel_against_every_combination():
         cases.append([*jumps, *levels, a, b, *means.ravel()[:-1]])
     expected = np.average(cases, axis=0, weights=np.exp(logs))
     state, draws = (np.zeros((2, 3), int), np.zeros(3, int), np.zeros(2, int)), []
+    levels = np.zeros(3, int)
     for _ in range(30_000):
-        draw_outliers(rng, squares, own, common, *state)
+        draw_common(rng, np.log(squares), own, common, 2, state[2], state[1], levels)
+        draw_own(rng, np.log(squares), own, levels, state[2], state[0])
         draws.append([*state[1], *common_levels(state[1]), *state[2], *state[0].ravel()[:-1]])
     assert_mean_close(np.reshape(draws, (100, -1, 13)).mean(axis=1), expected)
+
+
+def test_copies_of_the_witnesses_add_no_evidence_of_a_common_shock():
+    logs, chances = (
+        np.log([[0.5, 9.0, 2.0], [1.5, 7.0, 4.0]]),
+        (jump_chances(0.01), jump_chances(0.1)),
+    )
+
+    def levels(copies, witnesses):
+        rng, found = np.random.default_rng(0), np.zeros((300, 2, 3), int)
+        errors, distances = np.tile(logs, (copies, 1)), np.zeros(2 * copies, int)
+        for one in found:
+            draw_common(rng, errors, *chances, witnesses, distances, *one)
+        return found
+
+    np.testing.assert_array_equal(levels(20, 2), levels(1, 2))
+    assert levels(1, 2)[:, 1, 1].mean() < 1.8 < levels(20, 40)[:, 1, 1].mean()
 
 
 def test_the_density_scales_the_errors_and_trims_the_lags(interpreted):

@@ -113,7 +113,7 @@ def test_the_banded_algebra_is_the_dense_one(lags, equations, order, seed):
     weights, rows = rng.random(errors.shape) * (rng.random(periods) > 0.2), periods + lags
     h = sum(np.kron(one[:, None], np.eye(periods, rows, lags - a)) for a, one in enumerate(effects))
     band, pull = trends.likelihood_band(effects, errors, weights)
-    band[:, 0] += 0.1
+    band[0] += 0.1
     precision, trend = h.T * weights.ravel() @ h + 0.1 * np.eye(rows), rng.normal(size=rows)
     np.testing.assert_allclose(pull, h.T @ (weights * errors).ravel(), atol=1e-12)
     steps, gaps = np.diff(np.eye(rows), order, axis=0), []
@@ -122,7 +122,9 @@ def test_the_banded_algebra_is_the_dense_one(lags, equations, order, seed):
         slope = pull - steps.T @ steps @ trend / shock**2
         exact = slope @ np.linalg.solve(whole, slope) / 2 - np.linalg.slogdet(whole)[1] / 2
         exact += stats.norm(0, shock).logpdf(steps @ trend).sum()
-        gaps.append(trends._given_shock(band, pull, trend, order, shock)[2] - exact)
+        bands, pulls = band.T[..., None].copy(), pull[:, None].copy()
+        walk = trends.add_walk(bands, pulls, 0, trend, order, shock)
+        gaps.append(walk + trends.factor_bands(bands, pulls)[0] - exact)
     assert np.ptp(gaps) < 1e-7
     before = errors.copy()
     trends.lower_values(effects, trend, errors)

@@ -30,6 +30,7 @@ class ProcessPrior(NamedTuple):
     floor: float | np.ndarray  # added to each squared error of a series; (n, 1) if they differ
     outlier_chance: float = 0.0  # for each series and each factor, in each period
     common_chance: float = 0.0  # of a jump in all their sizes at once
+    witnesses: int = 2**31  # a period's errors say as much of such a jump as so many would, at most
 
 
 def jump_chances(chance: float) -> np.ndarray:

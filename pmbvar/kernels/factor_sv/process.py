@@ -7,7 +7,7 @@ from pmbvar.kernels.factor_sv.factor_shift_moves import choose_pivots, shift_fac
 from pmbvar.kernels.factor_sv.factors import draw_factors, factor_precision, interweave, shear
 from pmbvar.kernels.factor_sv.high_leverage_moves import update_high_leverage
 from pmbvar.kernels.factor_sv.mixture import COMPONENTS
-from pmbvar.kernels.factor_sv.outliers import draw_outliers
+from pmbvar.kernels.factor_sv.outliers import draw_common, draw_own
 from pmbvar.kernels.factor_sv.prior import (
     DOUBLING,
     ProcessPrior,
@@ -19,6 +19,8 @@ from pmbvar.kernels.factor_sv.small_variance_moves import update_small_variances
 from pmbvar.kernels.factor_sv.volatility import Volatilities, update_volatilities
 from pmbvar.kernels.sparse.regression import Regressions, Spread
 from pmbvar.kernels.triangular import log_diagonal
+
+_COMMON_EVERY = 3  # rounds, since the common shock costs most
 
 
 def _volatilities(rows: int, periods: int, prior: VolatilityPrior) -> Volatilities:
@@ -44,6 +46,7 @@ class Process:
         self.prior = prior
         self.seen = np.broadcast_to(True if seen is None else seen, (n, periods))
         self.seen_periods = self.seen.any(axis=0)
+        self._counted = slice(None) if self.seen_periods.all() else self.seen_periods
         self._gaps = np.flatnonzero(~self.seen.all(axis=0))
         self._floors = np.ascontiguousarray(prior.floor * self.seen)
         self.loadings = Regressions(prior.loadings)
@@ -171,41 +174,56 @@ class Process:
             self.loadings.refresh()
         return noise
 
-    def update_volatilities(self, rng: Rng, spread: Spread, noise: np.ndarray) -> float:
+    def update_volatilities(
+        self, rng: Rng, spread: Spread, noise: np.ndarray, rounds: int = 1
+    ) -> float:
         """With what `fill` drew integrated out. Returns the share of log variances that moved."""
         n, q = self.loadings.coefs.shape
-        accepted = np.empty(n + q)
-        squares = np.where(self.seen, np.log(noise**2 + self.prior.floor), np.nan)
+        own = np.where(self.seen, np.log(noise**2 + self.prior.floor), np.nan)
         common = np.where(self.seen_periods, np.log(self.factors**2 + 1e-300), np.nan)
-        if self.has_outliers:
-            self._update_outliers(rng, np.vstack([squares, common]))
-            squares, common = (a - b for a, b in zip((squares, common), self.boosts(), strict=True))
+        whole, accepted = np.vstack([own, common]), np.empty(n + q)
+        squares = whole.copy()
 
         def work(rng: Rng, first: int, stop: int) -> None:
             state = self.series_volatility
             update_volatilities(rng, state, first, stop, squares, COMPONENTS, accepted)
 
-        spread(work)
-        update_volatilities(rng, self.factor_volatility, 0, q, common, COMPONENTS, accepted[n:])
+        for done in range(rounds):
+            if self.has_outliers:
+                squares[:, self._counted] = self._less_outliers(
+                    rng, whole, done % _COMMON_EVERY == 0
+                )
+            spread(work)
+            if q:
+                state = self.factor_volatility
+                update_volatilities(rng, state, 0, q, squares[n:], COMPONENTS, accepted[n:])
         return float(accepted.mean())
 
-    def _update_outliers(self, rng: Rng, log_squares: np.ndarray) -> None:
-        paths, seen = (
-            (self.series_volatility.paths, self.factor_volatility.paths),
-            self.seen_periods,
+    def _less_outliers(self, rng: Rng, log_squares: np.ndarray, with_common: bool) -> np.ndarray:
+        """Draw them. The result has only the periods that are seen."""
+        paths, at = (self.series_volatility.paths, self.factor_volatility.paths), self._counted
+        gaps = np.ascontiguousarray((log_squares - np.vstack(paths))[:, at])
+        own, jumps, levels = (
+            np.empty(gaps.shape, int),
+            self.common_jumps[at],
+            self.common_levels[at],
         )
-        squares = np.exp((log_squares - np.vstack(paths)).compress(seen, axis=1))
-        own, jumps = np.empty(squares.shape, int), np.empty(squares.shape[1], int)
-        chances = jump_chances(self.prior.outlier_chance), jump_chances(self.prior.common_chance)
-        draw_outliers(rng, squares, *chances, own, jumps, self.distances)
-        self.outliers[:, seen] = own
-        self.set_common_jumps(jumps)
+        chances = jump_chances(self.prior.outlier_chance)
+        if with_common and self.prior.common_chance:
+            common = jump_chances(self.prior.common_chance)
+            draw_common(
+                rng, gaps, chances, common, self.prior.witnesses, self.distances, jumps, levels
+            )
+            self.common_jumps[at], self.common_levels[at] = jumps, levels
+        boosts = draw_own(rng, gaps, chances, levels, self.distances, own)
+        self.outliers[:, at] = own
+        return log_squares[:, at] - boosts
 
-    def sweep(self, rng: Rng, spread: Spread, errors: np.ndarray) -> float:
-        """Update everything once. Returns the share of the log variances that moved."""
+    def sweep(self, rng: Rng, spread: Spread, errors: np.ndarray, rounds: int = 1) -> float:
+        """Update everything, and the volatilities so many times. Returns the share that moved."""
         if len(self.factors):
             self.fill(rng, errors)
             weights = self.weights()
             self.update_factors(rng, errors, weights)
             errors = self.update_loadings(rng, spread, errors, weights)
-        return self.update_volatilities(rng, spread, errors)
+        return self.update_volatilities(rng, spread, errors, rounds)

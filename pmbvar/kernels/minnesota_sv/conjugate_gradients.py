@@ -5,6 +5,7 @@ equations share their regressors, so a step for all of them takes two matrix pro
 preconditioner is a diagonal plus a matrix of low rank, which the Woodbury identity inverts.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from pmbvar.kernels.compiled import add, allocating, cholesky, dot, jit, solve_l
 
 
 class Covariances(NamedTuple):
-    """C_i = diag(noise_i) + x' diag(variance_i) x + the outer products of `exact` narrow rows.
+    """C_i = diag(noise_i) + cross x' diag(variance_i) x + the outer products of `exact` rows.
 
     The other narrow rows, with the diagonal, stand in for the term in x in the preconditioner.
     """
@@ -21,6 +22,7 @@ class Covariances(NamedTuple):
     noise: np.ndarray  # (n, T)
     x: np.ndarray  # (k, T), in single precision, which halves the time
     variance: np.ndarray  # (n, k), likewise
+    cross: float
     narrow: np.ndarray  # (n, m, T), to be multiplied by `narrow_sd`
     narrow_sd: np.ndarray  # (m,)
     exact: int
@@ -32,9 +34,10 @@ class Covariances(NamedTuple):
 def factor(narrow: np.ndarray, narrow_sd: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """The Cholesky factors of I + F W F', where F is an equation's narrow rows."""
     n, m, periods = narrow.shape
-    chol, rows = np.empty((n, m, m)), np.empty((m, periods))
+    chol, rows, root = np.empty((n, m, m)), np.empty((m, periods)), np.empty(periods)
     for i in range(n):
-        root = np.sqrt(weight[i])
+        for t in range(periods):
+            root[t] = math.sqrt(weight[i, t])
         for j in range(m):
             for t in range(periods):
                 rows[j, t] = narrow_sd[j] * narrow[i, j, t] * root[t]
@@ -66,28 +69,25 @@ def _precondition(
 
 
 @allocating
-def solve_roughly(system: Covariances, target: np.ndarray) -> np.ndarray:
-    """With the preconditioner in place of C."""
-    out, work = np.empty(target.shape), np.empty(len(system.narrow_sd))
-    for i in range(len(target)):
-        _precondition(system, i, target[i], out[i], work)
-    return out
-
-
-@allocating
-def solve(system: Covariances, target: np.ndarray, tolerance: float, most: int) -> np.ndarray:
+def solve(system: Covariances, residual: np.ndarray, tolerance: float, most: int) -> np.ndarray:
     """Step until each residual is shorter than `tolerance` noise sds, or `most` times.
 
-    Rounding can hide a residual from these steps, so the caller must check the solutions.
+    `residual` starts as the target, and is kept current but for rounding. If `most` is 0, the
+    preconditioner stands in for C.
     """
-    n, periods = target.shape
-    solution, direction, residual = np.zeros((n, periods)), np.zeros((n, periods)), target.copy()
-    packed = np.empty((n, periods), np.float32)
+    (n, periods), k = residual.shape, len(system.x)
+    solution, direction = np.zeros((n, periods)), np.zeros((n, periods))
+    packed, coefs = np.empty((n, periods), np.float32), np.empty((n, k), np.float32)
     step, work = np.empty(periods), np.empty(len(system.narrow_sd))
-    size, active, count = np.full(n, np.inf), np.arange(n), n
+    size, active, count = np.empty(n), np.empty(n, np.int64), n
+    for i in range(n):
+        size[i], active[i] = np.inf, i
+        if not most:
+            _precondition(system, i, residual[i], solution[i], work)
     for _ in range(most):
         before, count = count, 0
-        for i in active[:before]:
+        for at in range(before):
+            i = active[at]
             for t in range(periods):
                 step[t] = residual[i, t] / system.noise[i, t]
             if dot(step, residual[i]) <= tolerance**2:
@@ -102,16 +102,18 @@ def solve(system: Covariances, target: np.ndarray, tolerance: float, most: int) 
             active[count], count = i, count + 1
         if not count:
             break
-        coefs = np.dot(packed[:count], system.x.T)
-        for at in range(count):
-            variance, row = system.variance[active[at]], coefs[at]
-            for j in range(len(row)):
-                row[j] *= variance[j]
-        images = np.dot(coefs, system.x) if len(system.x) else np.zeros_like(packed)
+        if k:
+            np.dot(packed[:count], system.x.T, coefs[:count])
+            for at in range(count):
+                variance, row = system.variance[active[at]], coefs[at]
+                for j in range(k):
+                    row[j] *= variance[j]
+            np.dot(coefs[:count], system.x, packed[:count])
+        cross = system.cross if k else 0.0
         for at in range(count):
             i, image, along = active[at], step, direction[active[at]]
             for t in range(periods):
-                image[t] = images[at, t] + system.noise[i, t] * along[t]
+                image[t] = cross * packed[at, t] + system.noise[i, t] * along[t]
             for j in range(system.exact):
                 row = system.narrow[i, j]
                 add(image, system.narrow_sd[j] ** 2 * dot(row, along), row)

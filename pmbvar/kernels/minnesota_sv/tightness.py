@@ -9,7 +9,8 @@ it (Ellam et al. 2017, arXiv:1709.03312). Given u, the target is
 C is linear in κ. With a = C⁻¹y, and C_j the part of C that is proportional to κ_j, the slope in
 log κ_j is (a'C_j a - u'C_j u) / 2, and the expected curvature is a'C_j C⁻¹ C_k a. That is only
 twice the information in the likelihood, so the move mixes however many coefficients there are. The
-proposal is a Newton step with Gaussian noise, and Metropolis-Hastings corrects it.
+proposal overshoots the Newton step (Adler 1981), which wins that factor back, and
+Metropolis-Hastings corrects it.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,10 +19,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pmbvar.kernels.compiled import Rng
-from pmbvar.kernels.minnesota_sv.equations import TOLERANCE, Equations, Guess, Solution
+from pmbvar.kernels.minnesota_sv.equations import Equations, Guess, Solution
 
 _LEAST_CURVATURE = 0.5  # keeps proposals short where neither the data nor the prior bend
-_LONGEST_DRIFT = 2.0  # in proposal sds; from far away, a whole Newton step could not be reversed
+_LONGEST_DRIFT = 3.0  # in conditional sds; from far away, a whole step could not be reversed
+_OVERSHOOT = 0.75  # as a share of the Newton step
 _LONGEST_CLIMB = 0.5  # in log κ
 _NUDGE = 1e-3  # for the prior's derivatives
 
@@ -75,28 +77,29 @@ def _examine(
 ) -> _Point:
     """`auxiliary` holds u'C_j u."""
     # In this form, the error in y'C⁻¹y is at most the squared tolerance for each equation.
-    a, z, parts = solution = equations.solve(y, 10 * TOLERANCE, guess)
-    at = [one.at for one in unknown]
-    distance = np.vdot(a, 2 * y - a * equations.noise) - sum(np.vdot(part, part) for part in z)
+    a, parts = solution = equations.solve(y, guess=guess)
+    at, squares = [one.at for one in unknown], solution.squares()
+    distance = np.vdot(a, 2 * y - a * equations.noise) - squares.sum()
     values = equations.tightness[at]
     log_prior, slope, bend = np.array([*map(Unknown.expand, unknown, values)]).T
-    slope += (z.squares(equations.regressors.fixed) - auxiliary)[at] / 2
-    parts = parts[1:][at]
-    solved = np.array([equations.solve_roughly(part).ravel() for part in parts])
-    curvature = solved @ parts.reshape(len(at), -1).T
+    slope += (squares[1:] - auxiliary)[at] / 2
+    # The preconditioner has the own lags exactly, so only the cross lags need steps.
+    solved = np.array([equations.solve_roughly(parts[1 + j], 2 * j).ravel() for j in at])
+    curvature = solved @ parts[1:][at].reshape(len(at), -1).T
     sizes, axes = np.linalg.eigh(curvature)  # rounding may have left one negative
     chol = np.linalg.cholesky(axes * abs(sizes) @ axes.T + np.diag(bend + _LEAST_CURVATURE))
     drift = np.linalg.solve(chol, slope)
-    centre = np.log(values) + np.linalg.solve(chol.T, drift.clip(-_LONGEST_DRIFT, _LONGEST_DRIFT))
+    step = np.linalg.solve(chol.T, drift.clip(-_LONGEST_DRIFT, _LONGEST_DRIFT))
+    proposal = np.log(values) + (1 + _OVERSHOOT) * step, chol / np.sqrt(1 - _OVERSHOOT**2)
     log_target = log_prior.sum() - (distance + auxiliary.sum()) / 2
-    return _Point(log_target, centre, chol, solution, np.linalg.solve(chol.T, drift))
+    return _Point(log_target, *proposal, solution, np.linalg.solve(chol.T, drift))
 
 
 def climb(rng: Rng, equations: Equations, y: np.ndarray, unknown: Sequence[Unknown]) -> Equations:
     """A Newton step with no correction, for tuning. With many series, proposals are too short."""
     if not unknown:
         return equations
-    auxiliary = equations.solve(equations.simulate(rng)).z.squares(equations.regressors.fixed)
+    auxiliary = equations.solve(equations.simulate(rng)).squares()[1:]
     step, new = _examine(equations, y, auxiliary, unknown).newton, equations.tightness.copy()
     # Given u the curvature is twice the likelihood's, so the step falls short by half.
     new[[one.at for one in unknown]] *= np.exp(np.clip(2 * step, -_LONGEST_CLIMB, _LONGEST_CLIMB))
@@ -111,7 +114,7 @@ def update_tightness(
     if not unknown:
         return equations
     at, old = [one.at for one in unknown], equations.tightness
-    auxiliary = equations.solve(equations.simulate(rng)).z.squares(equations.regressors.fixed)
+    auxiliary = equations.solve(equations.simulate(rng)).squares()[1:]
     here = _examine(equations, y, auxiliary, unknown)
     step = np.zeros(2)
     noise = np.linalg.solve(here.chol.T, rng.standard_normal(len(at)))

@@ -182,7 +182,7 @@ class FactorSV(Errors):
         from pmbvar.parts.errors.volatilities import VolatilityBlock
 
         block = VolatilityBlock(process, setup.design.sd, setup.spreader(rng))
-        if self.factors:
+        if self.factors and setup.tune:
             block.watch = setup.shared(ModeSharing).watcher()
         return block
 

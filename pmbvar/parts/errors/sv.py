@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pmbvar.data.design import Design
+from pmbvar.data.scales import FEW_SERIES
 from pmbvar.errors import flag
 from pmbvar.kernels.factor_sv.prior import ProcessPrior, VolatilityPrior
 from pmbvar.kernels.sparse.prior import RegressionPrior, Variances
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 _VOLATILITY = VolatilityPrior(level_mean=0.0, level_variance=10.0, alpha=20.0, beta=1.5, xi=0.1)
 _LOWEST_FLOOR, _HIGHEST_FLOOR = 1e-8, 0.01
 OUTLIER_YEARS, _COMMON_YEARS = 15, 25  # from one to the next, on average
-_ROUNDS_IF_LARGE = 4  # a large model's volatilities mix slowest and cost least
+_ROUNDS, _ROUNDS_IF_LARGE = 6, 3  # the volatilities mix slowest and cost least
 
 
 def series_variables(precision: type = np.float32) -> dict[str, Variable]:
@@ -90,10 +91,10 @@ class SV(Errors):
             self.outliers * chance_a_row(design, OUTLIER_YEARS),
             self.common_shock * chance_a_row(design, _COMMON_YEARS),
         )
-        prior = ProcessPrior(
-            no_factors, _VOLATILITY, _VOLATILITY, _floors(design)[:, None], *chances
-        )
-        return prior, design.ar_scale
+        volatilities = _VOLATILITY, _VOLATILITY, _floors(design)[:, None]
+        # Many series that count for independent would find a common shock in every other period.
+        witnesses = FEW_SERIES if self.two_stage else design.n_series
+        return ProcessPrior(no_factors, *volatilities, *chances, witnesses), design.ar_scale
 
     @property
     def has_second_stage(self) -> bool:
@@ -116,14 +117,19 @@ class SV(Errors):
         return sampling.chains * 30 * (1 + holes) * setup.design.n_series * len(setup.design.kept)
 
     def block(self, setup: Setup, rng: Rng) -> Block:
-        from pmbvar.kernels.factor_sv.process import Process
+        from pmbvar.kernels.factor_sv.process import Process, with_gaps
         from pmbvar.parts.errors.volatilities import CorrelatingBlock, VolatilityBlock
 
         design = setup.design
         (prior, scale), seen = self.process_prior(design), design.seen
-        kind = CorrelatingBlock if setup.two_stage and design.holes is not None else VolatilityBlock
-        rounds = _ROUNDS_IF_LARGE if setup.costly else 1
-        return kind(Process(prior, len(seen), seen), scale, setup.serial, rounds)
+        prior = prior if setup.two_stage else prior._replace(witnesses=design.n_series)
+        absent = setup.long_gaps.cells if setup.long_gaps else np.zeros(design.y.shape, bool)
+        process = Process(prior, len(seen), with_gaps(~absent.T, seen) > 0)
+        rounds = _ROUNDS_IF_LARGE if setup.costly else _ROUNDS
+        given = process, scale, setup.serial, rounds
+        if setup.two_stage and design.holes is not None:
+            return CorrelatingBlock(*given, absent=absent)
+        return VolatilityBlock(*given)
 
     def pymc(self, setup: Setup, target: "Target") -> None:
         from pmbvar.graph.volatility import observe_with_volatility

@@ -2,23 +2,25 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
 from pmbvar.errors import DataError
-from pmbvar.kernels.correlation import best_weight, draw_correlations
+from pmbvar.kernels.correlation import best_weight, draw_correlations, redraw_absent
 from pmbvar.kernels.factor_sv.process import Process, with_gaps
 from pmbvar.kernels.factor_sv.volatility import bridge
 from pmbvar.parts.shrunk import shrunk_draw, shrunk_restore
 from pmbvar.sampling.block import Block, Draw, Rng
 from pmbvar.sampling.setup import Spread
-from pmbvar.sampling.state import State
+from pmbvar.sampling.state import IGNORED, State
 
 _REWEIGHED_AFTER = (0, 4, 16, 64)  # sweeps
+_SECOND_STAGE = ("correlation_weight", "standardised_errors", "correlation")
 
 
 class VolatilityBlock(Block):
-    """`process` is for the errors divided by `scale`. Each update makes `rounds` sweeps of it."""
+    """`process` is for the errors divided by `scale`. An update has `rounds` of volatilities."""
 
     def __init__(
         self,
@@ -46,8 +48,7 @@ class VolatilityBlock(Block):
 
     def update(self, rng: Rng, state: State) -> None:
         errors = self.standardised(state.errors)
-        for _ in range(self._rounds):
-            moved = self.process.sweep(rng, self.spreader(rng), errors.copy())
+        moved = self.process.sweep(rng, self.spreader(rng), errors.copy(), self._rounds)
         self.statistics = {"volatility_accept": moved}
         self.watch(self.process, lambda: errors)
         self.start(state)
@@ -99,8 +100,8 @@ class VolatilityBlock(Block):
                 draw["factor_persistence"],
                 draw["factor_shock"],
             )
-            shrunk_restore("loadings", process.loadings, draw)
-            process.loadings.adopt(rng, draw["loadings"] / self._scale[:, None])
+            loadings = draw["loadings"] / self._scale[:, None]
+            shrunk_restore("loadings", process.loadings, draw, rng, loadings)
         for name, outliers in zip(
             ("outlier", "factor_outlier"), np.vsplit(process.outliers, [len(shift)]), strict=True
         ):
@@ -115,25 +116,44 @@ class VolatilityBlock(Block):
 
 
 class CorrelatingBlock(VolatilityBlock):
-    """It draws the second stage's correlation too, so that holes learn from their period."""
+    """It draws the second stage's correlation too, so that holes learn from their period.
 
-    _done, _weight = 0, 0.0
+    The errors in the cells (T, n) that are `absent` count for nothing, and are drawn with it.
+    """
+
+    def __init__(self, *given: Any, absent: np.ndarray) -> None:
+        super().__init__(*given)
+        self._absent, self._done, self._weight = absent, 0, 0.0
+
+    def start(self, state: State) -> None:
+        super().start(state)
+        assert state.variances is not None
+        state.variances[self._absent] *= IGNORED
 
     def update(self, rng: Rng, state: State) -> None:
         super().update(rng, state)
-        self._correlate(rng, state)
+        assert state.variances is not None
+        standardised = state.errors / np.sqrt(state.variances)
+        if state.correlation is None:
+            standardised[self._absent] = rng.standard_normal(self._absent.sum())
+        elif state.standardised is not None and self._absent.any():
+            standardised = np.where(self._absent, state.standardised, standardised)
+            redraw_absent(rng, standardised, self._absent, state.correlation)
+        if self._done in _REWEIGHED_AFTER:
+            self._weight = best_weight(standardised[None])
+        self._done, state.standardised = self._done + 1, standardised
+        state.correlation = draw_correlations(rng, standardised[None], self._weight)[0]
+
+    def draw(self, rng: Rng, state: State) -> Draw:
+        assert state.standardised is not None and state.correlation is not None
+        own = np.array(self._weight), state.standardised, state.correlation
+        return super().draw(rng, state) | dict(zip(_SECOND_STAGE, own, strict=True))
 
     def restore(self, rng: Rng, state: State, draw: Draw) -> None:
         super().restore(rng, state, draw)
-        self._correlate(rng, state)
-
-    def _correlate(self, rng: Rng, state: State) -> None:
-        assert state.variances is not None
-        standardised = (state.errors / np.sqrt(state.variances))[None]
-        if self._done in _REWEIGHED_AFTER:
-            self._weight = best_weight(standardised)
-        self._done += 1
-        state.correlation = draw_correlations(rng, standardised, self._weight)[0]
+        if all(name in draw for name in _SECOND_STAGE):
+            weight, state.standardised, state.correlation = (draw[k] for k in _SECOND_STAGE)
+            self._weight, self._done = float(weight), _REWEIGHED_AFTER[-1] + 1
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pmbvar.data.design import Design
+from pmbvar.data.holes import Holes
 from pmbvar.data.units import lag_layout, units
 from pmbvar.kernels import natural_conjugate, ridge
 from pmbvar.kernels.normals import plain_normals
@@ -21,17 +22,26 @@ if TYPE_CHECKING:
 
 
 def given_errors(
-    design: Design, fill: np.ndarray, coefs: np.ndarray, errors: np.ndarray, whitener: "Whitener"
+    design: Design,
+    fill: np.ndarray,
+    coefs: np.ndarray,
+    errors: np.ndarray,
+    whitener: "Whitener",
+    some: Holes | None = None,
 ) -> "MissingValues":
-    """The errors (T, n) that `fill` gives, and their whitener, are for the periods fitted."""
+    """The errors (T, n) that `fill` gives, and their whitener, are for the periods fitted.
+
+    If `fill` is for `some` of the holes, the others are taken as known.
+    """
     from pmbvar.kernels.missing import MissingValues
 
-    assert design.holes is not None
+    holes = design.holes if some is None else some
+    assert holes is not None
     spread = np.zeros((len(design.kept), design.n_series))
     spread[design.kept] = errors
     try:
         whitener = whitener.spread_over(design.kept)
-        return MissingValues(design.holes, fill, coefs, spread, whitener, design.start)
+        return MissingValues(holes, fill, coefs, spread, whitener, design.start)
     except np.linalg.LinAlgError:
         raise undetermined(design) from None
 

@@ -8,6 +8,8 @@ import pandas as pd
 
 R_HAT_LIMIT = 1.05
 _FEWEST_EFFECTIVE = 100
+_BY_CHANCE = 0.01  # of the quantities of single series may fail, where those are hundreds
+_REMEDY = "Give the chains more draws."
 
 
 class Traces(NamedTuple):
@@ -48,7 +50,7 @@ def diagnose(quantities: Mapping[str, np.ndarray], brief: bool = False) -> pd.Da
         draws = np.array(list(moving.values()))
         halves = draws[..., : length // 2 * 2].reshape(len(draws), 2 * chains, -1)
         table.loc[list(moving), "r_hat"] = array_stats.rhat(halves if chains == 1 else draws)
-    if not (brief and (table["r_hat"] > R_HAT_LIMIT).any()):
+    if not (brief and _too_many(table["r_hat"] > R_HAT_LIMIT)):
         table = with_ess(table, quantities)
     return table.sort_values("r_hat", ascending=False, kind="stable")
 
@@ -63,23 +65,33 @@ def with_ess(table: pd.DataFrame, quantities: Mapping[str, np.ndarray]) -> pd.Da
     return table
 
 
+def _too_many(failing: pd.Series) -> bool:
+    """No hyperparameter may fail."""
+    names = failing.index[failing]
+    return len(names) > _BY_CHANCE * len(failing) or any("[" not in name for name in names)
+
+
+def flaw(table: pd.DataFrame) -> str | None:
+    """What a table from `diagnose` shows to be wrong with the chains, or None."""
+    if _too_many(failing := table["r_hat"] > R_HAT_LIMIT):
+        return (
+            f"R-hat is above {R_HAT_LIMIT} for {failing.sum()} of {len(table)} quantities checked "
+            f"(worst: {table['r_hat'].max():.2f}, for {table['r_hat'].idxmax()})."
+        )
+    if _too_many(table["ess"] < _FEWEST_EFFECTIVE):
+        return (
+            f"There are only {table['ess'].min():.0f} effective draws of {table['ess'].idxmin()}."
+        )
+    return None
+
+
 def convergence_problem(table: pd.DataFrame) -> str | None:
     """What is wrong with the chains, in plain words, or None."""
     if table["r_hat"].isna().all():
         return "There are too few draws to judge convergence."
-    failing = table["r_hat"] > R_HAT_LIMIT
-    if failing.any():
-        return (
-            f"The chains have not converged: R-hat is above {R_HAT_LIMIT} for {failing.sum()} of "
-            f"{len(table)} quantities checked (worst: {table['r_hat'].max():.2f}, for "
-            f"{table['r_hat'].idxmax()}). Raise draws and tune."
-        )
-    if table["ess"].min() < _FEWEST_EFFECTIVE:
-        return (
-            f"There are only {table['ess'].min():.0f} effective draws of {table['ess'].idxmin()}. "
-            "Raise draws."
-        )
-    return None
+    if (found := flaw(table)) is None:
+        return None
+    return "The chains have not converged: " * found.startswith("R-hat") + f"{found} {_REMEDY}"
 
 
 def within_modes(quantities: Mapping[str, np.ndarray], modes: list[list[int]]) -> pd.Series:
@@ -92,7 +104,7 @@ def problem_among_modes(
     table: pd.DataFrame, quantities: Mapping[str, np.ndarray], modes: list[list[int]]
 ) -> str | None:
     """For chains in several modes, which more draws would not bring together."""
-    if not (table["r_hat"] > R_HAT_LIMIT).any():
+    if not _too_many(table["r_hat"] > R_HAT_LIMIT):
         return convergence_problem(table)
     overall, within = (
         int((r_hat > R_HAT_LIMIT).sum())
@@ -101,4 +113,4 @@ def problem_among_modes(
     return (
         f"The chains have not converged to one mode: R-hat is above {R_HAT_LIMIT} for {overall} "
         f"of {len(table)} quantities checked, and for {within} within a mode."
-    ) + " Raise draws and tune for those." * bool(within)
+    ) + " More draws would mend those." * bool(within)

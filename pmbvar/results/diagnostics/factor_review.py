@@ -39,7 +39,7 @@ class FactorReview(Review):
     def modes(self, traces: Traces) -> list[list[int]]:
         own = traces.others["own"]
         judged = "loadings" in self.fitted.posterior and own.shape[1] >= 100
-        return find_modes(own) if judged else [list(range(len(own)))]
+        return find_modes(own) if judged else super().modes(traces)
 
     def _mode_note(self, traces: Traces) -> str | None:
         sentences, attributes = [], self.fitted.posterior.attrs

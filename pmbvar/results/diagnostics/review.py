@@ -6,9 +6,18 @@ import numpy as np
 import pandas as pd
 
 from pmbvar.errors import ConvergenceWarning
-from pmbvar.results.diagnostics.convergence import Traces, convergence_problem, diagnose, with_ess
+from pmbvar.results.diagnostics import settling
+from pmbvar.results.diagnostics.convergence import (
+    Traces,
+    convergence_problem,
+    diagnose,
+    flaw,
+    with_ess,
+    within_modes,
+)
 from pmbvar.results.draws.fitted import Fitted
 from pmbvar.runtime.alerts import warn
+from pmbvar.runtime.threads import single_blas_thread
 
 
 class Review:
@@ -28,6 +37,27 @@ class Review:
 
     def convergence_problem(self, traces: Traces, table: pd.DataFrame) -> str | None:
         return convergence_problem(table)
+
+    def modes(self, traces: Traces) -> list[list[int]]:
+        """The chains, in groups that more draws would not bring together."""
+        return [list(range(self.fitted.posterior.sizes["chain"]))]
+
+    def leading(self, traces: Traces) -> pd.DataFrame:
+        """As `leading_table`."""
+        fitted = self.fitted
+        named = fitted.run.headlines if fitted.run else ()
+        headlines = named or settling.headlines_by_name(fitted.design.series)
+        with single_blas_thread():
+            return settling.leading_table(fitted, traces.monitored, headlines, self.modes(traces))
+
+    def unsettled(self) -> str | None:
+        """What more draws would mend, or None."""
+        traces = self.traces()
+        if shortfall := settling.shortfall(self.leading(traces)):
+            return shortfall
+        if len(modes := self.modes(traces)) == 1:
+            return flaw(self.diagnostics(traces, brief=True))
+        return flaw(within_modes(traces.monitored, modes).to_frame("r_hat").assign(ess=np.nan))
 
     def diagnostics(self, traces: Traces, brief: bool = False) -> pd.DataFrame:
         """As `diagnose`. What is known of the same draws is not computed again."""

@@ -12,6 +12,7 @@ from pmbvar.data.design import Design
 from pmbvar.data.future_exog import future_exog
 from pmbvar.results.draws.disturbances import Disturbances, stacked
 from pmbvar.results.draws.ragged import with_released
+from pmbvar.results.draws.run import LastDraws, Run
 from pmbvar.results.draws.stability import explosion_warning, largest_roots, rough_roots
 from pmbvar.results.draws.var import VAR, Means, posterior_means
 from pmbvar.runtime.alerts import warn
@@ -31,8 +32,11 @@ class Model(Protocol):
     @property
     def name(self) -> str: ...
 
-    def restore(self, design: Design, idata: xr.DataTree) -> Any:
+    def restore(self, design: Design, idata: xr.DataTree, run: Run | None) -> Any:
         """The fit that has this tree."""
+
+    def extended(self, fit: Any, draws: int | None, **options: Any) -> Any:
+        """As `Fit.extend`."""
 
     def settings(self) -> dict[str, Any]:
         """As JSON, for a saved file."""
@@ -51,6 +55,7 @@ class Fitted:
         self.model, self.design, self.idata = model, design, idata
         self.exact: Means | None = None  # whose one-step forecast is the predictive mean
         self.by_product: Any = None  # what the sampler left for its model's one-step density
+        self.run: Run | None = None  # if pmbvar's own samplers made the draws
         self._informed: tuple[bytes, VAR] | None = None  # of a ragged end, with its exog
 
     @property
@@ -132,6 +137,10 @@ class Fitted:
         coords = {"chain": chain, "draw": draw, **coords}
         values = values.reshape(len(chain), len(draw), *values.shape[1:])
         return xr.DataArray(values, coords, list(coords), name)
+
+    def last_draws(self) -> LastDraws:
+        last = self.posterior.isel(draw=-1, drop=True).copy(deep=True)
+        return LastDraws(self.model.spec, self.design.data, last)
 
     def release(self) -> None:
         """Take the tree apart. It is a cycle, so its draws would outlive their last use."""

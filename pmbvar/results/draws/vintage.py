@@ -46,7 +46,8 @@ class Vintage:
         firsts = np.arange(design.start, max(min(earliest, len(design.data)), design.start) + 1)
         cut_off = firsts[holed[firsts] == holed[firsts - lags]]
         self._first = int(cut_off[-1]) if len(cut_off) else design.start  # of the errors
-        self.holes = design.holes_in(values, tuple(totals)).since(self._first - lags)
+        holes = design.holes_in(values, tuple(totals))
+        self.holes = holes.only(holes.rows >= self._first - lags)
         self._values[self.holes.rows, self.holes.series] = self.holes.guess
 
     @classmethod

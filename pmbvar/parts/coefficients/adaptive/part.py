@@ -178,7 +178,7 @@ class Adaptive(EitherForm):
         system, design, n = setup.shared(self._system), setup.design, setup.design.n_series
         means = system.finish(system.means[None], np.eye(n)[None], np.ones((1, n))).named(design)
         for piece in sampling.pieces:
-            draws = draw_equations(design, sampling.only(piece), system.draw, system.finish)
+            draws = draw_equations(design, sampling, piece, system.draw, system.finish)
             yield Sampled(draws, exact=as_means(means), by_product=system.variance_posterior())
 
     def one_step(self, setup: Setup, fitted: Fitted) -> OneStep | None:

@@ -20,7 +20,7 @@ from pmbvar.parts.coefficients.conjugate.conditional import Values
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.progress import Progress
 from pmbvar.runtime.threads import map_threads, stop_if_cancelled
-from pmbvar.sampling.options import Sampling
+from pmbvar.sampling.options import HYPERPARAMETERS, Sampling
 from pmbvar.settings.prior import Prior, density
 from pmbvar.settings.values import by_series
 
@@ -134,16 +134,19 @@ class MovingAverageInference:
         tables = [Table(knots, np.pad(profile, 1, "edge"), reserve=0.1) for profile in profiles.T]
         length = sampling.tune + sampling.draws
 
-        def chain(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-            points, log_q = proposal.sample(length, rng) if proposal else (np.empty((length, 0)), 0)
+        def chain(at: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+            first, second, rng = sampling.stream(HYPERPARAMETERS, at).spawn(3)
+            points, log_q = (
+                proposal.sample(length, first) if proposal else (np.empty((length, 0)), 0)
+            )
             kappas, log_prior = given.constrain(points)
-            angles, log_q_angles = sample_tables(tables, length, rng)
+            angles, log_q_angles = sample_tables(tables, length, second)
             angle_weights = self._log_prior(angles.ravel()).reshape(angles.shape) - log_q_angles
             k, a, accepted = self._run(given, kappas, log_prior - log_q, angles, angle_weights, rng)
             kept = sampling.kept
             return kappas[k[kept]], np.sin(angles[a[kept], range(self._n)]), accepted[kept]
 
-        chains = map_threads(chain, sampling.rng.spawn(sampling.chains), sampling.workers)
+        chains = map_threads(chain, range(sampling.chains), sampling.workers)
         kappas, psi, accepted = map(np.array, zip(*chains, strict=True))
         return {**given.named(kappas), "moving_average": psi}, {"accepted": accepted}
 

@@ -11,12 +11,14 @@ from pmbvar.parts.coefficients.conjugate.evidence import Stepping
 from pmbvar.sampling.block import Draw, Drawn, ExactBlock, Rng
 from pmbvar.sampling.state import State
 
+_PLACE = "hyperparameter_place"
+
 
 class Search(NamedTuple):
     """How a chain moves the unknown hyperparameters."""
 
     inference: Callable[[Conditional], Stepping]
-    start: Any
+    start: np.ndarray
     calm: tuple[Conditional, np.ndarray] | None  # the periods that weigh them, unless all do
 
 
@@ -29,7 +31,7 @@ class ConjugateBlock(ExactBlock):
     def __init__(self, conditional: Conditional, search: Search | None, repeats: int) -> None:
         super().__init__(repeats)
         self._conditional, self._search, self._revision = conditional, search, -1
-        self._place = search and search.start
+        self._place = search.start if search else np.empty(0)
         self._values: Values = {}
 
     def _current(self, state: State) -> Conditional:
@@ -47,6 +49,12 @@ class ConjugateBlock(ExactBlock):
         drawn = conditional.draw(self._values, count, rng, plain_normals)
         values = {name: value.repeat(count, axis=0) for name, value in self._values.items()}
         return drawn._replace(others={**values, **drawn.others})
+
+    def draw(self, rng: Rng, state: State) -> Draw:
+        return super().draw(rng, state) | {_PLACE: self._place}
+
+    def restore(self, rng: Rng, state: State, draw: Draw) -> None:
+        self._place = draw.get(_PLACE, self._place)
 
 
 class GivenBlock(ConjugateBlock):

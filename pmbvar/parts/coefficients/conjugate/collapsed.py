@@ -11,7 +11,7 @@ from pmbvar.kernels import independence_metropolis, mode_and_integral
 from pmbvar.parts.coefficients.conjugate.conditional import Values
 from pmbvar.runtime.progress import Progress
 from pmbvar.runtime.threads import blocks, map_threads
-from pmbvar.sampling.options import Sampling
+from pmbvar.sampling.options import HYPERPARAMETERS, Sampling
 from pmbvar.settings.prior import Prior, density
 
 _SEARCH_LIMITS = (1e-8, 1e8)
@@ -128,18 +128,20 @@ class Collapsed:
         self._require_finite(value)
         return float(value[0])
 
-    def start(self) -> mode_and_integral.Peak:
-        return self.peak()
+    def start(self) -> np.ndarray:
+        """The mode, and then the axes of the steps."""
+        return np.vstack(self.peak())
 
     def step(
-        self, state: mode_and_integral.Peak, rng: np.random.Generator
-    ) -> tuple[mode_and_integral.Peak, dict[str, np.ndarray]]:
-        """Choose among evenly spaced points on a random line, placed at random around `mode`."""
+        self, place: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """Choose among evenly spaced points on a random line, placed at random around this."""
+        state = mode_and_integral.Peak(place[0], place[1:])
         rungs = np.arange(_LADDER) - rng.integers(_LADDER)
         points = state.points(np.outer(rungs, rng.standard_normal(len(state.mode))))
         self._require_finite((log_density := self.log_posterior(points)).max())
         point = points[np.argmax(log_density + rng.gumbel(size=_LADDER))]
-        return state._replace(mode=point), self.named(self.constrain(point[None])[0])
+        return np.vstack([point, state.axes]), self.named(self.constrain(point[None])[0])
 
     def review(self, draws: Values) -> None:
         """The spec itself checks these hyperparameters against their priors' limits."""
@@ -151,8 +153,9 @@ class Collapsed:
         proposal = independence_metropolis.Proposal(self.log_posterior, self.peak())
         length = sampling.tune + sampling.draws
         draws, accepted = [], []
-        for rng in sampling.rng.spawn(sampling.chains):
-            points, log_proposal = proposal.sample(length, rng)
+        for chain in range(sampling.chains):
+            proposing, rng = sampling.stream(HYPERPARAMETERS, chain).spawn(2)
+            points, log_proposal = proposal.sample(length, proposing)
             pieces = [points[piece] for piece in blocks(length, max(self._block, 16))]
             log_target = np.concatenate(map_threads(self.log_posterior, pieces, sampling.workers))
             held = independence_metropolis.accept(log_target - log_proposal, rng)

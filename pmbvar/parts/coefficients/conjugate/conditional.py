@@ -13,9 +13,9 @@ from pmbvar.kernels.predictive import Predictive, Student
 from pmbvar.parts.coefficients.conjugate.evidence import Rule
 from pmbvar.parts.coefficients.conjugate.scaled import Scaled
 from pmbvar.runtime.progress import Progress
-from pmbvar.runtime.threads import block_size, blocks
+from pmbvar.runtime.threads import block_size
 from pmbvar.sampling.block import Drawn, Rng
-from pmbvar.sampling.gather import Arrays, gather
+from pmbvar.sampling.gather import Arrays, Batch, batch_size, batches, gather
 from pmbvar.sampling.options import Sampling
 from pmbvar.settings.prior import Hyperparameter, Prior
 
@@ -101,23 +101,21 @@ class Conditional(ABC):
     def draw(self, values: Values, size: int, rng: Rng, normals: Normals) -> Drawn:
         """One draw for each value, or `size` from a single one."""
 
-    def draw_all(self, values: Values, sampling: Sampling) -> Arrays:
-        """Posterior variables, given values (chain, draw). Each block has its own generator."""
-        total, design = sampling.chains * sampling.shape[1], self.scaled.design
-        flat = {name: array.reshape(total, *array.shape[2:]) for name, array in values.items()}
+    def draw_all(self, values: Values, sampling: Sampling, piece: slice) -> Arrays:
+        """A piece of the posterior variables, given values (chain, draw) for the whole run."""
+        total, design = sampling.chains * (piece.stop - piece.start), self.scaled.design
         normals = normals_for(total * design.n_series * design.n_regressors)
-        pieces = blocks(total, self.block)
-        generators = sampling.rng.spawn(len(pieces))
         with Progress("Drawing", total, sampling.progressbar) as progress:
 
-            def draw(at: int) -> Arrays:
-                size = pieces[at].stop - pieces[at].start
-                given = {name: array[pieces[at]] for name, array in flat.items()}
-                drawn = self.draw(given, size, generators[at], normals)
-                progress.update(size)
-                return drawn.named(design)
+            def draw(batch: Batch) -> Arrays:
+                given = {
+                    k: v[batch.chain].take(batch.draws, 0, mode="clip") for k, v in values.items()
+                }
+                drawn = self.draw(given, len(batch.draws), batch.generator(sampling), normals)
+                progress.update(batch.place.stop - batch.place.start)
+                return drawn.take(batch.wanted).named(design)
 
-            return gather(draw, pieces, sampling, {})
+            return gather(draw, batches(sampling, piece, batch_size(self.block)), sampling, {})
 
     def predictive(self, values: Values, later: Later, components: int) -> Predictive:
         """Of the last row of `later`, for a batch out of `components` values in all."""

@@ -49,9 +49,9 @@ class Comparable(Inference, Protocol):
 class Stepping(Inference, Protocol):
     """For a Markov chain whose completed data, and so whose inference, change at each step."""
 
-    def start(self) -> Any: ...
+    def start(self) -> np.ndarray: ...
 
-    def step(self, state: Any, rng: np.random.Generator) -> tuple[Any, Arrays]:
+    def step(self, place: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, Arrays]:
         """A move that leaves the posterior as it is, and the new values as a batch of one."""
 
     def review(self, draws: Arrays) -> None:

@@ -25,6 +25,7 @@ from pmbvar.runtime.alerts import warn, warn_of_no_effect
 from pmbvar.runtime.progress import Progress
 from pmbvar.runtime.threads import blocks, evenly
 from pmbvar.sampling.block import Block, Rng, Variable
+from pmbvar.sampling.gather import batch_size
 from pmbvar.sampling.options import Sampling
 from pmbvar.sampling.setup import Setup
 from pmbvar.settings.own_mean import own_means
@@ -84,7 +85,9 @@ class Conjugate(Weighed):
             part, chosen = self.optimized(setup, sampling.progressbar)
         with part._solving(setup, sampling.progressbar) as (conditional, progress):
             by_sampling, inference = part._choose(setup, conditional, progress)
-            values, statistics = inference.sample(sampling)
+            size = batch_size(conditional.block) * sampling.thin  # the last batch is whole too
+            whole = sampling._replace(draws=-(-sampling.draws // size) * size)
+            values, statistics = inference.sample(whole)
             if values and (suited := part._suited_to(by_sampling.rule, design)) is not part:
                 part, conditional = suited, suited._conditional(setup)
         part._warn_at_limits(values, by_sampling.rule)
@@ -96,7 +99,7 @@ class Conjugate(Weighed):
         attributes = (chosen or by_sampling).attributes() if self.has_unknowns() else {}
         for piece in sampling.pieces:
             given, seen = ({k: v[:, piece] for k, v in one.items()} for one in (values, statistics))
-            draws = given | conditional.draw_all(given, sampling.only(piece))
+            draws = given | conditional.draw_all(values, sampling, piece)
             mean = None if values else conditional.mean()
             yield Sampled(draws, seen, attributes, part, mean and as_means(mean.named(design)))
 

@@ -4,15 +4,17 @@ from functools import partial
 
 import numpy as np
 
+from pmbvar.data.design import Cells
 from pmbvar.kernels.correlation import correlation_root
 from pmbvar.kernels.minnesota_sv.tightness import climb, update_tightness
 from pmbvar.parts.coefficients.normal.prior import OWN
-from pmbvar.parts.coefficients.normal.regressions import Move, NormalRegressions
+from pmbvar.parts.coefficients.normal.regressions import NormalRegressions
 from pmbvar.sampling.block import ROWS, Block, Draw, Rng
 from pmbvar.sampling.setup import Setup
 from pmbvar.sampling.state import State
 
-_TIGHTNESS_EVERY, _CLIMBS = 2, 30  # in a costly model, whose tightness costs most
+_CLIMBS = 30  # in a costly model
+_SUM = "sum_of_errors"
 
 
 class NormalBlock(Block):
@@ -21,7 +23,9 @@ class NormalBlock(Block):
     def __init__(self, setup: Setup, regressions: NormalRegressions, rng: Rng) -> None:
         self._setup, self._prior, design = setup, regressions.prior, setup.design
         holes = design.holes is not None
-        self._cells = design.cells()[0] if holes else None
+        self._cells = cells = design.cells()[0] if holes else None
+        if cells and setup.long_gaps:
+            self._cells = Cells(*(one[~setup.long_gaps.holes[cells.hole]] for one in cells))
         self._all_change = not (setup.plain_mean or design.own_offsets)
         self._x_changes = holes or not setup.plain_mean
         self.regressions = regressions.own_copy() if self._x_changes else regressions
@@ -54,14 +58,11 @@ class NormalBlock(Block):
 
     def update(self, rng: Rng, state: State) -> None:
         before, scale = self.tightness, self._prior.scale
-        move: Move | None = climb if self._done < self._climbs else update_tightness
-        if self._setup.costly and self._done % _TIGHTNESS_EVERY:
-            move = None
+        move = climb if self._done < self._climbs else update_tightness
         self._done += 1
         self.tightness, z, errors = self.regressions.update(rng, before, *self._given(state), move)
         self._error_sum += errors
-        if move:
-            self.statistics = {"tightness_accept": float(self.tightness is not before)}
+        self.statistics = {"tightness_accept": float(self.tightness is not before)}
         state.explain(self.regressions.rows(self.tightness, z), errors.T * scale + state.common)
         if self._setup.design.own_offsets and len(self.regressions.regressors.x):
             state.redraw_cross_lags = partial(self._redraw_cross_lags, z)
@@ -71,8 +72,10 @@ class NormalBlock(Block):
     ) -> np.ndarray:
         scale = self._prior.scale[:, None]
         y = (state.errors - state.common).T + np.einsum("imt,im->it", terms, now)
-        new = self.regressions.redraw_cross_lags(
-            rng, self.tightness, z, terms / scale[..., None], y / scale, self._given(state)[1]
+        given = terms / scale[..., None], y / scale, self._given(state)[1]
+        move = None if self._setup.costly else update_tightness
+        self.tightness, new = self.regressions.redraw_cross_lags(
+            rng, self.tightness, z, *given, move
         )
         state.explain(self.regressions.rows(self.tightness, z))
         return new
@@ -90,9 +93,9 @@ class NormalBlock(Block):
         y, noise = self._given(state)
         root = correlation_root(self._error_sum / np.sqrt(noise))
         z = self.regressions.draw_together(rng, self.tightness, y, noise, root)
-        return draw | {ROWS: self.regressions.rows(self.tightness, z)}
+        return draw | {ROWS: self.regressions.rows(self.tightness, z), _SUM: self._error_sum}
 
     def restore(self, rng: Rng, state: State, draw: Draw) -> None:
         for kind, one in self._prior.unknown.items():
             self.tightness[kind - OWN] = draw[one.name] ** one.power
-        self._error_sum += (state.errors / self._prior.scale).T
+        self._error_sum += draw[_SUM] if _SUM in draw else (state.errors / self._prior.scale).T

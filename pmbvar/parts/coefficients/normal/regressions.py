@@ -125,16 +125,19 @@ class NormalRegressions:
         terms: np.ndarray,
         y: np.ndarray,
         noise: np.ndarray,
-    ) -> np.ndarray:
+        move: Move | None,
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Draw them in `z`, in place, with standard normal coefficients (n, m) of further `terms`.
 
-        `y` is the errors plus what those terms now explain.
+        `y` is the errors plus what those terms now explain. Returns the new tightness too.
         """
         equations = Equations(self.regressors.beside(terms), noise, tightness)
-        y = y + (z[:, self._wide] * equations.wide_sd) @ self.regressors.x
+        y = y + equations.wide_fit(z[:, self._wide])
+        if move:
+            equations = move(rng, equations, y, [one for one in self.unknown if one.at])
         new = equations.draw(rng, y)[0]
         z[:, self._wide] = np.where(self._narrow[:, self._wide], z[:, self._wide], new.wide)
-        return new.narrow
+        return equations.tightness, new.narrow
 
     def _spread(self, z: Coefs) -> np.ndarray:
         rows = np.zeros(self._narrow.shape)

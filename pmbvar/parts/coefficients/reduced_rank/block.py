@@ -32,10 +32,9 @@ def sweeps_per_draw(design: Design) -> int:
 class RankBlock(Block):
     """The unrestricted coefficients are integrated out of its moves, and then drawn again."""
 
-    def __init__(self, setup: Setup, chain: Chain, units: Units, own: np.ndarray, rng: Rng) -> None:
+    def __init__(self, setup: Setup, chain: Chain, units: Units, own: np.ndarray) -> None:
         self.chain, self._units, self._own, self._changes = chain, units, own, setup.changes
         self._repeats, self._done, self._revision = setup.repeats, 0, 0 if setup.alone else -1
-        self._spare = None if setup.in_pymc else rng.spawn(1)[0]  # for the inactive columns
         self.statistics = {"log_det_covariance": 0.0}
 
     def _follow(self, state: State) -> None:
@@ -61,13 +60,13 @@ class RankBlock(Block):
 
     def draw(self, rng: Rng, state: State) -> Draw:
         """What the likelihood does not involve is drawn from its prior."""
-        chain, spare = self.chain, self._spare or rng
+        chain = self.chain
         slab, values = chain.values * np.exp(chain.slab[0] / 2), np.zeros(len(chain.values))
         values[: chain.rank] = np.sort(chain.values[: chain.rank])[::-1]
-        slab[chain.rank :] = np.abs(spare.standard_normal(len(slab) - chain.rank))
+        slab[chain.rank :] = np.abs(rng.standard_normal(len(slab) - chain.rank))
         left, right = chain.u @ chain.moments.basis, chain.v.copy()
         for rows in (left, right):
-            rows[chain.rank :] = spare.standard_normal(rows[chain.rank :].shape)
+            rows[chain.rank :] = rng.standard_normal(rows[chain.rank :].shape)
             for i in range(chain.rank, len(slab)):
                 orthonormalise(rows, i)
         scalars = zip((*SLAB, *WISHART), (*chain.slab, *chain.wishart), strict=True)

@@ -161,8 +161,8 @@ class ReducedRank(Coefficients):
 
         scaled, prior, own = setup.shared(self._arrays)
         chain = Chain(setup.shared(self._moments), prior)
-        chain.start(rng, next(setup.shared(self._starts)))
-        return RankBlock(setup, chain, scaled, own, rng)
+        chain.start(rng, 0 if setup.restored else next(setup.shared(self._starts)))
+        return RankBlock(setup, chain, scaled, own)
 
     def sample(self, setup: Setup, sampling: Sampling, gibbs: Gibbs) -> Iterator[Sampled]:
         try:

@@ -55,9 +55,8 @@ class _Shrunk(Block):
         return draw
 
     def restore(self, rng: Rng, state: State, draw: Draw) -> None:
-        shrunk_restore("coefs", self.mean, draw)
         rows = self._standard.rescale(state.rows) - self._prior_mean
-        self.mean.adopt(rng, rows[:, : self.mean.prior.regressors])
+        shrunk_restore("coefs", self.mean, draw, rng, rows[:, : self.mean.prior.regressors])
 
 
 class SparseBlock(_Shrunk):

@@ -16,7 +16,7 @@ from pmbvar.parts.coefficients.conjugate.evidence import Rule
 from pmbvar.parts.coefficients.subspace.posterior import NAMES, SubspacePosterior
 from pmbvar.runtime.alerts import warn
 from pmbvar.runtime.progress import Progress
-from pmbvar.sampling.options import Sampling
+from pmbvar.sampling.options import HYPERPARAMETERS, Sampling
 from pmbvar.settings.prior import Prior, density
 
 type Axis = tuple[np.ndarray, np.ndarray]  # points and their log prior probabilities
@@ -165,20 +165,23 @@ class GridInference:
         sd = np.diag(scaled.y_chol)[weighed or slice(None)]
         return float(total - len(scaled.y) * np.log(sd).sum())
 
-    def start(self) -> tuple[int, ...]:
+    def start(self) -> np.ndarray:
         shape = [len(self._axes[name][0]) for name in NAMES]
-        return tuple(map(int, np.unravel_index(self.mode()[0], shape)))
+        return np.array(np.unravel_index(self.mode()[0], shape))
 
     def _at(self, state: Sequence[int]) -> dict[str, np.ndarray]:
         values = {name: self._axes[name][0][[at]] for name, at in zip(NAMES, state, strict=True)}
         return {name: values[name] for name in self._posterior.unknown}
 
     def step(
-        self, state: tuple[int, ...], rng: np.random.Generator
-    ) -> tuple[tuple[int, ...], dict[str, np.ndarray]]:
-        """By Metropolis along each axis, on the exact evidence."""
-        if self._focus:
-            return self._step_by_table(state, rng)
+        self, place: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        move = self._step_by_table if self._focus else self._step_by_axis
+        state = move(tuple(place.tolist()), rng)
+        return np.array(state), self._at(state)
+
+    def _step_by_axis(self, state: tuple[int, ...], rng: np.random.Generator) -> tuple[int, ...]:
+        """By Metropolis, on the exact evidence."""
         evidence, masses = self._conditional.evidence(self._rule), [self._axes[k][1] for k in NAMES]
 
         def log_posterior(place: tuple[int, ...]) -> float:
@@ -192,11 +195,9 @@ class GridInference:
                 new = log_posterior(place := (*state[:axis], at, *state[axis + 1 :]))
                 if new - current > -rng.standard_exponential():
                     state, current = place, new
-        return state, self._at(state)
+        return state
 
-    def _step_by_table(
-        self, state: tuple[int, ...], rng: np.random.Generator
-    ) -> tuple[tuple[int, ...], dict[str, np.ndarray]]:
+    def _step_by_table(self, state: tuple[int, ...], rng: np.random.Generator) -> tuple[int, ...]:
         """Choose among all the factors, and two neighbours on each other axis, placed at random."""
         axes, firsts = dict(self._axes), []
         for name, at in zip(NAMES[:2], state, strict=False):
@@ -208,8 +209,7 @@ class GridInference:
         )
         table = (near._criterion + near._log_prior())[..., 0]
         index = np.unravel_index(np.argmax(table + rng.gumbel(size=table.shape)), table.shape)
-        state = tuple(int(first + at) for first, at in zip([*firsts, 0], index, strict=True))
-        return state, self._at(state)
+        return tuple(int(first + at) for first, at in zip([*firsts, 0], index, strict=True))
 
     def review(self, draws: Mapping[str, np.ndarray]) -> None:
         self._warn_at_edges({name: draws[name] for name in self._posterior.unknown})
@@ -218,4 +218,6 @@ class GridInference:
         if not self._posterior.unknown:
             return {}, {}
         mass = softmax((self._criterion + self._log_prior()).ravel())
-        return self._values(sampling.rng.choice(len(mass), sampling.shape, p=mass)), {}
+        streams = (sampling.stream(HYPERPARAMETERS, chain) for chain in range(sampling.chains))
+        chosen = [rng.choice(len(mass), sampling.shape[1], p=mass) for rng in streams]
+        return self._values(np.array(chosen)), {}

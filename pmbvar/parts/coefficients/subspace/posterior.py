@@ -148,8 +148,8 @@ class RecursivePosterior(SubspacePosterior):
             self._mean.shape, lambda i: self.draw_equation(i, size, rng, normals), self.finish
         )
 
-    def draw_all(self, values: Values, sampling: Sampling) -> Arrays:
-        return draw_equations(self.scaled.design, sampling, self.draw_equation, self.finish)
+    def draw_all(self, values: Values, sampling: Sampling, piece: slice) -> Arrays:
+        return draw_equations(self.scaled.design, sampling, piece, self.draw_equation, self.finish)
 
     def mean(self) -> Drawn:
         """Once the equations have been drawn."""
