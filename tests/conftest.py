@@ -19,6 +19,8 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).parents[1]
+pytest_plugins = ["tests.chains"]
+
 QUIET = {"progressbar": False, "random_seed": 0}
 
 

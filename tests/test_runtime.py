@@ -10,6 +10,7 @@ from models.common import panel
 from pmbvar.kernels.normals import compiled_normals, plain_normals
 from pmbvar.runtime import progress
 from pmbvar.runtime.memory import available_bytes, require_memory
+from pmbvar.runtime.progress import Progress
 from pmbvar.runtime.threads import map_threads, stop_if_cancelled
 from tests.conftest import QUIET, flat, real_data
 
@@ -96,3 +97,14 @@ def test_a_remedy_never_asks_for_none(monkeypatch):
     for each, remedy in ((400_000, "Take 2."), (2_000_000, "Use fewer draws")):
         with pytest.raises(pmbvar.SpecError, match=remedy):
             require_memory("It", 5, each, 0, "Take {most}.")
+
+
+@pytest.mark.parametrize("enabled", [True, False])
+def test_progress_is_written_to_a_log_now_and_then(enabled, capsys, monkeypatch):
+    clock = iter(range(0, 100, 4))
+    monkeypatch.setattr("pmbvar.runtime.progress.monotonic", lambda: next(clock))
+    with Progress("Origins", 2000, enabled) as progress:
+        for _ in range(9):
+            progress.update(200)
+    lines = "Origins: 800 of 2,000 after 16 s.\nOrigins: 1,600 of 2,000 after 32 s.\n"
+    assert capsys.readouterr().err == lines * enabled

@@ -2,8 +2,8 @@
 
 import sys
 import threading
-import time
 import warnings
+from time import monotonic
 
 from tqdm import TqdmWarning
 
@@ -26,14 +26,14 @@ class Progress(tqdm):
         hidden = None if enabled else True
         super().__init__(desc=label, total=total, disable=hidden, delay=PATIENCE, miniters=1)
         self._label, self._writes_lines = label, enabled and self.disable
-        self._began = self._written = time.monotonic()
+        self._began = self._written = monotonic()
 
     def update(self, n: float | None = 1) -> bool | None:
         if not self._writes_lines:
             return super().update(n)
         with self.get_lock():
             self.n += n
-            if (now := time.monotonic()) - self._written >= BETWEEN_LINES:
+            if (now := monotonic()) - self._written >= BETWEEN_LINES:
                 done = f"{self.n:,} of {self.total:,}" if self.total else "still at work"
                 line = f"{self._label}: {done} after {now - self._began:.0f} s."
                 print(line, file=sys.stderr, flush=True)

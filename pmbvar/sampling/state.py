@@ -2,21 +2,37 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
+from pmbvar.kernels.ellipses import Walls
 from pmbvar.kernels.roots import lower_root
 
 if TYPE_CHECKING:
     from pmbvar.kernels.missing import Whitener
 
 # Takes further terms (n, m, T) of the regression, and their coefficients (n, m), whose prior is
-# standard normal. Draws those jointly with the cross lags' coefficients, and returns them.
-type JointDraw = Callable[[np.random.Generator, State, np.ndarray, np.ndarray], np.ndarray]
-
+# standard normal within any walls. Draws those jointly with the cross lags', and returns them.
+type JointDraw = Callable[
+    [np.random.Generator, State, np.ndarray, np.ndarray, Walls | None], np.ndarray
+]
 
 IGNORED = 1e12  # times a variance, for an error that is to count for nothing
+
+
+class Swells(Protocol):
+    """Slow changes in the gaps between series and their shadows, for a `JointDraw`."""
+
+    directions: np.ndarray  # (n, m, rows): what each takes out of its series' values
+
+    def places(self) -> np.ndarray:
+        """(n, m): along those. Their prior is standard normal where no gap is negative."""
+
+    def allows(self, moves: np.ndarray) -> np.ndarray:
+        """(n,): whether they leave none negative."""
+
+    def move(self, state: "State", moves: np.ndarray) -> None: ...
 
 
 @dataclass(eq=False)
@@ -41,6 +57,7 @@ class State:
     correlation: np.ndarray | None = None  # of a second stage, which only the holes heed
     standardised: np.ndarray | None = None  # (T, n): the errors that it was drawn from
     redraw_cross_lags: JointDraw | None = None  # for the coefficients that are now in `rows`
+    swells: Swells | None = None
 
     def __post_init__(self) -> None:
         self._rows = np.zeros((self.y.shape[1], self.x.shape[1]))

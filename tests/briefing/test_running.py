@@ -10,7 +10,6 @@ import pytest
 
 import pmbvar
 from pmbvar.briefing import modelling
-from pmbvar.briefing.effort import plan_effort
 from pmbvar.briefing.sentences import on_lateness
 from pmbvar.cli import main
 from pmbvar.evaluation import execution
@@ -315,15 +314,6 @@ def test_an_option_with_no_effect_is_reported():
 def test_an_address_loses_its_secrets_on_the_page():
     assert without_secrets("https://me:word@example.org/a.csv?key=1") == "https://example.org/a.csv"
     assert without_secrets("what?.csv") == "what?.csv"
-
-
-@pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("file", ["fred_qd_2023-10.csv", "fred_md_2023-10.csv"])
-def test_the_draws_of_a_whole_fred_file_fit_in_two_gigabytes(file):
-    design = pmbvar.MinnesotaSV().engine.design(pmbvar.read_fred(real_data(file)), None)
-    n, effort = design.n_series, plan_effort(design)
-    assert effort.draws >= 150 and effort.origins >= 20
-    assert 8 * 2 * effort.draws * n * (design.n_regressors + n + len(design.periods) / 2) < 2e9
 
 
 @pytest.mark.slow

@@ -7,7 +7,6 @@ import arviz_stats as az
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -16,10 +15,9 @@ from pmbvar import BVAR, ConvergenceWarning, Prior, SpecError, parts
 from pmbvar.model import lengthening
 from pmbvar.results.diagnostics import settling
 from pmbvar.results.diagnostics.convergence import flaw
-from pmbvar.results.diagnostics.review import Review
 from pmbvar.results.fit import state_of
 from pmbvar.sampling import driver
-from pmbvar.sampling.chain import Chain
+from tests.chains import assert_same_draws, length
 from tests.conftest import QUIET, assert_mean_close, simulate
 from tests.ridge_var import RidgeVAR
 
@@ -53,41 +51,6 @@ CHAINS = [
     BVAR(1, coefficients=parts.Sparse(), errors=parts.Pandemic("2000Q1")),
     BVAR(1, errors=parts.FactorSV(factors=2, outliers=True)),
 ]
-
-
-@pytest.fixture
-def short_legs(monkeypatch):
-    monkeypatch.setattr(driver, "LEG", 10)
-    monkeypatch.setattr(lengthening, "LEG", 10)
-
-
-@pytest.fixture
-def sweeps(monkeypatch):
-    """Counts them, and raises `error` once there have been `most`."""
-
-    class Counter:
-        count, most, error = 0, np.inf, KeyboardInterrupt
-
-    def advance(chain, right=Chain.advance):
-        if Counter.count >= Counter.most:
-            Counter.most = np.inf
-            raise Counter.error
-        Counter.count += 1
-        right(chain)
-
-    monkeypatch.setattr(Chain, "advance", advance)
-    return Counter
-
-
-def assert_same_draws(one, other):
-    for group in {*one.idata.children, *other.idata.children}:
-        pair = one.idata[group].to_dataset(), other.idata[group].to_dataset()
-        xr.testing.assert_allclose(*pair, rtol=1e-9, atol=1e-12)
-    assert one.spec == other.spec
-
-
-def length(fit):
-    return fit.idata["posterior"].sizes["draw"]
 
 
 @pytest.mark.parametrize("spec", INDEPENDENT, ids=repr)
@@ -163,21 +126,6 @@ def test_a_file_that_cannot_be_written_is_refused_before_any_work(tmp_path, swee
     with pytest.raises(pmbvar.DataError, match="is a folder"):
         pmbvar.MinnesotaSV(1).fit(DATA, save=tmp_path)
     assert not sweeps.count
-
-
-@pytest.fixture
-def settles_at(monkeypatch, short_legs):
-    """Chains look at themselves after 20 iterations, and converge at the number that is set."""
-    monkeypatch.setattr("pmbvar.model.engine.DRAWS", 20)
-
-    def set_to(count):
-        def unsettled(review):
-            made = review.fitted.posterior.sizes["draw"] * review.fitted.run.thin
-            return "R-hat is high." if made < count else None
-
-        monkeypatch.setattr(Review, "unsettled", unsettled)
-
-    return set_to
 
 
 SPEC, OPTIONS = BVAR(1, errors=parts.StudentT()), {"tune": 5, "cores": 1, **QUIET}

@@ -13,6 +13,7 @@ from pmbvar.data import calendar
 from pmbvar.data.design import Design
 from pmbvar.data.growth import average_lines, grows
 from pmbvar.errors import SpecError, flag, require_known
+from pmbvar.kernels.ellipses import Walls
 from pmbvar.parts.base import Constants, Mean
 from pmbvar.parts.mean.quoted import Quoter, checked_pairs
 from pmbvar.results.fit import Fit
@@ -32,6 +33,7 @@ type Target = float | Mapping[str, float]
 _QUARTERLY_OWN_LAG = 0.9  # a gap must close, or the trend would mean nothing
 _START_YEARS, _RECENT_YEARS = 15, 10
 _PERSISTENT = 0.8  # as a quarterly AR(1) slope
+_WITH_SWELLS = 0.5  # of the sweeps
 _LEAST_PACE = 0.1  # as a share of `pace`
 
 
@@ -247,14 +249,26 @@ class TrendBlock(Block):
         self._adopt(state)
 
     def _move_with_cross_lags(self, rng: Rng, state: State, redraw: JointDraw) -> None:
-        """Other series' lags can explain a slow wave too, so each would hold the other still."""
-        design = self._design
-        directions, places = self._waves.standardised(self._trends, self._shocks)
+        """Other series' lags can explain a slow wave too, so each would hold the other still.
+
+        So can a shadow. Its walls hinder the tightness, so some sweeps go without it.
+        """
+        design, swells = self._design, state.swells if rng.random() < _WITH_SWELLS else None
+        directions, places = waves = self._waves.standardised(self._trends, self._shocks)
+        count, walls = places.shape[1], None
+        if swells:
+            directions, places = map(
+                np.hstack, zip(waves, (swells.directions, swells.places()), strict=True)
+            )
+            walled = swells.directions.any(axis=(1, 2))
+            walls = Walls(walled, lambda new: swells.allows((new - places)[:, count:]))
         windows = sliding_window_view(directions, design.lags + 1, axis=2)
         terms = (windows @ own_effects(design, state)[:, None, ::-1])[:, :, design.kept, 0]
-        moves = redraw(rng, state, terms, places) - places
-        self._trends += np.einsum("im,imt->it", moves, directions)
+        moves = redraw(rng, state, terms, places, walls) - places
+        self._trends += np.einsum("im,imt->it", moves[:, :count], waves[0])
         self._adopt(state)
+        if swells:
+            swells.move(state, moves[:, count:])
 
     def draw(self, rng: Rng, state: State) -> Draw:
         return {"trend": self._trends.T, "trend_shock": self._shocks}

@@ -6,6 +6,7 @@ import numpy as np
 
 from pmbvar.data.design import Cells
 from pmbvar.kernels.correlation import correlation_root
+from pmbvar.kernels.ellipses import Walls
 from pmbvar.kernels.minnesota_sv.tightness import climb, update_tightness
 from pmbvar.parts.coefficients.normal.prior import OWN
 from pmbvar.parts.coefficients.normal.regressions import NormalRegressions
@@ -68,15 +69,23 @@ class NormalBlock(Block):
             state.redraw_cross_lags = partial(self._redraw_cross_lags, z)
 
     def _redraw_cross_lags(
-        self, z: np.ndarray, rng: Rng, state: State, terms: np.ndarray, now: np.ndarray
+        self,
+        z: np.ndarray,
+        rng: Rng,
+        state: State,
+        terms: np.ndarray,
+        now: np.ndarray,
+        walls: Walls | None,
     ) -> np.ndarray:
-        scale = self._prior.scale[:, None]
+        """A small model moves their tightness too, where no walls hinder that."""
+        scale, regressions = self._prior.scale[:, None], self.regressions
         y = (state.errors - state.common).T + np.einsum("imt,im->it", terms, now)
-        given = terms / scale[..., None], y / scale, self._given(state)[1]
-        move = None if self._setup.costly else update_tightness
-        self.tightness, new = self.regressions.redraw_cross_lags(
-            rng, self.tightness, z, *given, move
-        )
+        given = self.tightness, z, terms / scale[..., None], y / scale, self._given(state)[1]
+        if walls:
+            new = regressions.turn_cross_lags(rng, *given, now, walls)
+        else:
+            move = None if self._setup.costly else update_tightness
+            self.tightness, new = regressions.redraw_cross_lags(rng, *given, move)
         state.explain(self.regressions.rows(self.tightness, z))
         return new
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from pmbvar.data.design import Cells
 from pmbvar.errors import SpecError
+from pmbvar.kernels.ellipses import Walls, draw_angles, turned
 from pmbvar.kernels.minnesota_sv.equations import Coefs, Equations, Regressors
 from pmbvar.kernels.minnesota_sv.tightness import Unknown, update_tightness
 from pmbvar.parts.coefficients.normal.prior import CROSS, OWN, Multiple, NormalPrior
@@ -131,13 +132,45 @@ class NormalRegressions:
 
         `y` is the errors plus what those terms now explain. Returns the new tightness too.
         """
-        equations = Equations(self.regressors.beside(terms), noise, tightness)
-        y = y + equations.wide_fit(z[:, self._wide])
+        equations, y = self._beside(tightness, z, terms, y, noise)
         if move:
             equations = move(rng, equations, y, [one for one in self.unknown if one.at])
         new = equations.draw(rng, y)[0]
-        z[:, self._wide] = np.where(self._narrow[:, self._wide], z[:, self._wide], new.wide)
+        self._take_cross_lags(z, new.wide)
         return equations.tightness, new.narrow
+
+    def turn_cross_lags(
+        self,
+        rng: np.random.Generator,
+        tightness: np.ndarray,
+        z: np.ndarray,
+        terms: np.ndarray,
+        y: np.ndarray,
+        noise: np.ndarray,
+        now: np.ndarray,
+        walls: Walls,
+    ) -> np.ndarray:
+        """As `redraw_cross_lags`, where the terms' coefficients must stay within `walls`."""
+        equations, y = self._beside(tightness, z, terms, y, noise)
+        free, mean = equations.draw(rng, y)[0], equations.posterior_mean(y * walls.rows[:, None])[0]
+        angles, at = draw_angles(rng, now, mean.narrow, free.narrow, walls), walls.rows
+        free.wide[at] = turned(z[at, self._wide], mean.wide[at], free.wide[at], angles[at])
+        self._take_cross_lags(z, free.wide)
+        return turned(now, mean.narrow, free.narrow, angles)
+
+    def _beside(
+        self,
+        tightness: np.ndarray,
+        z: np.ndarray,
+        terms: np.ndarray,
+        y: np.ndarray,
+        noise: np.ndarray,
+    ) -> tuple[Equations, np.ndarray]:
+        equations = Equations(self.regressors.beside(terms), noise, tightness)
+        return equations, y + equations.wide_fit(z[:, self._wide])
+
+    def _take_cross_lags(self, z: np.ndarray, wide: np.ndarray) -> None:
+        z[:, self._wide] = np.where(self._narrow[:, self._wide], z[:, self._wide], wide)
 
     def _spread(self, z: Coefs) -> np.ndarray:
         rows = np.zeros(self._narrow.shape)
