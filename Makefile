@@ -11,8 +11,8 @@ PLATFORMS = x86_64-pc-windows-msvc aarch64-pc-windows-msvc aarch64-apple-darwin 
 .PHONY: demo test test-slow test-oldest wheels lint notebooks site
 
 demo: .venv/installed
-	$(BIN)/pmbvar outlook --demo quarterly --output output
-	$(BIN)/pmbvar outlook --demo monthly --output output/monthly
+	$(BIN)/pmbvar outlook --demo quarterly --output output $(OPTIONS)
+	$(BIN)/pmbvar outlook --demo monthly --output output/monthly $(OPTIONS)
 
 test: .venv/installed-dev
 	$(PYTEST)

@@ -35,7 +35,7 @@ def short_chains(monkeypatch):
 
     def shortened(*given, **named):
         asked = usual(*given, **named)
-        return asked._replace(draws=min(asked.draws, 60), tune=min(asked.tune, 20))
+        return asked._replace(draws=min(asked.draws, 60), tune=min(asked.tune, 20), limit=None)
 
     monkeypatch.setattr(Engine, "sampling", shortened)
 

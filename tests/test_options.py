@@ -116,7 +116,7 @@ def public(value):
 def test_no_keyword_takes_a_value_of_the_wrong_kind(fit, wrong, tmp_path, monkeypatch):
     """Only the data can tell whether some text is the period at which a `Pandemic` starts."""
     monkeypatch.chdir(tmp_path)
-    free_text, accepted = ("name", "folder", "exclude", "observed", "focus", "foreign"), {}
+    free_text, accepted = ("name", "folder", "exclude", "observed", "focus", "foreign", "save"), {}
     for function, needed in calls(fit):
         names = keywords(function) + ["collapsed"] * (function == SPEC.build)
         for name in (name for name in names if wrong != "no" or name not in free_text):

@@ -1,4 +1,4 @@
-"""The time of a sweep against the dense step, a default fit of 20 series, and peak memory."""
+"""The time of a sweep against the dense step, the mixing of two fits, and peak memory."""
 
 import time
 import warnings
@@ -40,9 +40,18 @@ def default_fits(data: pd.DataFrame) -> None:
         fit = pmbvar.MinnesotaSV().fit(data, random_seed=seed, progressbar=False)
         seconds, table = time.perf_counter() - began, fit.summary().diagnostics
         print(
-            f"{data.shape[1]} series, seed {seed}: {seconds:.1f} s; of {len(table)} quantities the "
+            f"{fit!r}, seed {seed}: {seconds:.1f} s; of {len(table)} quantities the "
             f"largest R-hat is {table['r_hat'].max():.3f}, the least ESS {table['ess'].min():.0f}"
         )
+
+
+def short_chains(wide: pd.DataFrame) -> None:
+    began = time.perf_counter()
+    table = pmbvar.MinnesotaSV().fit(wide, draws=350, **QUIET).summary().diagnostics
+    print(f"Wide, 350 draws a chain: {time.perf_counter() - began:.0f} s")
+    print(table.loc[["own_lag", "cross_lag"], ["ess", "r_hat"]].to_string())
+    above = (table["r_hat"] > 1.03).sum()
+    print(f"R-hat is above 1.03 for {above} of {len(table)}; at most {table['r_hat'].max():.3f}")
 
 
 def main() -> None:
@@ -54,6 +63,7 @@ def main() -> None:
     print(common.machine())
     pmbvar.MinnesotaSV().fit(wide.iloc[:, :3], draws=2, tune=2, **QUIET)  # compiles
     default_fits(common.chan_data(options.data))
+    short_chains(wide)
     time_sweeps(wide, common.monthly_panel(options.monthly))
     print(common.footprint(pmbvar.MinnesotaSV(), wide, draws=300, tune=20))
 

@@ -173,9 +173,7 @@ class Source:
         self, rng: np.random.Generator, horizon: int, **future: Any
     ) -> tuple[Forecast, str]:
         """The forecast, and what `describe` would say."""
-        forecast, description = forecast_in_blocks(
-            self.spec, *self._ready(rng), rng, horizon, **future
-        )
+        forecast, description = forecast_in_blocks(self.spec, *self._ready(rng), horizon, **future)
         return forecast, self._with_report(self._name(description))
 
     @property

@@ -17,9 +17,7 @@ from pmbvar.results.forecast.paths import Forecast, past_of
 from pmbvar.runtime.alerts import gathering
 from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.threads import single_blas_thread
-from pmbvar.sampling.block import Rng
-from pmbvar.sampling.gather import batch_size
-from pmbvar.sampling.options import Sampling
+from pmbvar.sampling.options import PATHS, Sampling
 
 _BLOCK_NUMBERS = 10_000_000  # 80 MB; one block is still held while the next is drawn
 
@@ -30,7 +28,7 @@ class Outcome(NamedTuple):
 
 
 def forecast_in_blocks(
-    spec: Spec, design: Design, sampling: Sampling, rng: Rng, horizon: int, **future: Any
+    spec: Spec, design: Design, sampling: Sampling, horizon: int, **future: Any
 ) -> Outcome:
     """`future` is for `Fit.forecast`. Chains go on from one block to the next."""
     (chains, length), n = sampling.shape, design.n_series
@@ -40,10 +38,9 @@ def forecast_in_blocks(
         "The forecast's paths", length, chains * (6 * rows * n + 16 * sampling.thin), 0, remedy
     )
     each = chains * n * (design.n_regressors + 2 * n + len(design.periods) // 2)
-    most = max(1, _BLOCK_NUMBERS // each)
-    sampling = sampling._replace(block=most - most % batch_size(most))
+    sampling = sampling._replace(block=max(1, _BLOCK_NUMBERS // each))
     parts: list[Forecast] = []
-    traces, roots = [], []
+    traces, roots, rng = [], [], sampling.stream(PATHS)
     fitted: Fitted | None = None
     with single_blas_thread():
         for fit in spec.engine.fits(design, sampling):

@@ -95,7 +95,12 @@ class Imposer:
         shapes = [one for one in said.statements if one.is_shape]
         for has_centre in (True, False):
             if step := [one for one in shapes if np.isfinite(one.centre) == has_centre]:
-                case = self._moved(case, step, held, drivers)
+                moved = self._moved(case, step, held, drivers)
+                if ((moved.paths.weights == 0) & (case.paths.weights > 0)).any():
+                    # Those that could not be moved have gone, and the others must make up for them.
+                    case = case._replace(paths=case.paths.weighted(moved.paths.weights))
+                    moved = self._moved(case, step, held, drivers)
+                case = moved
         if said.chances:
             case = self._tilted(case, said, shapes)
         for one in shapes:

@@ -11,7 +11,8 @@ from pmbvar.runtime.memory import require_memory
 from pmbvar.runtime.threads import blocks
 
 DRAWS, MAX_DRAWS = 1000, 5000
-SWEEPS, KEPT, PLACES, HYPERPARAMETERS, BATCHES, AFTERWARDS, STARTS = range(7)  # a seed's streams
+# The streams of random numbers that a seed gives.
+SWEEPS, KEPT, PLACES, HYPERPARAMETERS, BATCHES, AFTERWARDS, STARTS, PATHS = range(8)
 
 
 class Earlier(NamedTuple):

@@ -203,7 +203,8 @@ def test_a_rate_stuck_at_zero(lifted):
 def test_a_near_identity_shows_in_the_correlation_and_harms_no_band(rounding):
     data = simulate(3, 150)
     data["sum"] = ((data["y0"] + data["y1"]) / rounding).round() * rounding
-    fit, without = (MinnesotaSV(2).fit(frame, **SHORT) for frame in (data, data.iloc[:, :3]))
+    options = SHORT | {"draws": 400}
+    fit, without = (MinnesotaSV(2).fit(frame, **options) for frame in (data, data.iloc[:, :3]))
     low, high = band(without, "y1")
     np.testing.assert_allclose(band(fit, "y1"), [low, high], atol=0.15 * (high - low))
     assert np.linalg.eigvalsh(flat(fit, "correlation").mean(axis=0))[0] < 0.1

@@ -14,7 +14,6 @@ from pmbvar import Prior
 from pmbvar.kernels import missing
 from pmbvar.kernels.factor_sv.prior import VolatilityPrior
 from pmbvar.kernels.factor_sv.process import Process
-from pmbvar.kernels.mode_and_integral import Peak
 from pmbvar.model.catalogue import models
 from pmbvar.parts.coefficients.conjugate.block import ConjugateBlock
 from pmbvar.parts.errors import volatilities
@@ -73,7 +72,7 @@ def conjugate_pair(rng, assembly, setup):
     rows = scaled.y_chol @ chol @ rng.standard_normal((2, 5)) * sd / scaled.x_scale
     root = scaled.y_chol @ chol
     new = simulated(design, rng, rows, rng.standard_normal(design.y.shape) @ root.T)
-    start = Peak(np.log([tightness]), np.array([[0.4]]))
+    start = np.array([[np.log(tightness)], [0.4]])
     block = ConjugateBlock(part._conditional(setup), part._search(setup, "joint", start), 1)
     observing(chain := assembly.chain(setup, rng, lambda _: block), new)
     chain.advance()
@@ -195,7 +194,7 @@ def test_regressors_that_follow_a_fill_are_those_of_the_filled_data():
     )
     np.testing.assert_allclose(ours.x, fresh.regressors.x)
     whole = (ours.narrow[:, ours.exact :] ** 2).sum(axis=1) + ours.remainder
-    np.testing.assert_allclose(whole, ours.sd**2 @ ours.x**2)
+    np.testing.assert_allclose(whole, ours.sd**2 @ ours.x**2, rtol=1e-5)  # in single precision
 
 
 @pytest.mark.usefixtures("interpreted")

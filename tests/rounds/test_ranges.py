@@ -61,7 +61,7 @@ def figures(result, case=None):
 
 def test_ranges_agree_with_rejection_and_need_their_weights(monkeypatch):
     """So short a sample leaves the parameters in doubt, and a range says something of them."""
-    options = {"draws": 15_000, "assumptions": {RATE: {"2020Q1": "3.5 to 4.2"}}}
+    options = {"draws": 25_000, "assumptions": {RATE: {"2020Q1": "3.5 to 4.2"}}}
     options |= {"judgement": {"GDP": {"2019Q4": "<1"}, f"{JOBLESS} average": {"2020": ">6.2"}}}
     result = quick(economy(30), **options)
     rate, jobless = result.paths(RATE, "model"), result.paths(JOBLESS, "model")

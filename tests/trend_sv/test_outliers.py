@@ -72,7 +72,7 @@ def test_copies_of_the_witnesses_add_no_evidence_of_a_common_shock():
         return found
 
     np.testing.assert_array_equal(levels(20, 2), levels(1, 2))
-    assert levels(1, 2)[:, 1, 1].mean() < 1.8 < levels(20, 40)[:, 1, 1].mean()
+    assert levels(20, 40)[:, 1, 1].std() < levels(1, 2)[:, 1, 1].std() / 2
 
 
 def test_the_density_scales_the_errors_and_trims_the_lags(interpreted):
@@ -90,6 +90,7 @@ def test_the_density_scales_the_errors_and_trims_the_lags(interpreted):
         - point["intercept"]
         - (y - excess)[:-1] @ point["coefs"][0].T
     )
+    probe.state.revised()  # the solver's own errors are in single precision
     np.testing.assert_allclose(probe.state.errors, e, atol=1e-8)
     for _ in range(3):
         own, jumps = rng.choice([0, 2, 4], (39, 3)), rng.choice([0, 0, 0, 3, 5], 39)

@@ -22,8 +22,8 @@ from pmbvar.kernels.compiled import Rng
 from pmbvar.kernels.minnesota_sv.equations import Equations, Guess, Solution
 
 _LEAST_CURVATURE = 0.5  # keeps proposals short where neither the data nor the prior bend
-_LONGEST_DRIFT = 3.0  # in conditional sds; from far away, a whole step could not be reversed
-_OVERSHOOT = 0.75  # as a share of the Newton step
+_LONGEST_DRIFT = 2.0  # in conditional sds; from far away, a whole step could not be reversed
+_OVERSHOOT, _PLAIN = 0.75, 0.1  # of the Newton step; a share of proposals have none, for the tails
 _LONGEST_CLIMB = 0.5  # in log κ
 _NUDGE = 1e-3  # for the prior's derivatives
 
@@ -74,6 +74,7 @@ def _examine(
     auxiliary: np.ndarray,
     unknown: Sequence[Unknown],
     guess: Guess | None = None,
+    overshoot: float = 0.0,
 ) -> _Point:
     """`auxiliary` holds u'C_j u."""
     # In this form, the error in y'C⁻¹y is at most the squared tolerance for each equation.
@@ -89,8 +90,9 @@ def _examine(
     sizes, axes = np.linalg.eigh(curvature)  # rounding may have left one negative
     chol = np.linalg.cholesky(axes * abs(sizes) @ axes.T + np.diag(bend + _LEAST_CURVATURE))
     drift = np.linalg.solve(chol, slope)
-    step = np.linalg.solve(chol.T, drift.clip(-_LONGEST_DRIFT, _LONGEST_DRIFT))
-    proposal = np.log(values) + (1 + _OVERSHOOT) * step, chol / np.sqrt(1 - _OVERSHOOT**2)
+    longest = _LONGEST_DRIFT * (1 + overshoot)
+    step = np.linalg.solve(chol.T, drift.clip(-longest, longest))
+    proposal = np.log(values) + (1 + overshoot) * step, chol / np.sqrt(1 - overshoot**2)
     log_target = log_prior.sum() - (distance + auxiliary.sum()) / 2
     return _Point(log_target, *proposal, solution, np.linalg.solve(chol.T, drift))
 
@@ -115,8 +117,8 @@ def update_tightness(
         return equations
     at, old = [one.at for one in unknown], equations.tightness
     auxiliary = equations.solve(equations.simulate(rng)).squares()[1:]
-    here = _examine(equations, y, auxiliary, unknown)
-    step = np.zeros(2)
+    step, overshoot = np.zeros(2), _OVERSHOOT * (rng.random() > _PLAIN)
+    here = _examine(equations, y, auxiliary, unknown, None, overshoot)
     noise = np.linalg.solve(here.chol.T, rng.standard_normal(len(at)))
     step[at] = here.centre + noise - np.log(old[at])
     new = old * np.exp(step)
@@ -124,7 +126,8 @@ def update_tightness(
         return equations
     proposed = Equations(equations.regressors, equations.noise, new)
     factors = np.exp(step)
-    there = _examine(proposed, y, auxiliary * factors, unknown, here.solution.guess(factors))
+    guess = here.solution.guess(factors)
+    there = _examine(proposed, y, auxiliary * factors, unknown, guess, overshoot)
     odds = there.log_target - here.log_target
     odds += there.log_proposal(np.log(old[at])) - here.log_proposal(np.log(new[at]))
     return proposed if odds > -rng.standard_exponential() else equations
