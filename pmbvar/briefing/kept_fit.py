@@ -20,6 +20,7 @@ from pmbvar.sampling import journal
 from pmbvar.sampling.options import Sampling
 
 FIT, WORK = "fit.nc", "backtest"  # it waits in that folder until the outlook is written
+_NOTE = "pmbvar_outlook"  # an attribute of the file, which loading drops
 
 
 class Estimated(NamedTuple):
@@ -46,14 +47,14 @@ class KeptFit:
 
     def memo(self, fit: Fit | None = None) -> Memo:
         """For what depends on the data and the model, and on the draws of any `fit`."""
-        drawn = fit and fit.idata["posterior/coefs"].to_numpy()[:, -1, 0, 0, :4].tolist()
+        drawn = fit and state_of(fit).last_draws().fingerprint()
         return Memo(self._folder and self._folder / WORK, digest(self._key, drawn))
 
     def sampling(self) -> Sampling:
         """For a new fit. Its legs are kept as they are made."""
         engine, sampling = self._prepared.spec.engine, self._prepared.sampling
         path, start = self._before and self._before / FIT, None
-        if path and note_in(path):
+        if path and note_in(path, _NOTE):
             with suppress(DataError):  # it would only save time
                 last = state_of(opened(path, last_draw=True)).last_draws()
                 warm = engine.starting(self._prepared.design, sampling, last, False)
@@ -67,7 +68,7 @@ class KeptFit:
 
     def find(self) -> Estimated | None:
         for path in self._places:
-            if (note := note_in(path)) and note.get("key") == self._key:
+            if (note := note_in(path, _NOTE)) and note.get("key") == self._key:
                 with suppress(DataError):  # it is damaged, so fit again
                     found = Estimated(opened(path), Chains(*note["chains"]))
                     self.source = path.parent
@@ -96,7 +97,7 @@ class KeptFit:
             return
         try:
             path = self._folder / WORK / FIT
-            save_with(estimated.fit, path, key=self._key, chains=estimated.chains)
+            save_with(estimated.fit, path, _NOTE, key=self._key, chains=estimated.chains)
             self._is_staged = True
             journal.clear(path.parent)
         except (DataError, TypeError) as error:  # a user's model may have any settings
@@ -107,7 +108,7 @@ class KeptFit:
         if self._folder is None or not self._is_staged:
             return
         path, staged = self._folder / FIT, self._folder / WORK / FIT
-        if path.exists() and note_in(path) is None:
+        if path.exists() and note_in(path, _NOTE) is None:
             return warn(f"No outlook wrote {path}, so it stays. This outlook's fit is {staged}.")
         try:
             with reporting("replace", path):

@@ -37,21 +37,21 @@ def key_of(engine: Engine, design: Design, sampling: Sampling, *more: object) ->
     return digest(about, *tables, *more)
 
 
-def note_in(path: Path) -> dict[str, Any] | None:
-    """What `save_with` added to a file, if it wrote that file."""
+def note_in(path: Path, name: str) -> dict[str, Any] | None:
+    """What `save_with` added to a file under that name, if it did."""
     import h5py
 
     with suppress(OSError, KeyError, ValueError, TypeError), h5py.File(path) as file:
-        return dict(json.loads(file.attrs[_NOTE]))
+        return dict(json.loads(file.attrs[name]))
     return None
 
 
-def save_with(fit: Fit, path: Path, **note: Any) -> None:
-    fit.idata.attrs[_NOTE] = json.dumps(note)
+def save_with(fit: Fit, path: Path, name: str, **note: Any) -> None:
+    fit.idata.attrs[name] = json.dumps(note)
     try:
         fit.save(path)
     finally:
-        del fit.idata.attrs[_NOTE]
+        del fit.idata.attrs[name]
 
 
 def fit_and_save(
@@ -63,7 +63,7 @@ def fit_and_save(
         seed = int(key_of(engine, design, sampling._replace(seed=())), 16)
         sampling = sampling._replace(seed=(seed,))
     key, found = key_of(engine, design, sampling), None
-    if (note_in(path) or {}).get("key") == key:
+    if (note_in(path, _NOTE) or {}).get("key") == key:
         with suppress(DataError):  # it is damaged, so fit again
             found = opened(path)
     if found and sampling.limit is None and iterations(found) > sampling.draws:
@@ -73,6 +73,6 @@ def fit_and_save(
     sampling = sampling._replace(journal=legs / digest(key, begun)[:16], remedy=GOES_ON)
     fit = engine.fit(design, sampling, found)
     if fit is not found:
-        save_with(fit, path, key=key)
+        save_with(fit, path, _NOTE, key=key)
     journal.clear(legs)
     return fit

@@ -72,42 +72,38 @@ def until_converged(
 ) -> Fit:
     """Go on from `fit`, which stays as it is, or else start. `make` does one stretch of the run."""
     assert sampling.limit is not None
-    given, notes = fit, list[Alert]()
+    given, notes, asked = fit, list[Alert](), 0 if fit else sampling.draws
     limit = sampling.limit + (iterations(fit) if fit else 0)
     if fit is None:
         fit, notes = _noted(make, sampling)
-    cut_short, asked = "", sampling.draws if given is None else 0
-    while problem := review_of(fit).unsettled():
-        done, thin = iterations(fit), run_of(fit).thin
-        more = min(max(LEG * math.ceil(_GROWTH * done / LEG), thin), limit - done)
-        if done + thin <= asked:  # it was interrupted
-            break
-        if more < thin:
-            cut_short = f"by the limit of {sampling.limit:,} iterations"
-            break
-        longer = going_on(fit, sampling, asked := done + more, _step(fit, done + more))
-        longer = longer._replace(draws=max(asked, (longer.pieces[0].start + 1) * longer.thin))
-        try:
-            fit, notes = _noted(make, longer, None if fit is given else fit)
-        except TooLargeError:
-            cut_short = "when the memory ran short"
-            break
-        except KeyboardInterrupt:
-            if not keeps_interrupted_draws.get() or not fit.idata.children:
-                raise
-            cut_short = "when they were interrupted"
-            break
+    problem, ending = None, f"by the limit of {sampling.limit:,} iterations"
+    try:
+        while problem := review_of(fit).unsettled():
+            done, thin = iterations(fit), run_of(fit).thin
+            if done + thin <= asked:
+                raise KeyboardInterrupt  # the driver caught it, and kept the draws
+            if done + thin > limit:
+                break
+            asked = min(done + LEG * math.ceil(max(_GROWTH * done, thin) / LEG), limit)
+            longer = going_on(fit, sampling, asked, _step(fit, asked))
+            least = (longer.pieces[0].start + 1) * longer.thin
+            spent = None if fit is given else fit
+            fit, notes = _noted(make, longer._replace(draws=max(asked, least)), spent)
+    except TooLargeError:
+        ending = "when the memory ran short"
+    except KeyboardInterrupt:
+        if not (keeps_interrupted_draws.get() and fit.idata.children):
+            raise
+        ending = "when they were interrupted"
     for note in notes:
         warn(note)
     review = review_of(fit)
-    if not cut_short:
+    if problem is None:
         review.warn_of_problems()
         return fit
     for message in review.problems(review.traces()):
         warn(message)
-    warn(
-        f"The chains had not converged {cut_short}. {problem} {sampling.remedy}", ConvergenceWarning
-    )
+    warn(f"The chains had not converged {ending}. {problem} {sampling.remedy}", ConvergenceWarning)
     return fit
 
 

@@ -194,7 +194,7 @@ def test_a_model_whose_code_may_have_changed_is_fitted_again(work):
 def test_a_users_own_fit_stays(work):
     quick(economy(), "out")
     path = Path("out/fit.nc")
-    pmbvar.Minnesota(1).fit(pmbvar.prepare(economy()), draws=5).save("mine.nc")
+    pmbvar.Minnesota(1).fit(pmbvar.prepare(economy()), draws=5, save="mine.nc")
     shutil.copy("mine.nc", path)
     with pytest.warns(UserWarning, match="No outlook wrote"):
         quick(economy(), "out")

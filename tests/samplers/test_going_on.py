@@ -156,11 +156,12 @@ def test_a_long_run_thins_itself_unless_thin_is_given(settles_at, monkeypatch):
     assert length(SPEC.fit(DATA, thin=1, **OPTIONS)) == 60
 
 
-def test_ctrl_c_between_looks_keeps_the_draws(settles_at, sweeps):
+@pytest.mark.parametrize(("made", "kept"), [(1, 20), (10 + 3, 23)])
+def test_ctrl_c_between_looks_keeps_the_draws(made, kept, settles_at, sweeps):
     settles_at(100)
-    sweeps.most = 2 * 25 + 1
+    sweeps.most = 2 * 25 + made
     with pytest.warns(ConvergenceWarning, match="when they were interrupted"):
-        assert length(SPEC.fit(DATA, **OPTIONS)) == 20
+        assert length(SPEC.fit(DATA, **OPTIONS)) == kept
 
 
 @SLOW

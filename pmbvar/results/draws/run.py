@@ -1,5 +1,6 @@
 """How a fit's draws were made, and where its chains stand: all that is needed to go on."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,4 +35,4 @@ class LastDraws(NamedTuple):
     posterior: xr.Dataset  # with no dimension `draw`
 
     def fingerprint(self) -> float:
-        return float(sum(np.abs(one).sum() for one in self.posterior.data_vars.values()))
+        return math.fsum(np.abs(one.to_numpy()).max(initial=0) for one in self.posterior.values())
