@@ -132,6 +132,9 @@ class CorrelatingBlock(VolatilityBlock):
 
     def update(self, rng: Rng, state: State) -> None:
         super().update(rng, state)
+        self._correlate(rng, state)
+
+    def _correlate(self, rng: Rng, state: State) -> None:
         assert state.variances is not None
         standardised = state.errors / np.sqrt(state.variances)
         if state.correlation is None:
@@ -154,6 +157,8 @@ class CorrelatingBlock(VolatilityBlock):
         if all(name in draw for name in _SECOND_STAGE):
             weight, state.standardised, state.correlation = (draw[k] for k in _SECOND_STAGE)
             self._weight, self._done = float(weight), _REWEIGHED_AFTER[-1] + 1
+        else:
+            self._correlate(rng, state)
 
 
 @contextmanager
